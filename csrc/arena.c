@@ -1,0 +1,56 @@
+#include "arena.h"
+
+#include "record.h"
+
+// LevelDB's blocks come from malloc, which aligns them so.
+#define BLOCK_ALIGN 16
+
+static offheap_record_pool arena_records;
+
+static void *allocate_new_block(offheap_arena *arena, size_t size, size_t align) {
+  uintptr_t block = 0;
+  arena->status = offheap_extents_carve(&arena->extents, &arena->account, size,
+                                        offheap_max(align, BLOCK_ALIGN), &block);
+  if (arena->status != OFFHEAP_OK) return NULL;
+  OFFHEAP_STORE(arena->account.in_use, arena->account.in_use + size);
+  OFFHEAP_STORE(arena->usage, arena->usage + size + sizeof(void *));
+  return (void *)block;
+}
+
+void *offheap_arena_allocate_fallback(offheap_arena *arena, size_t size, size_t align) {
+  if (size == 0 || size > OFFHEAP_MAX_SIZE || align == 0 || align > OFFHEAP_MAX_ALIGN ||
+      (align & (align - 1)) != 0) {
+    arena->status = OFFHEAP_INVALID;
+    return NULL;
+  }
+  // A large request gets a block to itself and the current block stays current. So the tail that a
+  // smaller request abandons below is less than a quarter of a block, padding aside.
+  if (size > arena->block_size / 4) return allocate_new_block(arena, size, align);
+
+  void *block = allocate_new_block(arena, arena->block_size, align);
+  if (!block) return NULL;
+  arena->cursor = (uintptr_t)block + size;
+  arena->end = (uintptr_t)block + arena->block_size;
+  return block;
+}
+
+offheap_status offheap_arena_create(size_t block_size, size_t limit, offheap_arena **arena) {
+  if (block_size == 0 || block_size > OFFHEAP_MAX_SIZE) return OFFHEAP_INVALID;
+  *arena = offheap_record_new(&arena_records, sizeof **arena);
+  if (!*arena) return OFFHEAP_NO_MEMORY;
+  (*arena)->block_size = block_size;
+  (*arena)->account.limit = limit;
+  return OFFHEAP_OK;
+}
+
+void offheap_arena_reset(offheap_arena *arena) {
+  arena->cursor = arena->end = 0;
+  OFFHEAP_STORE(arena->usage, 0);
+  OFFHEAP_STORE(arena->account.in_use, 0);
+  offheap_extents_reset(&arena->extents);
+}
+
+void offheap_arena_destroy(offheap_arena *arena) {
+  offheap_pages_give_all(&arena->account);
+  offheap_record_delete(arena);
+}

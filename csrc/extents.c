@@ -1,0 +1,109 @@
+#include "extents.h"
+
+#include <string.h>
+
+#include "poison.h"
+
+// A block this large gets an extent to itself. Rounding it to pages wastes at most a sixteenth, and
+// so does a smaller block that does not fit the tail of a huge page.
+#define OWN_EXTENT ((size_t)128 << 10)
+
+// The tail of a huge page cannot be given back, so under a lower limit extents stop at half of one.
+#define HUGE_EXTENTS_FROM ((size_t)64 << 20)
+
+static size_t next_size(const offheap_extents *extents, const offheap_account *account) {
+  bool tight = account->limit != 0 && account->limit < HUGE_EXTENTS_FROM;
+  return offheap_min(offheap_max(2 * extents->last_size, OFFHEAP_PAGE),
+                     tight ? OFFHEAP_HUGE_PAGE / 2 : OFFHEAP_HUGE_PAGE);
+}
+
+// The whole pages at the end of the current extent that no block uses.
+static size_t tail_size(const offheap_extents *extents) {
+  const offheap_span *span = extents->current;
+  if (!span) return 0;
+  return offheap_round_down(span->size - extents->carved,
+                            span->huge ? OFFHEAP_HUGE_PAGE : OFFHEAP_PAGE);
+}
+
+static void give_tail(offheap_extents *extents, offheap_account *account) {
+  size_t size = tail_size(extents);
+  if (size == 0) return;
+  offheap_span *tail = offheap_pages_split(account, extents->current, extents->current->size - size);
+  if (tail) offheap_pages_give(account, tail);
+}
+
+static offheap_span *unlist_spare(offheap_extents *extents, offheap_span *span) {
+  offheap_list_remove(&extents->spare, &span->link);
+  extents->spare_size -= span->size;
+  return span;
+}
+
+// Finds an extent of at least size bytes: a spare one, or else a new one of up to want bytes.
+static offheap_status obtain(offheap_extents *extents, offheap_account *account, size_t size,
+                             size_t want, offheap_span **span) {
+  OFFHEAP_EACH_SPAN(spare, extents->spare, link) {
+    if (spare->size < size) continue;
+    *span = unlist_spare(extents, spare);
+    return OFFHEAP_OK;
+  }
+  if (size > offheap_account_room(account) + extents->spare_size + tail_size(extents)) {
+    return OFFHEAP_LIMIT;
+  }
+  // Spares that are too short make way, or ever larger requests between resets would pile them up.
+  for (size_t given = 0; given < size && extents->spare.last;) {
+    offheap_span *spare = unlist_spare(extents, offheap_span_of_link(extents->spare.last));
+    given += spare->size;
+    offheap_pages_give(account, spare);
+  }
+  if (size > offheap_account_room(account)) give_tail(extents, account);
+  return offheap_pages_take(account, size, want, true, span);
+}
+
+// Readies part of an extent for use. Pages that were never written are not touched.
+static uintptr_t hand_out(offheap_span *span, size_t offset, size_t size) {
+  uintptr_t block = span->start + offset;
+  OFFHEAP_UNPOISON(block, size);
+  if (offset < span->dirty) memset((void *)block, 0, offheap_min(size, span->dirty - offset));
+  span->dirty = offheap_max(span->dirty, offset + size);
+  return block;
+}
+
+offheap_status offheap_extents_carve(offheap_extents *extents, offheap_account *account,
+                                     size_t size, size_t align, uintptr_t *block) {
+  size_t offset = offheap_round_up(extents->carved, align);
+  if (extents->current && offset + size <= extents->current->size) {
+    extents->carved = offset + size;
+    *block = hand_out(extents->current, offset, size);
+    return OFFHEAP_OK;
+  }
+
+  bool shared = size < OWN_EXTENT;
+  size_t want = shared ? next_size(extents, account) : size;
+  offheap_span *span;
+  offheap_status status = obtain(extents, account, size, want, &span);
+  if (status != OFFHEAP_OK) return status;
+  if (shared) extents->last_size = want;
+  offheap_list_push_back(&extents->used, &span->link);
+  *block = hand_out(span, 0, size);
+
+  // Carving goes on wherever more is left.
+  if (!extents->current || span->size - size >= extents->current->size - extents->carved) {
+    give_tail(extents, account);
+    extents->current = span;
+    extents->carved = size;
+  }
+  return OFFHEAP_OK;
+}
+
+// The order is kept, so the same requests find the same extents again.
+void offheap_extents_reset(offheap_extents *extents) {
+  while (extents->used.last) {
+    offheap_span *span = offheap_span_of_link(extents->used.last);
+    OFFHEAP_POISON(span->start, span->size);
+    offheap_list_remove(&extents->used, &span->link);
+    offheap_list_push_front(&extents->spare, &span->link);
+    extents->spare_size += span->size;
+  }
+  extents->current = NULL;
+  extents->carved = 0;
+}

@@ -1,0 +1,28 @@
+// The system layer. A range that was handed out is never unmapped: if the Go heap later took over
+// its addresses, a stale view into it would crash the collector.
+#ifndef OFFHEAP_OS_H
+#define OFFHEAP_OS_H
+
+#include "base.h"
+
+size_t offheap_os_page_size(void);
+
+// Maps size zero bytes at a multiple of align, or returns 0. Both are whole system pages.
+uintptr_t offheap_os_map(size_t size, size_t align);
+
+// Undoes offheap_os_map for a range of which nothing was handed out.
+void offheap_os_unmap(uintptr_t start, size_t size);
+
+// Asks for huge pages in a range, or for none. It is only advice.
+void offheap_os_advise(uintptr_t start, size_t size, bool huge);
+
+// Zeroes a range, and hands the whole system pages in it back. After a failure the range is still
+// usable but may hold anything.
+bool offheap_os_release(uintptr_t start, size_t size);
+
+// For tests: of the coming calls of one kind, lets `skip` pass and fails the next `count`. Returns
+// how many calls the previous plan failed.
+typedef enum { OFFHEAP_OS_MAP, OFFHEAP_OS_RELEASE } offheap_os_call;
+int64_t offheap_os_inject(offheap_os_call call, int64_t skip, int64_t count);
+
+#endif

@@ -1,0 +1,56 @@
+// A span is a run of pages. Its record lives apart from those pages.
+#ifndef OFFHEAP_SPAN_H
+#define OFFHEAP_SPAN_H
+
+#include "list.h"
+
+typedef enum {
+  OFFHEAP_SPAN_BUSY,  // taken by an account, or on its way back to the system
+  OFFHEAP_SPAN_WARM,  // free, and may be resident and dirty
+  OFFHEAP_SPAN_COLD,  // free, zero, and not resident
+} offheap_span_state;
+
+// The first cache line is all that a free reads, and does not change while the span has slots.
+typedef struct offheap_span {
+  uintptr_t start;
+  size_t size;  // a whole number of pages
+
+  // Set while the span is cut into slots; see slots.h.
+  uintptr_t slots_owner;  // the account that may free them, or 0
+  uint8_t *live;          // one byte for each slot: is it in the user's hands?
+  size_t object_size;
+  size_t stride;        // object_size, plus a guard under AddressSanitizer
+  uint32_t reciprocal;  // offset * reciprocal >> 32 is the slot at that offset
+  uint32_t capacity;
+  uint32_t size_class;
+
+  offheap_link link;    // in a free list, or in a list of the allocator that took it
+  offheap_link roster;  // in its account's list, or in the page cache's list of warm spans
+  size_t dirty;         // from this offset on, a span that was just taken is zero
+  uint32_t available;   // slots that its central list has not handed out
+  uint32_t lane;        // the processor that is fetching from it, or 0
+  uint8_t state;        // an offheap_span_state
+  bool huge;            // whole huge pages, aligned and advised
+} offheap_span;
+
+_Static_assert(offsetof(offheap_span, link) == OFFHEAP_CACHE_LINE, "the read-only line");
+_Static_assert(sizeof(offheap_span) <= 2 * OFFHEAP_CACHE_LINE, "1.6% of the smallest span");
+
+static inline uintptr_t offheap_span_end(const offheap_span *span) {
+  return span->start + span->size;
+}
+
+// The span that holds the given link, or NULL for NULL.
+static inline offheap_span *offheap_span_of_link(offheap_link *link) {
+  return link ? (offheap_span *)((char *)link - offsetof(offheap_span, link)) : NULL;
+}
+
+static inline offheap_span *offheap_span_of_roster(offheap_link *link) {
+  return link ? (offheap_span *)((char *)link - offsetof(offheap_span, roster)) : NULL;
+}
+
+#define OFFHEAP_EACH_SPAN(span, list, member)                             \
+  for (offheap_span *span = offheap_span_of_##member((list).first); span; \
+       span = offheap_span_of_##member(span->member.next))
+
+#endif

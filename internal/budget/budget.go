@@ -1,0 +1,166 @@
+// Package budget keeps the Go runtime's memory limit at a total minus what is held off-heap.
+//
+// The goroutine that takes pages lowers the limit itself, before it can touch them. A background
+// goroutine does what can wait: it follows Go's live memory for the floor, and collects when the
+// limit has dropped below garbage that an idle program would never collect.
+package budget
+
+import (
+	"runtime/debug"
+	"runtime/metrics"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/arena/arena/internal/core"
+)
+
+const (
+	// step is how far off-heap memory moves before its allocator stops to adjust the limit.
+	step = 1 << 20
+	// period is how often the background goroutine looks.
+	period = 50 * time.Millisecond
+	// minRoom is the least that Go gets above its live memory: eight times its own smallest heap.
+	minRoom = 32 << 20
+)
+
+var (
+	setting sync.Mutex // serialises Set
+	current *budget
+)
+
+type budget struct {
+	offHeap       atomic.Int64 // as of the last adjustment
+	squeezed      chan struct{}
+	stop, stopped chan struct{}
+
+	mu      sync.Mutex
+	total   int64 // 0 once ended
+	floor   int64
+	ceiling int64 // the program's own limit
+	applied int64 // the limit that the runtime should have now, unless the program changed it
+}
+
+// Set starts, changes or with 0 ends the budget, and returns the previous total.
+func Set(total int64) (previous int64) {
+	setting.Lock()
+	defer setting.Unlock()
+	if current != nil {
+		previous = current.total
+	}
+	if total < 0 {
+		return previous
+	}
+	if current == nil {
+		if total > 0 {
+			current = start(total)
+		}
+		return previous
+	}
+	current.adjust(func() { current.total = total })
+	if total == 0 {
+		core.Watcher.Store(nil)
+		close(current.stop)
+		<-current.stopped
+		current = nil
+	}
+	return previous
+}
+
+func start(total int64) *budget {
+	own := debug.SetMemoryLimit(-1)
+	b := &budget{
+		squeezed: make(chan struct{}, 1), stop: make(chan struct{}), stopped: make(chan struct{}),
+		total: total, floor: readGoMemory().floor(), ceiling: own, applied: own,
+	}
+	watch := b.watch
+	core.Watcher.Store(&watch)
+	b.adjust(func() {})
+	go b.run()
+	return b
+}
+
+func offHeap() int64 {
+	_, held, warm := core.Totals()
+	return held + warm
+}
+
+// watch runs on the allocators' slow paths.
+func (b *budget) watch() {
+	if moved := offHeap() - b.offHeap.Load(); moved >= step || moved <= -step {
+		b.adjust(func() {})
+	}
+}
+
+// adjust makes a change under the lock, and gives the runtime the limit that follows from it.
+func (b *budget) adjust(change func()) (limit int64) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	if b.total == 0 {
+		return b.applied
+	}
+	change()
+	if own := debug.SetMemoryLimit(-1); own != b.applied {
+		b.ceiling, b.applied = own, own
+	}
+	b.offHeap.Store(offHeap())
+	limit = b.ceiling
+	if b.total != 0 {
+		limit = min(limit, max(b.total-b.offHeap.Load(), b.floor))
+	}
+	if limit < b.applied {
+		select {
+		case b.squeezed <- struct{}{}:
+		default:
+		}
+	}
+	if limit != b.applied {
+		// The program may have set a limit since it was read above.
+		if own := debug.SetMemoryLimit(limit); own != b.applied {
+			b.ceiling, limit = own, min(limit, own)
+			debug.SetMemoryLimit(limit)
+		}
+		b.applied = limit
+	}
+	return limit
+}
+
+func (b *budget) run() {
+	defer close(b.stopped)
+	ticker := time.NewTicker(period)
+	defer ticker.Stop()
+	for {
+		squeezed := false
+		select {
+		case <-b.stop:
+			return
+		case <-ticker.C:
+		case <-b.squeezed:
+			squeezed = true
+		}
+		memory := readGoMemory()
+		limit := b.adjust(func() { b.floor = memory.floor() })
+		if squeezed && limit >= memory.floor() && memory.resident-limit > limit/32 {
+			debug.FreeOSMemory()
+		}
+	}
+}
+
+// goMemory is what the runtime counts against its limit, and the part that no collection would free.
+type goMemory struct{ resident, live int64 }
+
+func (m goMemory) floor() int64 { return m.live + max(m.live/8, minRoom) }
+
+func readGoMemory() goMemory {
+	samples := []metrics.Sample{
+		{Name: "/memory/classes/total:bytes"},
+		{Name: "/memory/classes/heap/released:bytes"},
+		{Name: "/memory/classes/heap/free:bytes"},
+		{Name: "/memory/classes/heap/objects:bytes"},
+		{Name: "/gc/heap/live:bytes"},
+	}
+	metrics.Read(samples)
+	value := func(i int) int64 { return int64(samples[i].Value.Uint64()) }
+	total, released, free, objects, marked := value(0), value(1), value(2), value(3), value(4)
+	return goMemory{resident: total - released, live: total - released - free - objects + marked}
+}

@@ -1,0 +1,49 @@
+package core
+
+/*
+#cgo noescape offheap_arena_create
+#cgo nocallback offheap_arena_create
+#cgo nocallback offheap_arena_allocate_fallback
+#cgo nocallback offheap_arena_destroy
+#include "arena.h"
+*/
+import "C"
+
+// Arena is the C half of an arena: its blocks, and the rules for getting new ones.
+type Arena struct{ c *C.offheap_arena }
+
+// Cursor is what is left of an arena's current block.
+type Cursor struct{ Next, End uintptr }
+
+// NewArena makes an arena that holds no pages yet.
+func NewArena(blockSize int, limit int64) (Arena, error) {
+	var a Arena
+	err := result(C.offheap_arena_create(C.size_t(blockSize), C.size_t(limit), &a.c))
+	return a, err
+}
+
+// AllocateFallback serves a request that does not fit at cursor, which it may move to a new block.
+func (a Arena) AllocateFallback(cursor *Cursor, n, align int) (uintptr, error) {
+	a.c.cursor, a.c.end = C.uintptr_t(cursor.Next), C.uintptr_t(cursor.End)
+	p := C.offheap_arena_allocate_fallback(a.c, C.size_t(n), C.size_t(align))
+	cursor.Next, cursor.End = uintptr(a.c.cursor), uintptr(a.c.end)
+	return uintptr(p), result(a.c.status)
+}
+
+// MemoryUsage is LevelDB's figure.
+func (a Arena) MemoryUsage() int64 { return load(&a.c.usage) }
+
+// Usage reads the counters.
+func (a Arena) Usage() Usage { return usage(&a.c.account) }
+
+// Check validates the arena's extents.
+func (a Arena) Check() error { return invariant(C.offheap_account_check(&a.c.account)) }
+
+// Reset forgets the blocks and keeps the pages.
+func (a Arena) Reset() { C.offheap_arena_reset(a.c) }
+
+// Destroy gives the pages back. No method may be called afterwards.
+func (a Arena) Destroy() {
+	C.offheap_arena_destroy(a.c)
+	notify()
+}

@@ -1,0 +1,109 @@
+package core
+
+/*
+#cgo noescape offheap_central_fetch
+#cgo nocallback offheap_central_fetch
+#cgo noescape offheap_central_put
+#cgo nocallback offheap_central_put
+#cgo noescape offheap_heap_fetch_large
+#cgo nocallback offheap_heap_fetch_large
+#include "heap.h"
+#include "pool.h"
+*/
+import "C"
+
+import "unsafe"
+
+// The heap's size classes. Large is the class of everything above MaxSmall.
+const (
+	Classes  = C.OFFHEAP_CLASSES
+	Large    = C.OFFHEAP_LARGE
+	MaxSmall = C.OFFHEAP_MAX_SMALL
+)
+
+// ClassSize is the size of a class's objects.
+func ClassSize(class int) int { return int(C.offheap_class_size(C.uint32_t(class))) }
+
+// Central is the C half of a heap or a pool: a central list for each of its classes.
+type Central struct {
+	account *C.offheap_account
+	lists   []C.offheap_central
+	destroy func()
+}
+
+// NewHeap makes the central lists of every size class.
+func NewHeap(limit int64) (Central, error) {
+	var heap *C.offheap_heap
+	if err := result(C.offheap_heap_create(C.size_t(limit), &heap)); err != nil {
+		return Central{}, err
+	}
+	return Central{&heap.account, heap.centrals[:], func() { C.offheap_heap_destroy(heap) }}, nil
+}
+
+// NewPool makes the one central list, class 0, of a pool.
+func NewPool(objectSize, initialCount, growCount int, limit int64) (Central, error) {
+	var pool *C.offheap_pool
+	status := C.offheap_pool_create(C.size_t(objectSize), C.size_t(initialCount), C.size_t(growCount), C.size_t(limit), &pool)
+	if err := result(status); err != nil {
+		return Central{}, err
+	}
+	return Central{&pool.account, unsafe.Slice(&pool.central, 1), func() { C.offheap_pool_destroy(pool) }}, nil
+}
+
+// Classes is the number of central lists.
+func (c *Central) Classes() int { return len(c.lists) }
+
+// ObjectSize is the size of a class's objects.
+func (c *Central) ObjectSize(class int) int { return int(c.lists[class].object_size) }
+
+// Fetch fills at least one of slots for the given processor, and returns how many. They are not zeroed.
+func (c *Central) Fetch(class, processor int, slots []Slot) (int, error) {
+	count := C.size_t(len(slots))
+	status := C.offheap_central_fetch(&c.lists[class], C.uint32_t(processor+1), (*C.offheap_slot)(&slots[0]), &count)
+	return int(count), result(status)
+}
+
+// Put takes back slots of one class that are not live.
+func (c *Central) Put(class int, slots []Slot) {
+	if len(slots) > 0 {
+		C.offheap_central_put(&c.lists[class], (*C.offheap_slot)(&slots[0]), C.size_t(len(slots)))
+		notify()
+	}
+}
+
+// FetchLarge takes a slot of n zeroed bytes straight from the page cache.
+func (c *Central) FetchLarge(n int) (Slot, error) {
+	var slot C.offheap_slot
+	err := result(C.offheap_heap_fetch_large(c.account, C.size_t(n), &slot))
+	return Slot(slot), err
+}
+
+// PutLarge takes back a slot from FetchLarge.
+func (c *Central) PutLarge(slot Slot) {
+	C.offheap_heap_put_large(c.account, C.offheap_slot(slot))
+	notify()
+}
+
+// Trim gives empty spans to the page cache.
+func (c *Central) Trim() {
+	for class := range c.lists {
+		C.offheap_central_trim(&c.lists[class])
+	}
+	notify()
+}
+
+// Usage reads the counters. InUse counts every slot that was fetched and not put back.
+func (c *Central) Usage() Usage { return usage(c.account) }
+
+// Check validates every list and span, and returns the size of the live objects.
+func (c *Central) Check() (int64, error) {
+	var live C.size_t
+	err := invariant(C.offheap_central_check(c.account, &c.lists[0], C.size_t(len(c.lists)), &live))
+	return int64(live), err
+}
+
+// Destroy gives every page back. Only Find may be called afterwards.
+func (c *Central) Destroy() {
+	c.destroy()
+	notify()
+}

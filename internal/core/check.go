@@ -1,0 +1,34 @@
+package core
+
+/*
+#include "os.h"
+#include "pagecache.h"
+*/
+import "C"
+
+import "errors"
+
+// CheckPages validates the page cache. No allocator may be running.
+func CheckPages() error { return invariant(C.offheap_pages_check()) }
+
+func invariant(broken *C.char) error {
+	if broken == nil {
+		return nil
+	}
+	return errors.New("broken invariant: " + C.GoString(broken))
+}
+
+// SystemCall is a kind of request to the system that tests can make fail.
+type SystemCall C.offheap_os_call
+
+// The requests.
+const (
+	Map     SystemCall = C.OFFHEAP_OS_MAP
+	Release SystemCall = C.OFFHEAP_OS_RELEASE
+)
+
+// Fail lets the next skip calls pass and fails count after them. It returns how many calls the
+// previous plan failed.
+func (call SystemCall) Fail(skip, count int64) int64 {
+	return int64(C.offheap_os_inject(C.offheap_os_call(call), C.int64_t(skip), C.int64_t(count)))
+}

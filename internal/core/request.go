@@ -1,0 +1,27 @@
+package core
+
+import "github.com/arena/arena/internal/fail"
+
+var (
+	errNegative = fail.Invalid("the size is negative")
+	errTooLarge = fail.Invalid("the size overflows the address space")
+	errAlign    = fail.Invalid("the alignment is not a power of two from 1 to 4096")
+)
+
+// CheckRequest refuses a size or an alignment that no allocator could serve.
+func CheckRequest(n, align int) error {
+	switch {
+	case n < 0:
+		return errNegative
+	case n > MaxSize:
+		return errTooLarge
+	case !ValidAlign(align):
+		return errAlign
+	}
+	return nil
+}
+
+// ValidAlign reports whether align is a power of two from 1 to MaxAlign.
+func ValidAlign(align int) bool {
+	return uint(align-1) < MaxAlign && align&(align-1) == 0
+}

@@ -1,0 +1,44 @@
+package front
+
+import (
+	"fmt"
+
+	"github.com/arena/arena/internal/core"
+)
+
+// Check validates all three tiers. No allocator may be running.
+func (f *Front) Check() error {
+	if err := f.checkLists(); err != nil {
+		return err
+	}
+	live, err := f.central.Check()
+	if err != nil {
+		return err
+	}
+	if inUse := f.Usage().InUse; inUse != live {
+		return fmt.Errorf("%d bytes are in use, but the live objects have %d", inUse, live)
+	}
+	return core.CheckPages()
+}
+
+func (f *Front) checkLists() error {
+	listed := map[core.Slot]bool{}
+	lists := *f.table.Load()
+	for i := range lists {
+		l := lists[i].Load()
+		if l == nil {
+			continue
+		}
+		for _, slot := range l.slots[:l.n] {
+			span := f.central.Find(slot.Address())
+			if span == nil || span.Class() != i%f.classes {
+				return fmt.Errorf("list %d has %#x, which is not of its class", i, slot.Address())
+			}
+			if found, ok := span.SlotAt(slot.Address()); !ok || found != slot || slot.Live() || listed[slot] {
+				return fmt.Errorf("list %d has %#x, which is no slot, live, or listed twice", i, slot.Address())
+			}
+			listed[slot] = true
+		}
+	}
+	return nil
+}

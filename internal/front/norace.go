@@ -1,0 +1,6 @@
+//go:build !race
+
+package front
+
+func raceAllocated(uintptr) {}
+func raceFreeing(uintptr)   {}

@@ -1,0 +1,81 @@
+package front
+
+import (
+	"runtime"
+	"time"
+
+	"github.com/arena/arena/internal/core"
+)
+
+// pauseAfterRefusal is how long the lists stay off after memory was short. Without lists there are
+// no spares, so further refusals are exact and need no stop-the-world: ten a second at the most.
+const pauseAfterRefusal = 100 * time.Millisecond
+
+var epoch = time.Now()
+
+func (f *Front) pause() { f.pausedUntil.Store(int64(time.Since(epoch) + pauseAfterRefusal)) }
+
+func (f *Front) paused() bool {
+	until := f.pausedUntil.Load()
+	return until != 0 && int64(time.Since(epoch)) < until
+}
+
+// reclaim empties the lists after a refusal.
+func (f *Front) reclaim() {
+	f.gate.Lock()
+	defer f.gate.Unlock()
+	f.flush()
+	f.pause()
+}
+
+// Trim empties the lists and gives empty spans to the page cache.
+func (f *Front) Trim() {
+	f.gate.Lock()
+	defer f.gate.Unlock()
+	if !f.closed.Load() {
+		f.flush()
+		f.central.Trim()
+	}
+}
+
+// Close gives every page back, once the calls that are running have left it.
+func (f *Front) Close() {
+	f.gate.Lock()
+	defer f.gate.Unlock()
+	if !f.closed.Swap(true) {
+		f.detach()
+		f.central.Destroy()
+	}
+}
+
+// flush returns every listed slot to its central list. The caller has write-locked the gate.
+func (f *Front) flush() {
+	var buffer [maxListLength]core.Slot
+	lists := f.detach()
+	for i := range lists {
+		if l := lists[i].Load(); l != nil {
+			f.central.Put(i%f.classes, l.drain(buffer[:]))
+		}
+	}
+}
+
+// detach takes the lists away from the fast paths, and waits until none is still using them.
+func (f *Front) detach() table {
+	lists := *f.table.Swap(&noLists)
+	here := procPin() // whoever was pinned to this processor has finished
+	procUnpin()
+	for i := range lists {
+		if i/f.classes != here && lists[i].Load() != nil {
+			stopTheWorld()
+			break
+		}
+	}
+	return lists
+}
+
+// stopTheWorld returns once every goroutine that was pinned has unpinned: such a goroutine cannot
+// be stopped. ReadMemStats is the cheapest stop that the runtime offers.
+func stopTheWorld() {
+	var discard runtime.MemStats
+	runtime.ReadMemStats(&discard)
+}

@@ -1,0 +1,191 @@
+package front
+
+import (
+	"fmt"
+	"runtime"
+	"sync/atomic"
+
+	"github.com/arena/arena/internal/core"
+	"github.com/arena/arena/internal/fail"
+)
+
+var (
+	errForeign  = fmt.Errorf("%w: the memory is not from this allocator, or was already freed", fail.ErrBadFree)
+	errInterior = fmt.Errorf("%w: the address is not the start of an allocation", fail.ErrBadFree)
+	errNotLive  = fmt.Errorf("%w: the memory was already freed, or never allocated", fail.ErrBadFree)
+)
+
+// AllocateLarge returns n zeroed bytes straight from the page cache.
+func (f *Front) AllocateLarge(n int) (uintptr, error) { return f.allocateSlow(core.Large, n) }
+
+func (f *Front) allocateSlow(class, n int) (uintptr, error) {
+	for {
+		address, spares, err := f.fetch(class, n)
+		if !spares {
+			return address, err
+		}
+		f.reclaim()
+	}
+}
+
+// fetch gets an object from C. If memory is short, spares says whether the lists may hold some.
+func (f *Front) fetch(class, n int) (address uintptr, spares bool, err error) {
+	f.gate.RLock()
+	defer f.gate.RUnlock()
+	if f.closed.Load() {
+		return 0, false, fail.ErrClosed
+	}
+	var slot core.Slot
+	if class == core.Large {
+		slot, err = f.central.FetchLarge(n)
+	} else {
+		slot, err = f.refill(class)
+	}
+	if err != nil {
+		if limit := f.central.Usage().Limit; limit != 0 && int64(n) > limit {
+			return 0, false, err // no spare could help
+		}
+		f.pause()
+		return 0, len(*f.table.Load()) > 0, err
+	}
+	slot.Allocate()
+	core.Expose(slot.Address(), n, n)
+	if class != core.Large {
+		zero(slot.Address(), n)
+	}
+	raceAllocated(slot.Address())
+	return slot.Address(), false, nil
+}
+
+// refill fetches a batch, returns its first slot and lists the others.
+func (f *Front) refill(class int) (core.Slot, error) {
+	var buffer [maxBatch]core.Slot
+	want := 1
+	processor, l := f.pinList(class)
+	if l != nil {
+		want = l.nextBatch()
+	}
+	procUnpin()
+
+	got, err := f.central.Fetch(class, processor, buffer[:want])
+	if err != nil {
+		return core.Slot{}, err
+	}
+	// The goroutine may be on another processor by now, whose list may have no room.
+	rest := buffer[1:got]
+	if l = f.listAt(procPin(), class); l != nil {
+		rest = l.fill(rest)
+	}
+	procUnpin()
+	f.central.Put(class, rest)
+	return buffer[0], nil
+}
+
+func (f *Front) freeSlow(address uintptr) error {
+	f.gate.RLock()
+	defer f.gate.RUnlock()
+	span, slot, err := f.find(address)
+	if err != nil {
+		return err
+	}
+	slot.Free()
+	class := span.Class()
+	if class == core.Large {
+		f.central.PutLarge(slot)
+		return nil
+	}
+
+	var buffer [maxBatch]core.Slot
+	back := append(buffer[:0], slot)
+	if _, l := f.pinList(class); l != nil {
+		back = nil
+		if !l.hasRoom() {
+			back = l.drain(buffer[:l.half()])
+		}
+		l.push(slot)
+	}
+	procUnpin()
+	f.central.Put(class, back)
+	return nil
+}
+
+// SizeOf returns the rounded size of the live object at address, or the error that Free would.
+func (f *Front) SizeOf(address uintptr) (int, error) {
+	span, _, err := f.find(address)
+	if err != nil {
+		return 0, err
+	}
+	return span.ObjectSize(), nil
+}
+
+// find repeats the checks of the fast path, to say which one fails.
+func (f *Front) find(address uintptr) (*core.Span, core.Slot, error) {
+	if f.closed.Load() {
+		return nil, core.Slot{}, fail.ErrClosed
+	}
+	span := f.central.Find(address)
+	if span == nil {
+		return nil, core.Slot{}, errForeign
+	}
+	slot, ok := span.SlotAt(address)
+	if !ok {
+		return nil, core.Slot{}, errInterior
+	}
+	if !slot.Live() {
+		return nil, core.Slot{}, errNotLive
+	}
+	return span, slot, nil
+}
+
+// pinList pins the goroutine and returns its processor's list, making it if need be. The list is nil
+// if the class is not to be cached now. The caller holds the gate, and unpins.
+func (f *Front) pinList(class int) (int, *list) {
+	for {
+		processor := procPin()
+		if l := f.listAt(processor, class); l != nil {
+			return processor, l
+		}
+		procUnpin()
+		// AddressSanitizer is told of each free by C, so there every object goes all the way back.
+		if core.ASan || f.central.ObjectSize(class) > core.MaxSmall || f.paused() {
+			return procPin(), nil
+		}
+		f.addList(processor, class)
+	}
+}
+
+func (f *Front) addList(processor, class int) {
+	f.growing.Lock()
+	defer f.growing.Unlock()
+	lists := *f.table.Load()
+	i := processor*f.classes + class
+	if i >= len(lists) {
+		grown := make(table, max(processor+1, runtime.GOMAXPROCS(0))*f.classes)
+		for j := range lists {
+			grown[j].Store(lists[j].Load())
+		}
+		lists = grown
+		f.table.Store(&grown)
+	}
+	if lists[i].Load() == nil {
+		lists[i].Store(newList(f.central.ObjectSize(class)))
+	}
+}
+
+// Closed reports whether Close was called.
+func (f *Front) Closed() bool { return f.closed.Load() }
+
+// Usage reads the counters. It is exact while nothing is running. It may not be called after Close.
+func (f *Front) Usage() core.Usage {
+	f.gate.RLock()
+	defer f.gate.RUnlock()
+	usage := f.central.Usage()
+	lists := *f.table.Load()
+	for i := range lists {
+		if l := lists[i].Load(); l != nil {
+			usage.InUse -= atomic.LoadInt64(&l.n) * int64(l.objectSize)
+		}
+	}
+	usage.InUse = max(usage.InUse, 0)
+	return usage
+}

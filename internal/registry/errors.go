@@ -1,0 +1,45 @@
+package registry
+
+import (
+	"errors"
+	"fmt"
+
+	"github.com/arena/arena/internal/fail"
+	"github.com/arena/arena/internal/human"
+)
+
+// Refuse words a failure: who was asked, for what, and why not. A bare ErrLimit gains the figures.
+func (h *Handle) Refuse(request string, cause error) error {
+	e := h.entry
+	if e == nil {
+		return fmt.Errorf("%s: %w: it was not made by its constructor", request, fail.ErrClosed)
+	}
+	if errors.Is(cause, fail.ErrLimit) && errors.Unwrap(cause) == nil {
+		e.mu.Lock()
+		u := e.usage()
+		e.mu.Unlock()
+		cause = fmt.Errorf("%w: %s held, limit %s", cause, human.Bytes(u.Held), human.Exact(u.Limit))
+	}
+	return Refuse(e.kind, e.name, request, cause)
+}
+
+// Refuse words a failure of an allocator that has no Handle yet.
+func Refuse(kind, name, request string, cause error) error {
+	return fmt.Errorf("%s: %s: %w", human.Allocator(kind, name), request, cause)
+}
+
+// DescribeAllocate words a request for bytes.
+func DescribeAllocate(n, align int) string {
+	if align == 1 {
+		return "allocate " + human.Exact(int64(n))
+	}
+	return fmt.Sprintf("allocate %s aligned to %d", human.Exact(int64(n)), align)
+}
+
+// CheckOption refuses a negative option.
+func CheckOption[N ~int | ~int64](name string, value N) error {
+	if value < 0 {
+		return fail.Invalid(fmt.Sprintf("%s is negative (%d)", name, int64(value)))
+	}
+	return nil
+}

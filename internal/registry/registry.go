@@ -1,0 +1,150 @@
+// Package registry gives every allocator its identity: a name and creation site, counters that
+// outlive Close, a place in the list of open allocators, and a warning if it is dropped unclosed.
+package registry
+
+import (
+	"fmt"
+	"runtime"
+	"sync"
+
+	"github.com/arena/arena/internal/core"
+)
+
+// Source reads an allocator's counters. It must not keep the Handle's owner reachable.
+type Source interface{ Usage() core.Usage }
+
+// entry is the record of one allocator.
+type entry struct {
+	kind, name string
+	caller     [1]uintptr
+
+	mu     sync.Mutex // held while source is read, so Close waits for readers
+	source Source     // nil once closed
+	final  core.Usage
+	leaked bool
+
+	prev, next *entry // guarded by open.mu
+}
+
+var open struct {
+	mu          sync.Mutex
+	first, last *entry
+}
+
+// Handle is an allocator's hold on its entry. If it is collected before Close, that is a leak.
+// The zero Handle is a closed, nameless one.
+type Handle struct {
+	entry    *entry
+	tripwire *tripwire // guarded by entry.mu
+}
+
+// Open lists an allocator. The exported constructor calls it directly, so that its caller is the site.
+func Open(kind, name string, source Source) Handle {
+	e := &entry{kind: kind, name: name, source: source}
+	runtime.Callers(3, e.caller[:])
+
+	open.mu.Lock()
+	if e.prev = open.last; e.prev != nil {
+		e.prev.next = e
+	} else {
+		open.first = e
+	}
+	open.last = e
+	open.mu.Unlock()
+	return Handle{e, arm(e)}
+}
+
+// Close takes a last reading and unlists the allocator, after which its Source is never used. It
+// reports whether this call was the one that did so.
+func (h *Handle) Close() bool {
+	e := h.entry
+	if e == nil {
+		return false
+	}
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	if e.source == nil {
+		return false
+	}
+	last := e.source.Usage()
+	e.source, e.final = nil, core.Usage{Peak: last.Peak, Limit: last.Limit}
+	h.tripwire.disarm()
+	h.tripwire = nil
+
+	open.mu.Lock()
+	defer open.mu.Unlock()
+	if e.prev != nil {
+		e.prev.next = e.next
+	} else {
+		open.first = e.next
+	}
+	if e.next != nil {
+		e.next.prev = e.prev
+	} else {
+		open.last = e.prev
+	}
+	e.prev, e.next = nil, nil
+	return true
+}
+
+// WhileOpen runs f unless the allocator is closed, and holds Close off meanwhile.
+func (h *Handle) WhileOpen(f func()) {
+	if e := h.entry; e != nil {
+		e.mu.Lock()
+		defer e.mu.Unlock()
+		if e.source != nil {
+			f()
+		}
+	}
+}
+
+// Stats converts to offheap.Stats when Size is offheap.Size, which this package cannot import.
+type Stats[Size ~int64] struct {
+	Kind, Name               string
+	InUse, Held, Peak, Limit Size
+	Site                     string
+	Leaked                   bool
+}
+
+// Read returns one allocator's figures. kind is for a zero Handle, which does not know its own.
+func Read[Size ~int64](h *Handle, kind string) Stats[Size] {
+	if h.entry == nil {
+		return Stats[Size]{Kind: kind}
+	}
+	stats, _ := read[Size](h.entry)
+	return stats
+}
+
+// All returns the figures of the open allocators, oldest first.
+func All[Size ~int64]() []Stats[Size] {
+	var entries []*entry
+	open.mu.Lock()
+	for e := open.first; e != nil; e = e.next {
+		entries = append(entries, e)
+	}
+	open.mu.Unlock()
+
+	all := make([]Stats[Size], 0, len(entries))
+	for _, e := range entries {
+		if stats, isOpen := read[Size](e); isOpen {
+			all = append(all, stats)
+		}
+	}
+	return all
+}
+
+func read[Size ~int64](e *entry) (stats Stats[Size], isOpen bool) {
+	frame, _ := runtime.CallersFrames(e.caller[:]).Next()
+	site := fmt.Sprintf("%s:%d", frame.File, frame.Line)
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	u := e.usage()
+	return Stats[Size]{e.kind, e.name, Size(u.InUse), Size(u.Held), Size(u.Peak), Size(u.Limit), site, e.leaked}, e.source != nil
+}
+
+func (e *entry) usage() core.Usage {
+	if e.source == nil {
+		return e.final
+	}
+	return e.source.Usage()
+}

@@ -1,0 +1,92 @@
+package offheap
+
+import (
+	"cmp"
+	"fmt"
+	"reflect"
+	"unsafe"
+
+	"github.com/arena/arena/internal/core"
+	"github.com/arena/arena/internal/front"
+	"github.com/arena/arena/internal/layout"
+	"github.com/arena/arena/internal/registry"
+)
+
+const poolKind = "pool"
+
+// PoolOptions configures a [Pool]. The zero value gives working defaults.
+type PoolOptions struct {
+	// Name is shown in Stats and in errors.
+	Name string
+	// InitialCount is the least number of objects in the first block, which NewPool takes at once.
+	// With 0 the pool starts empty. GrowCount is the least number in each later block, as far as
+	// Limit allows; with 0 a block is about 64 KiB, or a few objects if they are large.
+	InitialCount, GrowCount int
+	// Limit is the most that Stats().Held may reach; 0 is no limit.
+	Limit Size
+}
+
+// Pool allocates zeroed objects of one type in constant time. It is safe for concurrent use, and any
+// goroutine may free. Make one with [NewPool]; the zero value acts as closed.
+type Pool[T any] struct {
+	_     [0]*T // forbids conversion to a Pool of another type
+	store freeStore
+}
+
+// NewPool makes a pool, which the caller must Close. It refuses a T that holds Go pointers with
+// [ErrPointers], and an InitialCount that does not fit the Limit with [ErrLimit].
+func NewPool[T any](o PoolOptions) (*Pool[T], error) {
+	var object *T
+	size := int(unsafe.Sizeof(*object))
+	initial := o.InitialCount
+	if size == 0 {
+		initial = 0
+	}
+	var central core.Central
+	err := cmp.Or(layout.Check[T](), registry.CheckOption("Limit", o.Limit),
+		registry.CheckOption("InitialCount", o.InitialCount), registry.CheckOption("GrowCount", o.GrowCount))
+	if err == nil {
+		central, err = core.NewPool(roundUp(max(size, 1), 8), initial, o.GrowCount, int64(o.Limit))
+	}
+	if err != nil {
+		request := fmt.Sprintf("create for %v of %v with InitialCount %d, GrowCount %d and Limit %v",
+			reflect.TypeFor[T](), Size(size), o.InitialCount, o.GrowCount, o.Limit)
+		return nil, registry.Refuse(poolKind, o.Name, request, err)
+	}
+	f := front.New(central)
+	return &Pool[T]{store: freeStore{f, registry.Open(poolKind, o.Name, f)}}, nil
+}
+
+// Allocate returns a zero T.
+func (p *Pool[T]) Allocate() (*T, error) {
+	var object *T
+	size := int(unsafe.Sizeof(*object))
+	var err error
+	if size == 0 || p.store.front == nil {
+		object, err = (*T)(core.Nowhere()), p.store.checkOpen()
+	} else {
+		var address uintptr
+		address, err = p.store.front.Allocate(0, size)
+		object = (*T)(core.Pointer(address))
+	}
+	if err != nil {
+		return nil, p.store.handle.Refuse(registry.DescribeAllocate(size, 1), err)
+	}
+	return object, nil
+}
+
+// Free takes back an object; nil is a no-op. Anything else but a live object from this pool gives
+// [ErrBadFree].
+func (p *Pool[T]) Free(object *T) error {
+	return p.store.free(uintptr(unsafe.Pointer(object)), object == nil || unsafe.Sizeof(*object) == 0)
+}
+
+// Trim gives empty blocks, and the empty spans of other blocks, to the page cache. It may stop the
+// world briefly, as [runtime.ReadMemStats] does.
+func (p *Pool[T]) Trim() { p.store.trim() }
+
+// Stats reports the pool's memory. InUse counts objects at their size rounded up to 8.
+func (p *Pool[T]) Stats() Stats { return p.store.stats(poolKind) }
+
+// Close frees every object, and may stop the world as Trim does. Calling it again does nothing.
+func (p *Pool[T]) Close() error { return p.store.close() }

@@ -1,0 +1,50 @@
+package offheap
+
+import (
+	"math"
+
+	"github.com/arena/arena/internal/budget"
+	"github.com/arena/arena/internal/core"
+	"github.com/arena/arena/internal/registry"
+)
+
+// Allocators reports every arena, pool, heap and cache that is not yet closed, oldest first. One
+// that was dropped without Close stays listed, with Leaked set.
+func Allocators() []Stats {
+	all := registry.All[Size]()
+	stats := make([]Stats, len(all))
+	for i, s := range all {
+		stats[i] = Stats(s)
+	}
+	return stats
+}
+
+// Total is the sum of [Allocators]. Its Held also counts the page cache's spare pages, and Leaked
+// is set if any allocator's is. Limit adds up only the limits that were set.
+func Total() Stats {
+	_, _, spare := core.Totals()
+	total := Stats{Kind: "total", Held: Size(spare)}
+	for _, s := range registry.All[Size]() {
+		total.InUse += s.InUse
+		total.Held += s.Held
+		total.Peak += s.Peak
+		total.Limit += min(s.Limit, math.MaxInt64-total.Limit)
+		total.Leaked = total.Leaked || s.Leaked
+	}
+	return total
+}
+
+// Trim returns the page cache's spare pages to the system. There are at most 12 MiB of them, kept
+// so that short-lived allocators take no page faults.
+func Trim() { core.Trim() }
+
+// SetMemoryLimit sets one budget for the Go runtime's memory and off-heap memory together, and
+// returns the previous one. While it is in force, the runtime's limit (see
+// [runtime/debug.SetMemoryLimit]) follows total minus what is held off-heap.
+//
+// Go is always left its live memory and some room to work in, so that it does not collect in a
+// loop, and a lower limit that the program or GOMEMLIMIT set is never raised. The budget refuses no
+// off-heap allocation; the allocators' own limits do that.
+//
+// A total of 0 ends the budget and restores the earlier limit. A negative one changes nothing.
+func SetMemoryLimit(total Size) Size { return Size(budget.Set(int64(total))) }

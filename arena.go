@@ -1,0 +1,145 @@
+// Package arena is a bump allocator whose memory the garbage collector never sees. It suits data
+// that is built up and then dropped as a whole: a memtable, an index, the scratch space of a request.
+//
+// Nothing is freed singly. [Arena.Reset] and [Arena.Close] end every allocation at once, and the
+// caller must not use a slice, pointer or string from the arena afterwards. Off-heap memory cannot
+// hold Go pointers; link structures with [Ref] and [SliceRef] instead.
+//
+// Blocks and offsets are exactly those of LevelDB's arena. For memory that is freed piece by piece,
+// see package [offheap].
+package arena
+
+import (
+	"cmp"
+	"sync/atomic"
+	"unsafe"
+
+	"github.com/arena/arena/internal/core"
+	"github.com/arena/arena/internal/registry"
+	"github.com/arena/arena/offheap"
+)
+
+const (
+	kind             = "arena"
+	defaultBlockSize = 4096
+)
+
+// Options configures an [Arena]. The zero value gives working defaults.
+type Options struct {
+	// Name is shown in Stats and in errors.
+	Name string
+	// BlockSize is the size of the blocks that small requests share; 4096 by default. A request
+	// above a quarter of it that does not fit the current block gets a block of its own.
+	BlockSize int
+	// Limit is the most that Stats().Held may reach; 0 is no limit. Memory is taken in pages of 8 KiB.
+	Limit offheap.Size
+}
+
+// Arena hands out zeroed off-heap memory. Make one with [NewArena]; the zero value acts as closed.
+//
+// One goroutine at a time may allocate, Reset or Close. Stats, MemoryUsage and the Get methods of
+// handles may be called from any goroutine.
+type Arena struct {
+	cursor core.Cursor // empty when closed, so the fast paths need no other check
+	blocks core.Arena
+	handle registry.Handle
+
+	_   [64]byte      // keeps readers of tag off the cursor's cache line
+	tag atomic.Uint32 // marks the handles made since the last Reset; 0 when closed
+}
+
+// NewArena makes an empty arena. The caller must Close it.
+func NewArena(o Options) (*Arena, error) {
+	if err := cmp.Or(registry.CheckOption("BlockSize", o.BlockSize), registry.CheckOption("Limit", o.Limit)); err != nil {
+		return nil, registry.Refuse(kind, o.Name, "create", err)
+	}
+	blockSize := cmp.Or(o.BlockSize, defaultBlockSize)
+	blocks, err := core.NewArena(blockSize, int64(o.Limit))
+	if err != nil {
+		return nil, registry.Refuse(kind, o.Name, "create with BlockSize "+offheap.Size(blockSize).String(), err)
+	}
+	a := &Arena{blocks: blocks, handle: registry.Open(kind, o.Name, blocks)}
+	a.retag()
+	return a, nil
+}
+
+// Allocate returns n zeroed bytes with no particular alignment.
+func (a *Arena) Allocate(n int) ([]byte, error) {
+	if p := a.cursor.Next; uintptr(n-1) < a.cursor.End-p {
+		a.cursor.Next = p + uintptr(n)
+		return core.Bytes(p, n), nil
+	}
+	return a.allocateFallback(n, 1)
+}
+
+// AllocateAligned returns n zeroed bytes at a multiple of align, a power of two from 1 to 4096.
+func (a *Arena) AllocateAligned(n, align int) ([]byte, error) {
+	if core.ValidAlign(align) && uint(n) <= core.MaxSize {
+		if p, ok := a.bump(uintptr(n), uintptr(align)); ok {
+			return core.Bytes(p, n), nil
+		}
+	}
+	return a.allocateFallback(n, align)
+}
+
+// bump takes n bytes from the current block if they fit after padding. It leaves n == 0 to the fallback.
+func (a *Arena) bump(n, align uintptr) (uintptr, bool) {
+	p := (a.cursor.Next + align - 1) &^ (align - 1)
+	if n == 0 || p+n > a.cursor.End {
+		return 0, false
+	}
+	a.cursor.Next = p + n
+	return p, true
+}
+
+// allocateFallback serves all that the current block cannot. C decides which block is next.
+func (a *Arena) allocateFallback(n, align int) ([]byte, error) {
+	err := cmp.Or(a.checkOpen(), core.CheckRequest(n, align))
+	if err == nil {
+		if n == 0 {
+			return unsafe.Slice((*byte)(core.Nowhere()), 0), nil
+		}
+		var p uintptr
+		if p, err = a.blocks.AllocateFallback(&a.cursor, n, align); err == nil {
+			return core.Bytes(p, n), nil
+		}
+	}
+	return nil, a.handle.Refuse(registry.DescribeAllocate(n, align), err)
+}
+
+func (a *Arena) checkOpen() error {
+	if a.tag.Load() == 0 {
+		return offheap.ErrClosed
+	}
+	return nil
+}
+
+// MemoryUsage is LevelDB's figure: the size of each block, plus one pointer for each.
+func (a *Arena) MemoryUsage() (usage int64) {
+	a.handle.WhileOpen(func() { usage = a.blocks.MemoryUsage() })
+	return usage
+}
+
+// Stats reports the arena's memory. InUse counts whole blocks.
+func (a *Arena) Stats() offheap.Stats {
+	return offheap.Stats(registry.Read[offheap.Size](&a.handle, kind))
+}
+
+// Reset ends every allocation and handle, and keeps the memory for the next ones.
+func (a *Arena) Reset() {
+	if a.checkOpen() == nil {
+		a.retag()
+		a.cursor = core.Cursor{}
+		a.blocks.Reset()
+	}
+}
+
+// Close ends every allocation and handle, and releases the memory. Calling it again does nothing.
+func (a *Arena) Close() error {
+	if a.handle.Close() {
+		a.tag.Store(0)
+		a.cursor = core.Cursor{}
+		a.blocks.Destroy()
+	}
+	return nil
+}

@@ -1,0 +1,75 @@
+package arena
+
+import (
+	"runtime/debug"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/arena/arena/internal/core"
+	. "github.com/arena/arena/internal/testenv"
+	"github.com/arena/arena/offheap"
+)
+
+func TestSmallArenasAreCheap(t *testing.T) {
+	if !Measuring(t) {
+		return
+	}
+	arenas := make([]*Arena, 10_000)
+	before := Memory(t)
+	for i := range arenas {
+		arenas[i] = Must(NewArena(Options{}))
+		Fill(Must(arenas[i].Allocate(100)), 1)
+	}
+	after := Memory(t)
+	assert.Less(t, (after.Resident-before.Resident)/int64(len(arenas)), int64(10<<10))
+	assert.Less(t, after.Mappings, int64(500))
+	for _, a := range arenas {
+		require.NoError(t, a.Close())
+	}
+}
+
+func TestCloseReturnsResidentMemory(t *testing.T) {
+	if !Measuring(t) {
+		return
+	}
+	before := Memory(t).Resident
+	a := open(t, Options{})
+	for range 256 << 10 {
+		Fill(Must(a.Allocate(1000)), 1)
+	}
+	assert.Greater(t, Memory(t).Resident-before, int64(240<<20))
+	require.NoError(t, a.Close())
+	assert.Less(t, Memory(t).Resident-before, int64(16<<20))
+	offheap.Trim()
+	assert.Less(t, Memory(t).Resident-before, int64(2<<20))
+}
+
+func TestCreatingAndClosingLevelsOff(t *testing.T) {
+	if !Measuring(t) {
+		return
+	}
+	churn := func(rounds int) {
+		for i := range rounds {
+			a := Must(NewArena(Options{}))
+			for _, n := range []int{100, 5000, i % 200 * 20_000} {
+				b := Must(a.Allocate(n))
+				Fill(b[:min(n, 20_000)], 1)
+			}
+			require.NoError(t, a.Close())
+		}
+		debug.FreeOSMemory()
+	}
+	churn(20_000)
+	before, mapped := Memory(t), mappedSize()
+	churn(100_000)
+	assert.Less(t, Memory(t).Resident-before.Resident, int64(8<<20))
+	assert.Equal(t, mapped, mappedSize())
+}
+
+// mappedSize is the page cache's address space. The process's also grows with each new thread.
+func mappedSize() int64 {
+	mapped, _, _ := core.Totals()
+	return mapped
+}

@@ -1,0 +1,91 @@
+package arena
+
+import (
+	"sync/atomic"
+	"unsafe"
+
+	"github.com/arena/arena/internal/core"
+	"github.com/arena/arena/internal/human"
+)
+
+// A tagged is an address in its low 48 bits, and in the rest the tag that its arena had at the time.
+type tagged uint64
+
+var lastTag atomic.Uint32
+
+// retag gives the arena the next of the 65,535 tags, which ends its handles.
+func (a *Arena) retag() {
+	for {
+		if tag := lastTag.Add(1) % (1 << (64 - core.AddressBits)); tag != 0 && tag != a.tag.Load() {
+			a.tag.Store(tag)
+			return
+		}
+	}
+}
+
+func (a *Arena) tagPointer(p unsafe.Pointer) tagged {
+	return tagged(a.tag.Load())<<core.AddressBits | tagged(uintptr(p))
+}
+
+func (t tagged) pointer(a *Arena) unsafe.Pointer {
+	if t != 0 && uint32(t>>core.AddressBits) != a.tag.Load() {
+		panic(staleHandle{a})
+	}
+	return core.Pointer(uintptr(t % (1 << core.AddressBits)))
+}
+
+// staleHandle is the panic of a Get. It is worded only when printed, which lets Get be inlined.
+type staleHandle struct{ arena *Arena }
+
+func (s staleHandle) Error() string {
+	who := human.Allocator(kind, s.arena.Stats().Name)
+	if s.arena.checkOpen() != nil {
+		return who + ": Get of a handle after the arena was closed"
+	}
+	return who + ": Get of a handle from another arena, or from before a Reset"
+}
+
+// Ref is a handle to a T in an arena: 8 bytes, comparable, and free of Go pointers. It can be stored
+// off-heap, and the collector does not scan a Go map or slice of them. The zero Ref is nil.
+type Ref[T any] struct {
+	of [0]*T //nolint:unused // forbids conversion to a Ref of another type
+	at tagged
+}
+
+// NewRef is [New], but returns a handle.
+func NewRef[T any](a *Arena) (Ref[T], error) {
+	p, err := New[T](a)
+	if err != nil {
+		return Ref[T]{}, err
+	}
+	return Ref[T]{at: a.tagPointer(unsafe.Pointer(p))}, nil
+}
+
+// Get returns the T, or nil for a nil Ref. It panics if a is not the arena that made r, or has been
+// Reset or closed since; the check compares a 16-bit tag. Many goroutines may call Get, also beside
+// the one that allocates.
+func (r Ref[T]) Get(a *Arena) *T { return (*T)(r.at.pointer(a)) }
+
+// IsNil reports whether r is the zero Ref.
+func (r Ref[T]) IsNil() bool { return r.at == 0 }
+
+// SliceRef is to a []T what [Ref] is to a *T, in 16 bytes. The zero SliceRef is nil.
+type SliceRef[T any] struct {
+	first Ref[T]
+	len   int
+}
+
+// NewSliceRef allocates len zero elements and returns a handle to them.
+func NewSliceRef[T any](a *Arena, len int) (SliceRef[T], error) {
+	s, err := MakeSlice[T](a, len, len)
+	if err != nil {
+		return SliceRef[T]{}, err
+	}
+	return SliceRef[T]{Ref[T]{at: a.tagPointer(unsafe.Pointer(unsafe.SliceData(s)))}, len}, nil
+}
+
+// Get returns the slice, or nil for a nil SliceRef. It panics when [Ref.Get] would.
+func (r SliceRef[T]) Get(a *Arena) []T { return unsafe.Slice((*T)(r.first.at.pointer(a)), r.len) }
+
+// Len is the length of the slice.
+func (r SliceRef[T]) Len() int { return r.len }

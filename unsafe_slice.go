@@ -1,0 +1,82 @@
+package arena
+
+import (
+	"cmp"
+	"fmt"
+	"reflect"
+	"unsafe"
+
+	"github.com/arena/arena/internal/core"
+	"github.com/arena/arena/internal/layout"
+)
+
+// New returns a zero T in the arena. Like every typed function, it refuses a T that holds Go
+// pointers with [offheap.ErrPointers].
+func New[T any](a *Arena) (*T, error) {
+	var result *T
+	if layout.Accepted[T]() {
+		if p, ok := a.bump(unsafe.Sizeof(*result), unsafe.Alignof(*result)); ok {
+			return (*T)(core.Pointer(p)), nil
+		}
+	}
+	return newFallback[T](a)
+}
+
+func newFallback[T any](a *Arena) (*T, error) {
+	if err := cmp.Or(a.checkOpen(), layout.Check[T]()); err != nil {
+		return nil, a.handle.Refuse(fmt.Sprint("new ", reflect.TypeFor[T]()), err)
+	}
+	var result *T
+	b, err := a.AllocateAligned(int(unsafe.Sizeof(*result)), int(unsafe.Alignof(*result)))
+	return (*T)(unsafe.Pointer(unsafe.SliceData(b))), err
+}
+
+// MakeSlice is make([]T, len, cap) in the arena. The built-in append moves a full slice to the Go
+// heap; [Append] keeps it in the arena.
+func MakeSlice[T any](a *Arena, len, cap int) ([]T, error) {
+	size, err := layout.Slice[T](len, cap)
+	if err != nil {
+		return nil, a.handle.Refuse(layout.DescribeSlice[T](len, cap), cmp.Or(a.checkOpen(), err))
+	}
+	var elem *T
+	b, err := a.AllocateAligned(size, int(unsafe.Alignof(*elem)))
+	if err != nil {
+		return nil, err
+	}
+	return unsafe.Slice((*T)(unsafe.Pointer(unsafe.SliceData(b))), cap)[:len], nil
+}
+
+// Append is the built-in append, but a full s moves to a slice in the arena of twice the capacity,
+// or of just enough if the limit allows no more. On failure it returns s as it was.
+func Append[T any](a *Arena, s []T, v ...T) ([]T, error) {
+	if err := cmp.Or(a.checkOpen(), layout.Check[T]()); err != nil {
+		return s, a.handle.Refuse(fmt.Sprint("append to []", reflect.TypeFor[T]()), err)
+	}
+	if len(v) <= cap(s)-len(s) {
+		return append(s, v...), nil
+	}
+	length := len(s) + len(v)
+	grown, err := MakeSlice[T](a, length, max(length, 2*cap(s)))
+	if err != nil {
+		if grown, err = MakeSlice[T](a, length, length); err != nil {
+			return s, err
+		}
+	}
+	copy(grown[copy(grown, s):], v)
+	return grown, nil
+}
+
+// CopySlice returns a copy of s in the arena.
+func CopySlice[T any](a *Arena, s []T) ([]T, error) {
+	c, err := MakeSlice[T](a, len(s), len(s))
+	copy(c, s)
+	return c, err
+}
+
+// CopyString returns a copy of s whose bytes are in the arena. Unlike other strings, it and its
+// substrings are valid only until Reset or Close.
+func CopyString(a *Arena, s string) (string, error) {
+	b, err := a.Allocate(len(s))
+	copy(b, s)
+	return unsafe.String(unsafe.SliceData(b), len(b)), err
+}

@@ -1,0 +1,13 @@
+#include "textflag.h"
+
+// func Lines(address uintptr, n int)
+TEXT ·Lines(SB), NOSPLIT, $0-16
+	MOVQ address+0(FP), AX
+	MOVQ n+8(FP), CX
+
+next:
+	PREFETCHT0 (AX)
+	ADDQ       $64, AX
+	DECQ       CX
+	JG         next
+	RET

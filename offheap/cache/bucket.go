@@ -1,0 +1,115 @@
+package cache
+
+import (
+	"math/bits"
+	"unsafe"
+)
+
+const (
+	slotsPerBucket = 8
+	bucketsPerPage = segmentSize / 64
+
+	// A ghost is remembered for this many epochs. A key that has none is mistaken for one with a
+	// chance of at most 7 * ghostEpochs / 65,536.
+	ghostEpochs = 8
+)
+
+// A bucket is one cache line of the index. A key's slot is in its home bucket or, if that was full,
+// in one of the next. How the bits of a hash are used:
+//
+//	63..44 shard and page   47..32 ghost   31..8 home bucket   7..0 tag
+type bucket struct {
+	tags     uint64 // a byte for each slot; 0 is empty
+	low      [slotsPerBucket]uint32
+	high     [slotsPerBucket]uint8 // with low, the entry's location
+	ghosts   [7]uint16             // keys lately evicted from probation, newest first
+	overflow uint16                // keys that passed this bucket for a later one
+}
+
+type page [bucketsPerPage]bucket
+
+const _ = -(unsafe.Sizeof(page{}) - segmentSize) // compiles only if a page is exactly a segment
+
+func tagOf(hash uint64) uint8 { return max(uint8(hash), 1) }
+func homeOf(hash uint64) int  { return int(uint64(uint32(hash)>>8) * bucketsPerPage >> 24) }
+
+// slots is a set of a bucket's slots: the top bit of a byte for each.
+type slots uint64
+
+const allSlots slots = 0x8080808080808080
+
+func (s slots) first() int  { return bits.TrailingZeros64(uint64(s)) / 8 % slotsPerBucket }
+func (s slots) rest() slots { return s & (s - 1) }
+
+func (b *bucket) match(tag uint8) slots {
+	const low7 = ^uint64(allSlots)
+	x := b.tags ^ uint64(tag)*0x0101010101010101
+	return slots(^(x&low7 + low7 | x | low7))
+}
+
+func (b *bucket) occupied() slots { return allSlots &^ b.match(0) }
+
+func (b *bucket) location(i int) location { return location(b.high[i])<<32 | location(b.low[i]) }
+
+func (b *bucket) setLocation(i int, at location) { b.low[i], b.high[i] = uint32(at), uint8(at>>32) }
+
+// A ghost is a fingerprint plus the epoch of its eviction, so it fades without being erased.
+func (b *bucket) addGhost(hash uint64, epoch uint16) {
+	g := &b.ghosts
+	g[6], g[5], g[4], g[3], g[2], g[1], g[0] = g[5], g[4], g[3], g[2], g[1], g[0], uint16(hash>>32)+epoch
+}
+
+func (b *bucket) hasGhost(hash uint64, epoch uint16) bool {
+	fresh := uint16(hash>>32) + epoch
+	for _, ghost := range &b.ghosts {
+		if fresh-ghost < ghostEpochs {
+			return true
+		}
+	}
+	return false
+}
+
+func nextBucket(i int) int {
+	if i++; i == bucketsPerPage {
+		return 0
+	}
+	return i
+}
+
+// A slot is one place in a page.
+type slot struct {
+	*bucket
+	i int
+}
+
+// insert needs a page that is not full.
+func (p *page) insert(hash uint64, at location) {
+	for i := homeOf(hash); ; i = nextBucket(i) {
+		b := &p[i]
+		if empty := b.match(0); empty != 0 {
+			b.tags |= uint64(tagOf(hash)) << (8 * empty.first())
+			b.setLocation(empty.first(), at)
+			return
+		}
+		b.overflow++
+	}
+}
+
+// slotOf returns the slot that points to an entry, which must be indexed.
+func (p *page) slotOf(hash uint64, at location) slot {
+	for i, n := homeOf(hash), 0; n < bucketsPerPage; i, n = nextBucket(i), n+1 {
+		for m := p[i].match(tagOf(hash)); m != 0; m = m.rest() {
+			if p[i].location(m.first()) == at {
+				return slot{&p[i], m.first()}
+			}
+		}
+	}
+	panic("cache: a live entry is not in the index; something has overwritten the cache's memory")
+}
+
+func (p *page) remove(hash uint64, s slot) {
+	s.tags &^= 0xff << (8 * s.i)
+	for i := homeOf(hash); &p[i] != s.bucket; i = nextBucket(i) {
+		p[i].overflow--
+	}
+}

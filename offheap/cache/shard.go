@@ -1,0 +1,127 @@
+package cache
+
+import "sync"
+
+// counts is what a shard adds to Stats.
+type counts struct{ hits, misses, entries, bytes, evictions, expirations int64 }
+
+// A shard owns the entries whose hashes lie in one range: their index, and the segments that hold
+// them. Its lock guards all that, and the methods of shard are called with it held.
+type shard struct {
+	// A Get touches only this cache line.
+	mu        sync.Mutex
+	directory []segmentID // 1<<depth of them, or none
+	space     *space
+	shards    uint64 // how many there are
+	depth     uint8
+	replaced  bool // by Resize; the caller must look for its shard again
+
+	number, generation uint8
+	epoch              uint16 // of the ghosts
+	counts
+
+	tails       [2]segmentID // each log's open segment, or 0
+	ghosts      int64        // added in this epoch
+	hasher      *hasher
+	directoryID segmentID // the segment that holds the directory, or 0 if it is inline
+	inline      [1 << inlineDepth]segmentID
+	_           [124]byte
+}
+
+func (s *shard) get(hash uint64, dst, key []byte) ([]byte, bool) {
+	var e entry
+	at := s.find(hash, key, &e)
+	if at.bucket == nil || e.expired() {
+		if at.bucket != nil {
+			s.remove(hash, at, &e, leaveGarbage)
+			s.expirations++
+		}
+		s.misses++
+		return dst, false
+	}
+	s.hits++
+	if e.reads() < readsMask {
+		e.header[0]++
+	}
+	if e.whole() {
+		return append(dst, e.value()...), true
+	}
+	return s.space.appendBytes(dst, &e, e.headerLen+e.keyLen, e.valueLen), true
+}
+
+func (s *shard) delete(hash uint64, key []byte) bool {
+	var e entry
+	at := s.find(hash, key, &e)
+	if at.bucket == nil {
+		return false
+	}
+	expired := e.expired()
+	if expired {
+		s.expirations++
+	}
+	s.remove(hash, at, &e, leaveGarbage)
+	return !expired
+}
+
+func (s *shard) remove(hash uint64, at slot, e *entry, leave remains) {
+	s.unlink(hash, at, e.size())
+	s.space.kill(e, leave)
+}
+
+// set stores an entry, or changes none and says how many segments it needs in stock.
+func (s *shard) set(hash uint64, key, value []byte, expiry instant, stock *segmentList) (need int, err error) {
+	length := headerLen(len(key), len(value), expiry)
+	size := length + len(key) + len(value)
+	var old entry
+	at := s.find(hash, key, &old)
+	if at.bucket == nil {
+		if !s.hasSlot(hash) {
+			if need, err := s.makeSlot(hash, stock, forSet); err != nil {
+				return need, err
+			}
+		}
+		q := probation
+		if s.home(hash).hasGhost(hash, s.epoch) {
+			q = main
+		}
+		location, need, err := s.appendEntry(q, key, value, expiry, 0, stock)
+		if err == nil {
+			s.link(hash, location, size)
+		}
+		return need, err
+	}
+
+	if old.headerLen == length && old.size() == size && old.whole() {
+		// It keeps its place in the queue, which may be the head. Counting as read sees it through.
+		old.encode(length, len(key), len(value), expiry, max(old.reads(), promoteAt))
+		copy(old.value(), value)
+		if expiry != never {
+			s.space.expiresBy(old.at.segment(), expiry)
+		}
+		return 0, nil
+	}
+	q := s.space.record(old.at.segment()).queue
+	location, need, err := s.appendEntry(q, key, value, expiry, max(old.reads(), promoteAt), stock)
+	if err == nil {
+		at.setLocation(at.i, location)
+		s.bytes += int64(size - old.size())
+		s.space.kill(&old, leaveGarbage)
+	}
+	return need, err
+}
+
+// addGhost remembers a key that is evicted from probation, for about as many evictions as the shard
+// has entries. If it comes back within that time, it goes straight to the main queue.
+func (s *shard) addGhost(hash uint64) {
+	s.home(hash).addGhost(hash, s.epoch)
+	if s.ghosts++; s.ghosts*ghostEpochs >= s.entries {
+		s.ghosts = 0
+		s.epoch++
+	}
+}
+
+// forget drops all that refers to segments, which the caller frees.
+func (s *shard) forget() {
+	s.directory, s.directoryID, s.depth, s.tails = nil, 0, 0, [2]segmentID{}
+	s.entries, s.bytes = 0, 0
+}

@@ -1,0 +1,48 @@
+package cache
+
+import (
+	"fmt"
+	"log/slog"
+
+	"github.com/dustin/go-humanize"
+
+	"github.com/arena/arena/internal/registry"
+	"github.com/arena/arena/offheap"
+)
+
+// Stats is a reading of a cache. InUse counts the entries with their headers, and Limit is MaxBytes.
+// Hits and Misses count the lookups of Get and GetMany. Evictions counts entries dropped for room,
+// and Expirations those dropped because their time had come.
+type Stats struct {
+	offheap.Stats
+	Entries, Hits, Misses, Evictions, Expirations int64
+}
+
+// Stats reports the cache's memory and counts.
+func (c *Cache) Stats() Stats {
+	n := c.store.count()
+	return Stats{offheap.Stats(registry.Read[offheap.Size](&c.handle, kind)), n.entries, n.hits, n.misses, n.evictions, n.expirations}
+}
+
+// String gives one line, such as
+//
+//	cache "users": 230 MiB in use, 256 MiB held, limit 256 MiB, 2,031,616 entries, 93.4% hit ratio, 1,204 evictions, 0 expirations
+func (s Stats) String() string {
+	return fmt.Sprintf("%v, %s entries, %s hit ratio, %s evictions, %s expirations", s.Stats,
+		humanize.Comma(s.Entries), s.hitRatio(), humanize.Comma(s.Evictions), humanize.Comma(s.Expirations))
+}
+
+// LogValue gives slog the attributes of [offheap.Stats.LogValue], the counts and the hit ratio.
+func (s Stats) LogValue() slog.Value {
+	return slog.GroupValue(append(s.Stats.LogValue().Group(),
+		slog.Int64("entries", s.Entries),
+		slog.String("hit_ratio", s.hitRatio()),
+		slog.Int64("hits", s.Hits),
+		slog.Int64("misses", s.Misses),
+		slog.Int64("evictions", s.Evictions),
+		slog.Int64("expirations", s.Expirations))...)
+}
+
+func (s Stats) hitRatio() string {
+	return fmt.Sprintf("%.1f%%", 100*float64(s.Hits)/max(float64(s.Hits)+float64(s.Misses), 1))
+}

@@ -1,0 +1,119 @@
+package main
+
+import (
+	"runtime"
+	"runtime/debug"
+	"runtime/metrics"
+	"sync"
+	"sync/atomic"
+	"syscall"
+	"time"
+
+	"github.com/arena/arena/offheap"
+)
+
+const (
+	serviceEntries = 10_000_000
+	serviceCap     = 1536 * miB // room for every entry in each cache
+	serviceBudget  = 3072 * miB // room for the largest of them
+	arrivalRate    = 20_000     // requests a second
+	serviceTime    = 30 * time.Second
+)
+
+func serviceExperiments() []experiment {
+	kinds := []cacheKind{ours, fastCache, freeCache, otterCache, lockedMap}
+	tuned := func(name string, setUp func()) side {
+		return side{name: name, measure: func() figures { setUp(); return serve(ours) }}
+	}
+	return []experiment{
+		{name: "service/default", title: "default settings", rounds: 3, long: true, sides: cacheSides(kinds, serve)},
+		{name: "service/budget", title: "one budget of 3 GiB", rounds: 3, long: true, sides: cacheSides(kinds, func(kind cacheKind) figures {
+			switch kind.name {
+			case ours.name:
+				offheap.SetMemoryLimit(serviceBudget)
+			case fastCache.name: // its entries are off-heap too
+				debug.SetMemoryLimit(serviceBudget - serviceCap)
+			default:
+				debug.SetMemoryLimit(serviceBudget)
+			}
+			return serve(kind)
+		})},
+		{name: "service/tuned", title: "our cache with fewer collections", rounds: 3, long: true, noRatio: true, sides: []side{
+			tuned("GOGC=1600", func() { debug.SetGCPercent(1600) }),
+			tuned("GOGC=off, budget 1.5 GiB", func() {
+				debug.SetGCPercent(-1)
+				offheap.SetMemoryLimit(1536 * miB)
+			}),
+		}},
+	}
+}
+
+// A field is part of a request's ordinary garbage: about 10 KiB in 100 objects, some with pointers.
+type field struct {
+	next       *field
+	name, text []byte
+}
+
+var lastResponse atomic.Pointer[field]
+
+// handle reads eight entries, writes one, builds a response, and returns how many it found.
+func handle(c byteCache, seed int) (hits int64) {
+	r, k := random{state: mix(uint64(seed))}, new(key)
+	var response *field
+	for range 8 {
+		value, ok := c.get(make([]byte, 0, valueSize), k.of(r.below(serviceEntries)))
+		if ok {
+			hits++
+		}
+		for range 4 {
+			response = &field{response, append([]byte(nil), k[:]...), append(make([]byte, 0, 200), value...)}
+		}
+	}
+	c.set(k.of(r.below(serviceEntries)), response.text[:valueSize])
+	lastResponse.Store(response)
+	return hits
+}
+
+// serve starts a goroutine for each request at its scheduled time, however late earlier ones are, and
+// measures from that time.
+func serve(kind cacheKind) figures {
+	c := kind.open(serviceCap, entrySize)
+	c.load(0, serviceEntries, valueSize)
+	latencies := make([]time.Duration, arrivalRate*serviceTime/time.Second)
+	runtime.GC()
+
+	var hits atomic.Int64
+	var wg sync.WaitGroup
+	collectorBefore, processBefore := cpuSeconds()
+	start := time.Now()
+	for i := range latencies {
+		scheduled := time.Duration(i) * time.Second / arrivalRate
+		for wait := scheduled - time.Since(start); wait > 0; wait = scheduled - time.Since(start) {
+			// time.Sleep would round up to a millisecond. An interruption only repeats the loop.
+			_ = syscall.Nanosleep(new(syscall.NsecToTimespec(int64(wait))), nil)
+		}
+		wg.Go(func() {
+			hits.Add(handle(c, i))
+			latencies[i] = time.Since(start) - scheduled
+		})
+	}
+	wg.Wait()
+	collector, process := cpuSeconds()
+
+	at := percentiles(latencies, time.Millisecond)
+	return figures{
+		{"p99.9 ms", at(99.9)}, {"p99 ms", at(99)}, {"p50 ms", at(50)},
+		{"collector % of CPU", 100 * (collector - collectorBefore) / (process - processBefore)},
+		{"peak resident MiB", float64(memoryNow().PeakResident) / miB},
+		{"hits %", 100 * float64(hits.Load()) / float64(8*len(latencies))},
+	}
+}
+
+// cpuSeconds is the time that the collector has used, and the time that the whole process has.
+func cpuSeconds() (collector, process float64) {
+	sample := []metrics.Sample{{Name: "/cpu/classes/gc/total:cpu-seconds"}}
+	metrics.Read(sample)
+	var usage syscall.Rusage
+	check(syscall.Getrusage(syscall.RUSAGE_SELF, &usage))
+	return sample[0].Value.Float64(), time.Duration(usage.Utime.Nano() + usage.Stime.Nano()).Seconds()
+}

@@ -42,8 +42,12 @@ type cacheKind struct {
 
 func view(b []byte) string { return unsafe.String(unsafe.SliceData(b), len(b)) }
 
+// openCache lives until the process ends, which spares each experiment a Close.
+var openCache *cache.Cache
+
 func newCache(maxBytes int) *cache.Cache {
-	return must(cache.New(cache.Options{MaxBytes: offheap.Size(maxBytes)}))
+	openCache = must(cache.New(cache.Options{MaxBytes: offheap.Size(maxBytes)}))
+	return openCache
 }
 
 var ours = cacheKind{"cache", func(maxBytes, _ int) byteCache {

@@ -14,7 +14,7 @@ func (a ArrowAllocator) Allocate(size int) []byte {
 
 // Reallocate resizes b, which may be nil, as [Heap.Reallocate] does.
 func (a ArrowAllocator) Reallocate(size int, b []byte) []byte {
-	return must(a.heap().reallocate(b, size, arrowAlign))
+	return must(a.heap().front.Reallocate(b, size, arrowAlign))
 }
 
 // Free takes back b, which may be nil or shortened.

@@ -63,8 +63,8 @@ func TestStress(t *testing.T) {
 		}
 	})
 	stop()
-	require.NoError(t, h.store.front.Check())
-	require.NoError(t, p.store.front.Check())
+	require.NoError(t, h.front.Check())
+	require.NoError(t, p.front.Check())
 	for i := range exchange {
 		release(exchange[i].Load())
 	}

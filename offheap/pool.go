@@ -29,8 +29,9 @@ type PoolOptions struct {
 // Pool allocates zeroed objects of one type in constant time. It is safe for concurrent use, and any
 // goroutine may free. Make one with [NewPool]; the zero value acts as closed.
 type Pool[T any] struct {
-	_     [0]*T // forbids conversion to a Pool of another type
-	store freeStore
+	_      [0]*T        // forbids conversion to a Pool of another type
+	front  *front.Front // nil in the zero value
+	handle registry.Handle
 }
 
 // NewPool makes a pool, which the caller must Close. It refuses a T that holds Go pointers with
@@ -46,7 +47,7 @@ func NewPool[T any](o PoolOptions) (*Pool[T], error) {
 	err := cmp.Or(layout.Check[T](), registry.CheckOption("Limit", o.Limit),
 		registry.CheckOption("InitialCount", o.InitialCount), registry.CheckOption("GrowCount", o.GrowCount))
 	if err == nil {
-		central, err = core.NewPool(roundUp(max(size, 1), 8), initial, o.GrowCount, int64(o.Limit))
+		central, err = core.NewPool((max(size, 1)+7)&^7, initial, o.GrowCount, int64(o.Limit))
 	}
 	if err != nil {
 		request := fmt.Sprintf("create for %v of %v with InitialCount %d, GrowCount %d and Limit %v",
@@ -54,39 +55,33 @@ func NewPool[T any](o PoolOptions) (*Pool[T], error) {
 		return nil, registry.Refuse(poolKind, o.Name, request, err)
 	}
 	f := front.New(central)
-	return &Pool[T]{store: freeStore{f, registry.Open(poolKind, o.Name, f)}}, nil
+	p := &Pool[T]{front: f, handle: registry.Open(poolKind, o.Name, f)}
+	f.Identify(p.handle.Identity)
+	return p, nil
 }
 
 // Allocate returns a zero T.
-func (p *Pool[T]) Allocate() (*T, error) {
-	var object *T
-	size := int(unsafe.Sizeof(*object))
-	var err error
-	if size == 0 || p.store.front == nil {
-		object, err = (*T)(core.Nowhere()), p.store.checkOpen()
-	} else {
-		var address uintptr
-		address, err = p.store.front.Allocate(0, size)
-		object = (*T)(core.Pointer(address))
-	}
-	if err != nil {
-		return nil, p.store.handle.Refuse(registry.DescribeAllocate(size, 1), err)
-	}
-	return object, nil
+func (p *Pool[T]) Allocate() (object *T, err error) {
+	b, err := p.front.Allocate(int(unsafe.Sizeof(*object)))
+	return (*T)(unsafe.Pointer(unsafe.SliceData(b))), err
 }
 
 // Free takes back an object; nil is a no-op. Anything else but a live object from this pool gives
 // [ErrBadFree].
 func (p *Pool[T]) Free(object *T) error {
-	return p.store.free(uintptr(unsafe.Pointer(object)), object == nil || unsafe.Sizeof(*object) == 0)
+	return p.front.Free(uintptr(unsafe.Pointer(object)), int(unsafe.Sizeof(*object)))
 }
 
 // Trim gives empty blocks, and the empty spans of other blocks, to the page cache. It may stop the
 // world briefly, as [runtime.ReadMemStats] does.
-func (p *Pool[T]) Trim() { p.store.trim() }
+func (p *Pool[T]) Trim() { p.front.Trim() }
 
 // Stats reports the pool's memory. InUse counts objects at their size rounded up to 8.
-func (p *Pool[T]) Stats() Stats { return p.store.stats(poolKind) }
+func (p *Pool[T]) Stats() Stats { return Stats(registry.Read[Size](&p.handle, poolKind)) }
 
 // Close frees every object, and may stop the world as Trim does. Calling it again does nothing.
-func (p *Pool[T]) Close() error { return p.store.close() }
+func (p *Pool[T]) Close() error {
+	p.handle.Close()
+	p.front.Close()
+	return nil
+}

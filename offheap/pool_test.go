@@ -33,12 +33,12 @@ func exercisePool[T any](t *testing.T, count int) {
 			require.True(t, Filled(bytesOf(objects[i]), 0))
 			Fill(bytesOf(objects[i]), byte(i)|1)
 		}
-		require.EqualValues(t, count*roundUp(len(bytesOf(objects[0])), 8), p.Stats().InUse)
+		require.EqualValues(t, count*((len(bytesOf(objects[0]))+7)&^7), p.Stats().InUse)
 		for i, o := range objects {
 			require.True(t, Filled(bytesOf(o), byte(i)|1))
 			require.NoError(t, p.Free(o))
 		}
-		require.NoError(t, p.store.front.Check())
+		require.NoError(t, p.front.Check())
 	}
 	p.Trim()
 	assert.Zero(t, p.Stats().Held)
@@ -98,7 +98,7 @@ func TestPoolRefusesBadFrees(t *testing.T) {
 	} {
 		require.ErrorIs(t, p.Free(o), ErrBadFree)
 	}
-	require.NoError(t, p.store.front.Check())
+	require.NoError(t, p.front.Check())
 	assert.EqualValues(t, 64, p.Stats().InUse)
 }
 

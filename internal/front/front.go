@@ -10,16 +10,20 @@ import (
 	"sync/atomic"
 
 	"github.com/arena/arena/internal/core"
+	"github.com/arena/arena/internal/registry"
 )
 
 // Front hands out and takes back the objects of one heap or pool.
 type Front struct {
-	table   atomic.Pointer[table] // never nil; empty while closed or paused
-	classes int
-	central core.Central
-	closed  atomic.Bool
+	table     atomic.Pointer[table] // never nil; empty while closed or paused
+	classes   int
+	classMask int // 0 in a pool, whose every request is of class 0
+	central   core.Central
+	closed    atomic.Bool
 
 	_ [64]byte // the fields above are only read by the fast paths
+
+	identity registry.Identity // words the errors
 
 	gate        sync.RWMutex // slow paths read-lock it; whoever empties the table write-locks it
 	growing     sync.Mutex   // guards additions to the table
@@ -34,9 +38,15 @@ var noLists table
 // New puts a front before central lists, which it then owns.
 func New(central core.Central) *Front {
 	f := &Front{classes: central.Classes(), central: central}
+	if f.classes > 1 {
+		f.classMask = -1
+	}
 	f.table.Store(&noLists)
 	return f
 }
+
+// Identify says whose name the errors bear. It is called once, before any other method.
+func (f *Front) Identify(identity registry.Identity) { f.identity = identity }
 
 // listAt returns a processor's list, or nil.
 func (f *Front) listAt(processor, class int) *list {
@@ -47,27 +57,49 @@ func (f *Front) listAt(processor, class int) *list {
 	return nil
 }
 
-// Allocate returns an object of a class with its first n bytes zeroed.
+// Allocate returns n zeroed bytes, from a pool's one class or from the heap's class for n. Like
+// Free it does all the work itself, for a nil Front too, so that its exported caller is inlined.
 //
 //go:norace
-func (f *Front) Allocate(class, n int) (uintptr, error) {
-	l := f.listAt(procPin(), class)
+func (f *Front) Allocate(n int) ([]byte, error) {
+	if f == nil || uint(n-1) >= core.MaxSmall {
+		return f.allocateSlow(n, 1)
+	}
+	l := f.listAt(procPin(), classOf(n)&f.classMask)
 	if l == nil || l.n == 0 {
 		procUnpin()
-		return f.allocateSlow(class, n)
+		return f.allocateSlow(n, 1)
 	}
 	slot := l.pop()
 	slot.Allocate()
-	zero(slot.Address(), n) // while pinned, so that Close waits for it
+	// Zeroing while pinned makes Close wait for it.
+	if p := slot.Address(); uint(n-16) <= 64-16 {
+		zeroShort(p, uintptr(n))
+	} else {
+		clear(core.Bytes(p, n))
+	}
 	procUnpin()
 	raceAllocated(slot.Address())
-	return slot.Address(), nil
+	return core.Bytes(slot.Address(), n), nil
 }
 
-// Free takes back the live object that starts at address, and refuses anything else.
+// zeroShort zeroes 16 to 64 bytes with four stores that may overlap, which is cheaper than a call.
+func zeroShort(p, n uintptr) {
+	middle := n>>1&16 | n>>2&16
+	*(*[2]uint64)(core.Pointer(p)) = [2]uint64{}
+	*(*[2]uint64)(core.Pointer(p + middle)) = [2]uint64{}
+	*(*[2]uint64)(core.Pointer(p + n - 16 - middle)) = [2]uint64{}
+	*(*[2]uint64)(core.Pointer(p + n - 16)) = [2]uint64{}
+}
+
+// Free takes back the live object that starts at address, and refuses anything else. With an
+// address or a size of 0 there is nothing to free.
 //
 //go:norace
-func (f *Front) Free(address uintptr) error {
+func (f *Front) Free(address uintptr, size int) error {
+	if f == nil || size == 0 {
+		return f.freeSlow(address, size)
+	}
 	raceFreeing(address)
 	if span := f.central.Find(address); span != nil {
 		if slot, ok := span.SlotAt(address); ok && slot.Live() && span.Class() < f.classes {
@@ -75,14 +107,11 @@ func (f *Front) Free(address uintptr) error {
 				slot.Free()
 				l.push(slot)
 				procUnpin()
+				//PF
 				return nil
 			}
 			procUnpin()
 		}
 	}
-	return f.freeSlow(address)
-}
-
-func zero(address uintptr, n int) {
-	clear(core.Bytes(address, n))
+	return f.freeSlow(address, size)
 }

@@ -30,6 +30,9 @@ func (f *Front) reclaim() {
 
 // Trim empties the lists and gives empty spans to the page cache.
 func (f *Front) Trim() {
+	if f == nil {
+		return
+	}
 	f.gate.Lock()
 	defer f.gate.Unlock()
 	if !f.closed.Load() {
@@ -40,6 +43,9 @@ func (f *Front) Trim() {
 
 // Close gives every page back, once the calls that are running have left it.
 func (f *Front) Close() {
+	if f == nil {
+		return
+	}
 	f.gate.Lock()
 	defer f.gate.Unlock()
 	if !f.closed.Swap(true) {

@@ -1,12 +1,15 @@
 package front
 
 import (
+	"cmp"
 	"fmt"
 	"runtime"
 	"sync/atomic"
+	"unsafe"
 
 	"github.com/arena/arena/internal/core"
 	"github.com/arena/arena/internal/fail"
+	"github.com/arena/arena/internal/registry"
 )
 
 var (
@@ -15,14 +18,42 @@ var (
 	errNotLive  = fmt.Errorf("%w: the memory was already freed, or never allocated", fail.ErrBadFree)
 )
 
-// AllocateLarge returns n zeroed bytes straight from the page cache.
-func (f *Front) AllocateLarge(n int) (uintptr, error) { return f.allocateSlow(core.Large, n) }
+// AllocateAligned is Allocate with an alignment. It asks for a size whose class has that alignment.
+func (f *Front) AllocateAligned(n, align int) ([]byte, error) {
+	if !core.ASan && core.ValidAlign(align) && uint(n-1) < core.MaxSmall {
+		if b, err := f.Allocate(roundUp(n, align)); err == nil {
+			return b[:n:n], nil
+		}
+	}
+	return f.allocateSlow(n, align) // which also words the error for the request as it was made
+}
 
-func (f *Front) allocateSlow(class, n int) (uintptr, error) {
+func (f *Front) allocateSlow(n, align int) ([]byte, error) {
+	b, err := f.allocate(n, align)
+	if err != nil {
+		return nil, f.refuse(registry.DescribeAllocate(n, align), err)
+	}
+	return b, nil
+}
+
+func (f *Front) allocate(n, align int) ([]byte, error) {
+	if err := cmp.Or(f.CheckOpen(), core.CheckRequest(n, align)); err != nil {
+		return nil, err
+	}
+	class := core.Large
+	switch {
+	case n == 0:
+		return unsafe.Slice((*byte)(core.Nowhere()), 0), nil
+	case n <= core.MaxSmall:
+		class = classOf(roundUp(n, align))
+	}
 	for {
-		address, spares, err := f.fetch(class, n)
+		address, spares, err := f.fetch(class&f.classMask, n)
+		if err == nil {
+			return core.Bytes(address, n), nil
+		}
 		if !spares {
-			return address, err
+			return nil, err
 		}
 		f.reclaim()
 	}
@@ -51,7 +82,7 @@ func (f *Front) fetch(class, n int) (address uintptr, spares bool, err error) {
 	slot.Allocate()
 	core.Expose(slot.Address(), n, n)
 	if class != core.Large {
-		zero(slot.Address(), n)
+		clear(core.Bytes(slot.Address(), n))
 	}
 	raceAllocated(slot.Address())
 	return slot.Address(), false, nil
@@ -81,7 +112,18 @@ func (f *Front) refill(class int) (core.Slot, error) {
 	return buffer[0], nil
 }
 
-func (f *Front) freeSlow(address uintptr) error {
+func (f *Front) freeSlow(address uintptr, size int) error {
+	err := f.CheckOpen()
+	if err == nil && address != 0 && size != 0 {
+		err = f.put(address)
+	}
+	if err != nil {
+		return f.refuse(fmt.Sprintf("free %#x", address), err)
+	}
+	return nil
+}
+
+func (f *Front) put(address uintptr) error {
 	f.gate.RLock()
 	defer f.gate.RUnlock()
 	span, slot, err := f.find(address)
@@ -172,8 +214,21 @@ func (f *Front) addList(processor, class int) {
 	}
 }
 
-// Closed reports whether Close was called.
-func (f *Front) Closed() bool { return f.closed.Load() }
+// CheckOpen returns ErrClosed after Close, and for a nil Front.
+func (f *Front) CheckOpen() error {
+	if f == nil || f.closed.Load() {
+		return fail.ErrClosed
+	}
+	return nil
+}
+
+func (f *Front) refuse(request string, cause error) error {
+	var identity registry.Identity
+	if f != nil {
+		identity = f.identity
+	}
+	return identity.Refuse(request, cause)
+}
 
 // Usage reads the counters. It is exact while nothing is running. It may not be called after Close.
 func (f *Front) Usage() core.Usage {

@@ -11,3 +11,15 @@ next:
 	DECQ       CX
 	JG         next
 	RET
+
+// func LinesToWrite(address uintptr, n int)
+TEXT ·LinesToWrite(SB), NOSPLIT, $0-16
+	MOVQ address+0(FP), AX
+	MOVQ n+8(FP), CX
+
+next:
+	BYTE $0x0F; BYTE $0x0D; BYTE $0x08 // PREFETCHW (AX), which the assembler lacks
+	ADDQ       $64, AX
+	DECQ       CX
+	JG         next
+	RET

@@ -8,9 +8,12 @@ import (
 	"github.com/arena/arena/internal/human"
 )
 
+// Identity is the part of a Handle that words errors. A copy does not hide a leak.
+type Identity struct{ entry *entry }
+
 // Refuse words a failure: who was asked, for what, and why not. A bare ErrLimit gains the figures.
-func (h *Handle) Refuse(request string, cause error) error {
-	e := h.entry
+func (i Identity) Refuse(request string, cause error) error {
+	e := i.entry
 	if e == nil {
 		return fmt.Errorf("%s: %w: it was not made by its constructor", request, fail.ErrClosed)
 	}

@@ -34,7 +34,7 @@ var open struct {
 // Handle is an allocator's hold on its entry. If it is collected before Close, that is a leak.
 // The zero Handle is a closed, nameless one.
 type Handle struct {
-	entry    *entry
+	Identity
 	tripwire *tripwire // guarded by entry.mu
 }
 
@@ -51,7 +51,7 @@ func Open(kind, name string, source Source) Handle {
 	}
 	open.last = e
 	open.mu.Unlock()
-	return Handle{e, arm(e)}
+	return Handle{Identity{e}, arm(e)}
 }
 
 // Close takes a last reading and unlists the allocator, after which its Source is never used. It

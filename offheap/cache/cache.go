@@ -109,7 +109,9 @@ func (c *Cache) Get(dst, key []byte) ([]byte, bool) {
 	if c.store == nil {
 		return dst, false
 	}
-	return c.store.get(c.store.hash(key), dst, key)
+	hash := c.store.hash(key)
+	c.store.layout.Load().prefetchBucket(hash, false)
+	return c.store.get(hash, dst, key)
 }
 
 // Delete removes key's entry, and reports whether there was one that had not expired.

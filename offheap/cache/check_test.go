@@ -30,7 +30,7 @@ func validate(t *testing.T, c *Cache) {
 	}
 	tallies, indexed := map[segmentID]tally{}, map[location]bool{}
 	var logs []segmentID
-	shards := *c.store.shards.Load()
+	shards := c.store.shards()
 	for i := range shards {
 		s := &shards[i]
 		var entries, bytes int64

@@ -130,7 +130,7 @@ func TestADirectoryOutgrowsItsShardAndMoves(t *testing.T) {
 	c := open(t, 24*miB)
 	c.store.mask = 1<<58 - 1 // all in one shard, and in an eighth of its directory
 	fill(t, c, 0, 150_000, 100)
-	require.NotZero(t, (*c.store.shards.Load())[0].directoryID)
+	require.NotZero(t, c.store.shards()[0].directoryID)
 	require.NoError(t, c.Resize(12*miB))
 	assert.Equal(t, c.Len(), present(t, c, 0, 150_000, 100))
 	validate(t, c)

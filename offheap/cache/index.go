@@ -49,9 +49,6 @@ func (s *shard) find(hash uint64, key []byte, e *entry) slot {
 	return slot{}
 }
 
-// entryLines is how much of an entry is asked for at once, before its length is known.
-const entryLines = 3
-
 // candidates calls visit with each location whose tag matches hash, without reading any entry.
 func (s *shard) candidates(hash uint64, visit func(location)) {
 	if len(s.directory) == 0 {
@@ -116,6 +113,7 @@ func (s *shard) makeSlot(hash uint64, stock *segmentList, by taker) (need int, e
 		}
 		if len(s.directory) == 0 {
 			s.directory = append(s.inline[:0], s.newPage(stock, 0))
+			s.publish()
 		} else {
 			s.split(hash, stock)
 		}
@@ -181,11 +179,13 @@ func (s *shard) doubleDirectory(stock *segmentList) {
 	for i := len(s.directory) - 1; i > 0; i-- {
 		s.directory[i] = s.directory[i/2]
 	}
+	s.publish()
 }
 
 func (s *shard) moveDirectory(to segmentID) {
 	moved := unsafe.Slice((*segmentID)(core.Pointer(s.space.address(to.at(0)))), 1<<maxDepth)
 	s.directory, s.directoryID = moved[:copy(moved, s.directory)], to
+	s.publish()
 }
 
 // merge joins hash's page and its buddy if they are sparse, and reports whether it did.

@@ -5,8 +5,6 @@ import (
 	"math/bits"
 	"slices"
 	"sync"
-
-	"github.com/arena/arena/internal/prefetch"
 )
 
 // lookAhead is how many keys GetMany starts loading together: about what a core keeps in flight.
@@ -42,29 +40,13 @@ func (c *store) getMany(keys [][]byte, yield func(int, []byte) bool) {
 		for i, key := range batch {
 			hashes[i] = c.hash(key)
 		}
-		c.prefetch(hashes[:len(batch)])
+		c.prefetchMany(hashes[:len(batch)])
 		for i, key := range batch {
 			value, ok := c.get(hashes[i], (*buffer)[:0], key)
 			if *buffer = value; ok && !yield(from+i, value) {
 				return
 			}
 		}
-	}
-}
-
-// prefetch starts loading the buckets of all the keys, and then their entries.
-func (c *store) prefetch(hashes []uint64) {
-	for _, hash := range hashes {
-		s := c.lock(hash)
-		if len(s.directory) > 0 {
-			prefetch.Lines(addressOf(s.home(hash)), 1)
-		}
-		s.mu.Unlock()
-	}
-	for _, hash := range hashes {
-		s := c.lock(hash)
-		s.candidates(hash, func(at location) { prefetch.Lines(s.space.address(at), entryLines) })
-		s.mu.Unlock()
 	}
 }
 

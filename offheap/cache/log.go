@@ -85,6 +85,7 @@ func (s *shard) appendEntry(q queueID, key, value []byte, expiry instant, reads 
 		seg := m.record(s.tails[q])
 		at = s.tails[q].at(int(seg.end))
 		seg.end += uint16(size)
+		s.tailHint = seg.end
 		seg.live += uint16(size)
 		seg.weight += uint32(size)
 		seg.sweepAt = min(seg.sweepAt, expiry)

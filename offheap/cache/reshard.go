@@ -44,7 +44,7 @@ func (c *store) reshard(n int) (err error) {
 				sp.unclaim(id)
 			}
 		}
-		c.shards.Store(&shards)
+		c.setShards(shards)
 	})
 	return err
 }

@@ -33,7 +33,7 @@ func (c *store) resize(maxBytes offheap.Size) error {
 func (c *store) grow(maxBytes int64) error {
 	before := c.maxBytes.Swap(maxBytes)
 	c.setLimit(int(maxBytes / segmentCost))
-	if want := shardsFor(maxBytes); want > 2*len(*c.shards.Load()) {
+	if want := shardsFor(maxBytes); want > 2*len(c.shards()) {
 		if err := c.reshard(want); err != nil {
 			c.shrinkTo(before)
 			return err
@@ -43,7 +43,7 @@ func (c *store) grow(maxBytes int64) error {
 }
 
 func (c *store) shrink(maxBytes int64) error {
-	if have, want := len(*c.shards.Load()), shardsFor(maxBytes); 2*want < have {
+	if have, want := len(c.shards()), shardsFor(maxBytes); 2*want < have {
 		c.evictTo(max(int(maxBytes/segmentCost), have*minShardSegments))
 		if err := c.reshard(want); err != nil {
 			return err
@@ -60,7 +60,10 @@ func (sp *space) locked(f func()) {
 }
 
 func (c *store) setLimit(segments int) {
-	c.exclusively(func([]shard) { c.space.locked(func() { c.space.setLimit(segments) }) })
+	c.exclusively(func(shards []shard) {
+		c.space.locked(func() { c.space.setLimit(segments) })
+		c.setShards(shards)
+	})
 }
 
 // evictTo cleans until what is in use would fit in the given number of segments.
@@ -130,7 +133,7 @@ func (c *store) shrinkTo(maxBytes int64) {
 		sp.evacuating = true
 		sp.locked(func() { retiring = sp.retire(surplus) })
 	})
-	shards := *c.shards.Load()
+	shards := c.shards()
 	for i := range shards {
 		c.evacuateIndex(&shards[i])
 	}
@@ -200,7 +203,7 @@ func (c *store) evacuateLog(id segmentID, limit int) {
 	var s *shard
 	sp.locked(func() {
 		if seg := sp.record(id); seg.state == queued {
-			s = &(*c.shards.Load())[seg.shard]
+			s = &c.shards()[seg.shard]
 		}
 	})
 	if s == nil {

@@ -65,7 +65,7 @@ func (c *store) cleanNext(effort *int, need int) bool {
 	}
 	dice := rand.Uint64()
 	for v := c.space.pick(by, dice, nil); v.id != 0; {
-		s := &(*c.shards.Load())[v.shard]               // the caller holds the gate, so the shards stay as they are
+		s := &c.shards()[v.shard]                       // the caller holds the gate, so the shards stay as they are
 		prefetch.Lines(c.space.address(v.id.at(0)), 16) // the hardware takes it from there
 		s.mu.Lock()
 		if v = c.space.pick(by, dice, s); v.claimed {

@@ -84,13 +84,20 @@ const _ = uint(recordSize - unsafe.Sizeof(segment{})) // compiles only if a reco
 // memory finds segments: it has each extent's base.
 type memory []uintptr
 
+func (id segmentID) address(base uintptr) uintptr {
+	return base + uintptr(id%segmentsPerExtent)*segmentSize
+}
+
+func (id segmentID) recordAddress(base uintptr) uintptr {
+	return base - uintptr(id%segmentsPerExtent+1)*recordSize
+}
+
 func (m memory) record(id segmentID) *segment {
-	return (*segment)(core.Pointer(m[id.extent()] - uintptr(id%segmentsPerExtent+1)*recordSize))
+	return (*segment)(core.Pointer(id.recordAddress(m[id.extent()])))
 }
 
 func (m memory) address(l location) uintptr {
-	id := l.segment()
-	return m[id.extent()] + uintptr(id%segmentsPerExtent)*segmentSize + uintptr(l.offset())
+	return l.segment().address(m[l/extentSize]) + uintptr(l%segmentCost)
 }
 
 func (m memory) bytes(l location, n int) []byte { return core.Bytes(m.address(l), n) }

@@ -1,31 +1,40 @@
 package cache
 
-import "sync"
+import (
+	"sync"
+	"sync/atomic"
+)
 
 // counts is what a shard adds to Stats.
 type counts struct{ hits, misses, entries, bytes, evictions, expirations int64 }
 
 // A shard owns the entries whose hashes lie in one range: their index, and the segments that hold
 // them. Its lock guards all that, and the methods of shard are called with it held.
+//
+// A cache line that another core has written costs as much as a load from memory, so the fields are
+// grouped by who writes them.
 type shard struct {
-	// A Get touches only this cache line.
-	mu        sync.Mutex
-	directory []segmentID // 1<<depth of them, or none
-	space     *space
-	shards    uint64 // how many there are
-	depth     uint8
-	replaced  bool // by Resize; the caller must look for its shard again
-
-	number, generation uint8
-	epoch              uint16 // of the ghosts
+	// All that a Get or Set writes shares the lock's line.
+	mu       sync.Mutex
+	tails    [2]segmentID // each log's open segment, or 0
+	tailHint uint16       // about where the probation log ends
+	epoch    uint16       // of the ghosts
 	counts
+	ghosts int64 // added in this epoch
+	_      [64]byte
 
-	tails       [2]segmentID // each log's open segment, or 0
-	ghosts      int64        // added in this epoch
-	hasher      *hasher
-	directoryID segmentID // the segment that holds the directory, or 0 if it is inline
-	inline      [1 << inlineDepth]segmentID
-	_           [124]byte
+	// These seldom change.
+	directory          []segmentID    // 1<<depth of them, or none
+	published          atomic.Uintptr // the directory's address<<8 | depth, for prefetching
+	space              *space
+	hasher             *hasher
+	shards             uint64    // how many there are
+	directoryID        segmentID // the segment that holds the directory, or 0 if it is inline
+	depth              uint8
+	number, generation uint8
+	replaced           bool // by Resize; the caller must look for its shard again
+	inline             [1 << inlineDepth]segmentID
+	_                  [48]byte
 }
 
 func (s *shard) get(hash uint64, dst, key []byte) ([]byte, bool) {
@@ -72,6 +81,7 @@ func (s *shard) remove(hash uint64, at slot, e *entry, leave remains) {
 func (s *shard) set(hash uint64, key, value []byte, expiry instant, stock *segmentList) (need int, err error) {
 	length := headerLen(len(key), len(value), expiry)
 	size := length + len(key) + len(value)
+	s.prefetchTail()
 	var old entry
 	at := s.find(hash, key, &old)
 	if at.bucket == nil {
@@ -124,4 +134,5 @@ func (s *shard) addGhost(hash uint64) {
 func (s *shard) forget() {
 	s.directory, s.directoryID, s.depth, s.tails = nil, 0, 0, [2]segmentID{}
 	s.entries, s.bytes = 0, 0
+	s.publish()
 }

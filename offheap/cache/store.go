@@ -19,7 +19,7 @@ import (
 // lock takes more than one shard's.
 type store struct {
 	hasher
-	shards   atomic.Pointer[[]shard]
+	layout   atomic.Pointer[layout]
 	maxBytes atomic.Int64
 	closed   atomic.Bool
 
@@ -28,6 +28,16 @@ type store struct {
 	gate      sync.RWMutex // Sets that make room read-lock it; Resize, Clear and Close write-lock it
 	gathering sync.Mutex   // lets one large Set at a time collect its segments
 }
+
+// A layout is what may be read before any lock is taken. Resize replaces it.
+type layout struct {
+	shards []shard
+	memory memory
+}
+
+func (c *store) shards() []shard { return c.layout.Load().shards }
+
+func (c *store) setShards(shards []shard) { c.layout.Store(&layout{shards, c.space.memory}) }
 
 func newStore(maxBytes int64) (*store, error) {
 	extents, err := core.NewStore()
@@ -38,8 +48,7 @@ func newStore(maxBytes int64) (*store, error) {
 	c.space.store = extents
 	c.space.setLimit(int(maxBytes / segmentCost))
 	c.maxBytes.Store(maxBytes)
-	shards := c.newShards(shardsFor(maxBytes), 0)
-	c.shards.Store(&shards)
+	c.setShards(c.newShards(shardsFor(maxBytes), 0))
 	return c, nil
 }
 
@@ -71,7 +80,7 @@ func shardOf(shards []shard, hash uint64) *shard {
 // lock returns hash's shard, locked.
 func (c *store) lock(hash uint64) *shard {
 	for {
-		s := shardOf(*c.shards.Load(), hash)
+		s := shardOf(c.shards(), hash)
 		s.mu.Lock()
 		if !s.replaced {
 			return s
@@ -82,7 +91,7 @@ func (c *store) lock(hash uint64) *shard {
 
 // exclusively runs f under every shard's lock. The caller has write-locked the gate.
 func (c *store) exclusively(f func(shards []shard)) {
-	shards := *c.shards.Load()
+	shards := c.shards()
 	for i := range shards {
 		shards[i].mu.Lock()
 		defer shards[i].mu.Unlock()
@@ -105,6 +114,7 @@ func (c *store) delete(hash uint64, key []byte) bool {
 
 // trySet stores an entry without evicting, or fails with errFull and the segments that it needs.
 func (c *store) trySet(hash uint64, key, value []byte, expiry instant, stock *segmentList) (need int, err error) {
+	c.layout.Load().prefetchBucket(hash, true)
 	s := c.lock(hash)
 	switch maxBytes := c.maxBytes.Load(); {
 	case c.closed.Load():
@@ -153,7 +163,7 @@ func (c *store) count() (sum counts) {
 	if c == nil {
 		return sum
 	}
-	shards := *c.shards.Load()
+	shards := c.shards()
 	for i := range shards {
 		s := &shards[i]
 		s.mu.Lock()

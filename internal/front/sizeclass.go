@@ -1,4 +1,4 @@
-package offheap
+package front
 
 import "github.com/arena/arena/internal/core"
 

@@ -1,7 +1,6 @@
 package cache
 
 import (
-	"hash/maphash"
 	"slices"
 	"unsafe"
 )
@@ -61,31 +60,6 @@ func (m memory) appendBytes(dst []byte, e *entry, from, n int) []byte {
 		dst = append(dst, r.next()...)
 	}
 	return dst
-}
-
-// hasher hashes keys under a seed of its own.
-type hasher struct {
-	seed maphash.Seed
-	mask uint64 // all ones; tests clear bits to force collisions
-}
-
-func (h *hasher) hash(key []byte) uint64 {
-	// The compiler assumes that maphash's assembly may write to its argument, and would therefore
-	// copy the string in Get(dst, []byte(s)). It cannot follow the pointer through a uintptr.
-	address := addressOf(unsafe.SliceData(key))
-	return maphash.Bytes(h.seed, unsafe.Slice(*(**byte)(unsafe.Pointer(&address)), len(key))) & h.mask
-}
-
-func (h *hasher) hashEntry(m memory, e *entry) uint64 {
-	if e.at.offset()+e.headerLen+e.keyLen <= segmentSize {
-		return h.hash(e.key())
-	}
-	var stream maphash.Hash
-	stream.SetSeed(h.seed)
-	for r := m.read(e, e.headerLen, e.keyLen); r.left > 0; {
-		_, _ = stream.Write(r.next()) // it never fails
-	}
-	return stream.Sum64() & h.mask
 }
 
 func addressOf[T any](p *T) uintptr { return uintptr(unsafe.Pointer(p)) }

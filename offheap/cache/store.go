@@ -2,8 +2,6 @@ package cache
 
 import (
 	"fmt"
-	"hash/maphash"
-	"math"
 	"math/bits"
 	"sync"
 	"sync/atomic"
@@ -44,7 +42,7 @@ func newStore(maxBytes int64) (*store, error) {
 	if err != nil {
 		return nil, err
 	}
-	c := &store{hasher: hasher{maphash.MakeSeed(), math.MaxUint64}}
+	c := &store{hasher: newHasher()}
 	c.space.store = extents
 	c.space.setLimit(int(maxBytes / segmentCost))
 	c.maxBytes.Store(maxBytes)

@@ -3,11 +3,13 @@ package cache
 import (
 	"math/bits"
 	"unsafe"
+
+	"github.com/arena/arena/internal/core"
 )
 
 const (
 	slotsPerBucket = 8
-	bucketsPerPage = segmentSize / 64
+	bucketsPerPage = segmentSize / bucketSize
 
 	// A ghost is remembered for this many epochs. A key that has none is mistaken for one with a
 	// chance of at most 7 * ghostEpochs / 65,536.
@@ -26,9 +28,19 @@ type bucket struct {
 	overflow uint16                // keys that passed this bucket for a later one
 }
 
-type page [bucketsPerPage]bucket
+const (
+	bucketSize = 64
+	_          = -(unsafe.Sizeof(bucket{}) - bucketSize) // compiles only if they are equal
+)
 
-const _ = -(unsafe.Sizeof(page{}) - segmentSize) // compiles only if a page is exactly a segment
+// A page is the address of a segment of buckets. Were it a pointer to an array, each use would load
+// the first bucket to check for nil, which is a cache miss.
+type page uintptr
+
+func (p page) bucket(i int) *bucket {
+	return (*bucket)(core.Pointer(uintptr(p) + uintptr(i)*bucketSize))
+}
+func (p page) bytes() []byte { return core.Bytes(uintptr(p), segmentSize) }
 
 func tagOf(hash uint64) uint8 { return max(uint8(hash), 1) }
 func homeOf(hash uint64) int  { return int(uint64(uint32(hash)>>8) * bucketsPerPage >> 24) }
@@ -83,9 +95,9 @@ type slot struct {
 }
 
 // insert needs a page that is not full.
-func (p *page) insert(hash uint64, at location) {
+func (p page) insert(hash uint64, at location) {
 	for i := homeOf(hash); ; i = nextBucket(i) {
-		b := &p[i]
+		b := p.bucket(i)
 		if empty := b.match(0); empty != 0 {
 			b.tags |= uint64(tagOf(hash)) << (8 * empty.first())
 			b.setLocation(empty.first(), at)
@@ -96,20 +108,20 @@ func (p *page) insert(hash uint64, at location) {
 }
 
 // slotOf returns the slot that points to an entry, which must be indexed.
-func (p *page) slotOf(hash uint64, at location) slot {
+func (p page) slotOf(hash uint64, at location) slot {
 	for i, n := homeOf(hash), 0; n < bucketsPerPage; i, n = nextBucket(i), n+1 {
-		for m := p[i].match(tagOf(hash)); m != 0; m = m.rest() {
-			if p[i].location(m.first()) == at {
-				return slot{&p[i], m.first()}
+		for m := p.bucket(i).match(tagOf(hash)); m != 0; m = m.rest() {
+			if p.bucket(i).location(m.first()) == at {
+				return slot{p.bucket(i), m.first()}
 			}
 		}
 	}
 	panic("cache: a live entry is not in the index; something has overwritten the cache's memory")
 }
 
-func (p *page) remove(hash uint64, s slot) {
+func (p page) remove(hash uint64, s slot) {
 	s.tags &^= 0xff << (8 * s.i)
-	for i := homeOf(hash); &p[i] != s.bucket; i = nextBucket(i) {
-		p[i].overflow--
+	for i := homeOf(hash); p.bucket(i) != s.bucket; i = nextBucket(i) {
+		p.bucket(i).overflow--
 	}
 }

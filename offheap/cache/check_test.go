@@ -45,7 +45,7 @@ func validate(t *testing.T, c *Cache) {
 				holds(shardOf(shards, hash) == s && s.pageID(hash) == run[0], "a key is in its page")
 				holds(!e.dead() && !indexed[e.at] && p.slotOf(hash, e.at) == at, "a slot has its own live entry")
 				indexed[e.at] = true
-				for b := homeOf(hash); &p[b] != at.bucket; b = nextBucket(b) {
+				for b := homeOf(hash); p.bucket(b) != at.bucket; b = nextBucket(b) {
 					overflows[b]++
 				}
 				for r := sp.read(&e, 0, e.size()); r.left > 0; {
@@ -61,8 +61,8 @@ func validate(t *testing.T, c *Cache) {
 				count, entries, bytes = count+1, entries+1, bytes+int64(e.size())
 			})
 			holds(count == int(sp.record(run[0]).count) && count <= splitAt, "count")
-			for b := range p {
-				holds(p[b].overflow == overflows[b], "overflow")
+			for b := range bucketsPerPage {
+				holds(p.bucket(b).overflow == overflows[b], "overflow")
 			}
 		})
 		holds(entries == s.entries && bytes == s.bytes, "a shard's counts")

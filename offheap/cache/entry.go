@@ -32,14 +32,24 @@ type entry struct {
 	headerLen, keyLen, valueLen int
 }
 
-func (m memory) entry(at location) entry {
-	h := (*header)(core.Pointer(m.address(at)))
-	word := binary.LittleEndian.Uint64(h[:])
-	expiryLen := int(word & flagExpires) // the flag's value is the field's length
+func (m memory) entry(at location) (e entry) {
+	e.decode(m.address(at), at)
+	return e
+}
+
+func (e *entry) decode(address uintptr, at location) {
+	e.header, e.at = (*header)(core.Pointer(address)), at
+	word := binary.LittleEndian.Uint64(e.header[:])
+	e.headerLen = shortHeader + int(word&flagExpires) // the flag's value is the field's length
+	e.keyLen, e.valueLen = shortLengths(word)
 	if word&flagLong != 0 {
-		return entry{h, at, longHeader + expiryLen, int(uint16(word >> 8)), int(uint32(word >> 24))}
+		e.headerLen += longHeader - shortHeader
+		e.keyLen, e.valueLen = int(uint16(word>>8)), int(uint32(word>>24))
 	}
-	return entry{h, at, shortHeader + expiryLen, int(word >> 5 % (1 << 7)), int(word >> 12 % (1 << 12))}
+}
+
+func shortLengths(word uint64) (keyLen, valueLen int) {
+	return int(word >> 5 % (1 << 7)), int(word >> 12 % (1 << 12))
 }
 
 func headerLen(keyLen, valueLen int, expiry instant) int {
@@ -74,6 +84,12 @@ func (h *header) encode(length, keyLen, valueLen int, expiry instant, reads uint
 func (h *header) dead() bool           { return h[0]&flagDead != 0 }
 func (h *header) reads() uint8         { return h[0] & readsMask }
 func (h *header) setReads(reads uint8) { h[0] = h[0]&^readsMask | reads }
+
+func (h *header) countRead() {
+	if h.reads() < readsMask {
+		h[0]++
+	}
+}
 
 func (e *entry) size() int { return e.headerLen + e.keyLen + e.valueLen }
 

@@ -24,7 +24,7 @@ func (s *shard) place(hash uint64) uint64 { return hash * s.shards }
 // pageID needs a shard that has a directory.
 func (s *shard) pageID(hash uint64) segmentID { return s.directory[s.place(hash)>>(64-s.depth)] }
 
-func (m memory) page(id segmentID) *page { return (*page)(core.Pointer(m.address(id.at(0)))) }
+func (m memory) page(id segmentID) page { return page(id.address(m[id.extent()])) }
 
 // find looks key up, and fills e. The slot's bucket is nil if it is not there.
 func (s *shard) find(hash uint64, key []byte, e *entry) slot {
@@ -34,11 +34,12 @@ func (s *shard) find(hash uint64, key []byte, e *entry) slot {
 	m := s.space.memory
 	p := m.page(s.pageID(hash))
 	for i, n := homeOf(hash), 0; n < bucketsPerPage; i, n = nextBucket(i), n+1 {
-		b := &p[i]
+		b := p.bucket(i)
 		for match := b.match(tagOf(hash)); match != 0; match = match.rest() {
 			at := b.location(match.first())
-			prefetch.Lines(m.address(at), entryLines)
-			if *e = m.entry(at); m.hasKey(e, key) {
+			address := m.address(at)
+			prefetch.Lines(address, entryLines)
+			if e.decode(address, at); m.hasKey(e, key) {
 				return slot{b, match.first()}
 			}
 		}
@@ -56,17 +57,17 @@ func (s *shard) candidates(hash uint64, visit func(location)) {
 	}
 	p := s.space.page(s.pageID(hash))
 	for i, n := homeOf(hash), 0; n < bucketsPerPage; i, n = nextBucket(i), n+1 {
-		for match := p[i].match(tagOf(hash)); match != 0; match = match.rest() {
-			visit(p[i].location(match.first()))
+		for match := p.bucket(i).match(tagOf(hash)); match != 0; match = match.rest() {
+			visit(p.bucket(i).location(match.first()))
 		}
-		if p[i].overflow == 0 {
+		if p.bucket(i).overflow == 0 {
 			return
 		}
 	}
 }
 
 // home needs a shard that has a directory.
-func (s *shard) home(hash uint64) *bucket { return &s.space.page(s.pageID(hash))[homeOf(hash)] }
+func (s *shard) home(hash uint64) *bucket { return s.space.page(s.pageID(hash)).bucket(homeOf(hash)) }
 
 // link indexes a new entry. makeSlot has made room.
 func (s *shard) link(hash uint64, at location, size int) {
@@ -125,10 +126,10 @@ func (s *shard) makeSlot(hash uint64, stock *segmentList, by taker) (need int, e
 func (s *shard) evictNear(hash uint64) {
 	p := s.space.page(s.pageID(hash))
 	i := homeOf(hash)
-	for p[i].occupied() == 0 {
+	for p.bucket(i).occupied() == 0 {
 		i = nextBucket(i)
 	}
-	at := slot{&p[i], p[i].occupied().first()}
+	at := slot{p.bucket(i), p.bucket(i).occupied().first()}
 	e := s.space.entry(at.location(at.i))
 	s.remove(s.hasher.hashEntry(s.space.memory, &e), at, &e, leaveGarbage)
 	s.evictions++
@@ -136,7 +137,7 @@ func (s *shard) evictNear(hash uint64) {
 
 func (s *shard) newPage(stock *segmentList, depth uint8) segmentID {
 	id := stock.pop(s.space.memory)
-	*s.space.page(id) = page{}
+	clear(s.space.page(id).bytes())
 	record := s.space.record(id)
 	record.count, record.depth = 0, depth
 	return id
@@ -165,7 +166,7 @@ func (s *shard) split(hash uint64, stock *segmentList) {
 	upper := s.newPage(stock, record.depth)
 	s.point(s.run(s.place(hash)|1<<(64-record.depth), record.depth), upper)
 	for i := range bucketsPerPage {
-		m.page(upper)[i].ghosts = m.page(id)[i].ghosts
+		m.page(upper).bucket(i).ghosts = m.page(id).bucket(i).ghosts
 	}
 	s.rehash(id)
 }
@@ -229,15 +230,15 @@ func (s *shard) keysOf(id segmentID, visit func(uint64, slot)) {
 	p := m.page(id)
 	for i := -ahead; i < bucketsPerPage; i++ {
 		if i+ahead < bucketsPerPage {
-			b := &p[i+ahead]
+			b := p.bucket(i + ahead)
 			for used := b.occupied(); used != 0; used = used.rest() {
 				prefetch.Lines(m.address(b.location(used.first())), 1)
 			}
 		}
 		if i >= 0 {
-			for used := p[i].occupied(); used != 0; used = used.rest() {
-				e := m.entry(p[i].location(used.first()))
-				visit(s.hasher.hashEntry(m, &e), slot{&p[i], used.first()})
+			for used := p.bucket(i).occupied(); used != 0; used = used.rest() {
+				e := m.entry(p.bucket(i).location(used.first()))
+				visit(s.hasher.hashEntry(m, &e), slot{p.bucket(i), used.first()})
 			}
 		}
 	}

@@ -34,7 +34,7 @@ func (l *layout) prefetchBucket(hash uint64, toWrite bool) {
 		return
 	}
 	base := l.memory[id.extent()]
-	bucket := id.address(base) + uintptr(homeOf(hash))*unsafe.Sizeof(bucket{})
+	bucket := id.address(base) + uintptr(homeOf(hash))*bucketSize
 	if toWrite {
 		prefetch.LinesToWrite(bucket, 1)
 		prefetch.LinesToWrite(id.recordAddress(base), 1)

@@ -188,7 +188,7 @@ func (c *store) evacuateIndex(s *shard) {
 		s.pages(func(run []segmentID) {
 			from := run[0]
 			relocate(from, func(to segmentID) {
-				*sp.page(to) = *sp.page(from)
+				copy(sp.page(to).bytes(), sp.page(from).bytes())
 				sp.record(to).count, sp.record(to).depth = sp.record(from).count, sp.record(from).depth
 				s.point(run, to)
 			})

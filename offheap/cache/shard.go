@@ -1,8 +1,12 @@
 package cache
 
 import (
+	"encoding/binary"
 	"sync"
 	"sync/atomic"
+
+	"github.com/arena/arena/internal/core"
+	"github.com/arena/arena/internal/prefetch"
 )
 
 // counts is what a shard adds to Stats.
@@ -37,6 +41,33 @@ type shard struct {
 	_                  [48]byte
 }
 
+// getPlain is the fast path of get. It returns the value if the key's first candidate is a hit with a
+// short header, no TTL and one segment. Its few instructions let the processor run ahead into the
+// caller's next lookup while this one waits for memory.
+func (s *shard) getPlain(hash uint64, key []byte) []byte {
+	if len(s.directory) == 0 {
+		return nil
+	}
+	b := s.space.page(s.pageID(hash)).bucket(homeOf(hash))
+	match := b.match(tagOf(hash))
+	if match == 0 {
+		return nil
+	}
+	at := b.location(match.first())
+	address := s.space.address(at)
+	prefetch.Lines(address, entryLines)
+	h := (*header)(core.Pointer(address))
+	word := binary.LittleEndian.Uint64(h[:])
+	keyLen, valueLen := shortLengths(word)
+	if word&(flagLong|flagExpires) != 0 || at.offset()+shortHeader+keyLen+valueLen > segmentSize ||
+		string(core.Bytes(address+shortHeader, keyLen)) != string(key) {
+		return nil
+	}
+	s.hits++
+	h.countRead()
+	return core.Bytes(address+shortHeader+uintptr(keyLen), valueLen)
+}
+
 func (s *shard) get(hash uint64, dst, key []byte) ([]byte, bool) {
 	var e entry
 	at := s.find(hash, key, &e)
@@ -49,9 +80,7 @@ func (s *shard) get(hash uint64, dst, key []byte) ([]byte, bool) {
 		return dst, false
 	}
 	s.hits++
-	if e.reads() < readsMask {
-		e.header[0]++
-	}
+	e.countRead()
 	if e.whole() {
 		return append(dst, e.value()...), true
 	}

@@ -99,7 +99,12 @@ func (c *store) exclusively(f func(shards []shard)) {
 
 func (c *store) get(hash uint64, dst, key []byte) ([]byte, bool) {
 	s := c.lock(hash)
-	dst, ok := s.get(hash, dst, key)
+	ok := true
+	if value := s.getPlain(hash, key); value != nil {
+		dst = append(dst, value...)
+	} else {
+		dst, ok = s.get(hash, dst, key)
+	}
 	s.mu.Unlock()
 	return dst, ok
 }

@@ -107,7 +107,6 @@ func (f *Front) Free(address uintptr, size int) error {
 				slot.Free()
 				l.push(slot)
 				procUnpin()
-				//PF
 				return nil
 			}
 			procUnpin()

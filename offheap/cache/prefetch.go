@@ -1,6 +1,7 @@
 package cache
 
 import (
+	"cmp"
 	"unsafe"
 
 	"github.com/arena/arena/internal/core"
@@ -57,12 +58,18 @@ func (c *store) prefetchMany(hashes []uint64) {
 		l.prefetchBucket(hash, false)
 		prefetch.LinesToWrite(addressOf(shardOf(l.shards, hash)), 1)
 	}
-	for _, hash := range hashes {
+	// A prefetch waits for its page table walk, and a lock waits for the prefetch, so none is
+	// issued between the locks.
+	var entries [lookAhead]uintptr
+	for i, hash := range hashes {
 		s := c.lock(hash)
-		s.candidates(hash, func(at location) { prefetch.Lines(s.space.address(at), entryLines) })
+		s.candidates(hash, func(at location) { entries[i] = cmp.Or(entries[i], s.space.address(at)) })
 		s.mu.Unlock()
 	}
-	for _, hash := range hashes { // the locks that other cores have taken meanwhile
-		prefetch.LinesToWrite(addressOf(shardOf(l.shards, hash)), 1)
+	for i, hash := range hashes {
+		if entries[i] != 0 {
+			prefetch.Lines(entries[i], entryLines)
+		}
+		prefetch.LinesToWrite(addressOf(shardOf(l.shards, hash)), 1) // another core may have taken it
 	}
 }

@@ -16,16 +16,16 @@ const (
 	ghostEpochs = 8
 )
 
-// A bucket is one cache line of the index. A key's slot is in its home bucket or, if that was full,
-// in one of the next. How the bits of a hash are used:
+// A bucket is one cache line of the index. A key's slot is in its home bucket or in a later one, and
+// then every bucket before it, from home on, is full. How the bits of a hash are used:
 //
 //	63..44 shard and page   47..32 ghost   31..8 home bucket   7..0 tag
 type bucket struct {
-	tags     uint64 // a byte for each slot; 0 is empty
-	low      [slotsPerBucket]uint32
-	high     [slotsPerBucket]uint8 // with low, the entry's location
-	ghosts   [7]uint16             // keys lately evicted from probation, newest first
-	overflow uint16                // keys that passed this bucket for a later one
+	tags      uint64 // a byte for each slot; 0 is empty
+	low       [slotsPerBucket]uint32
+	high      [slotsPerBucket]uint8 // with low, the entry's location
+	ghosts    [7]uint16             // keys lately evicted from probation, newest first
+	distances uint16                // two bits for each slot: how far it is from home, up to far
 }
 
 const (
@@ -60,6 +60,24 @@ func (b *bucket) match(tag uint8) slots {
 }
 
 func (b *bucket) occupied() slots { return allSlots &^ b.match(0) }
+
+func (b *bucket) full() bool { return b.match(0) == 0 }
+
+// far stands for that distance or any greater, which only the key can tell.
+const far = 3
+
+func (b *bucket) distance(i int) int { return int(b.distances >> (2 * i) & far) }
+
+func (b *bucket) put(i int, tag uint8, at location, distance int) {
+	b.tags |= uint64(tag) << (8 * i)
+	b.distances |= uint16(min(distance, far)) << (2 * i)
+	b.setLocation(i, at)
+}
+
+func (b *bucket) erase(i int) {
+	b.tags &^= 0xff << (8 * i)
+	b.distances &^= far << (2 * i)
+}
 
 func (b *bucket) location(i int) location { return location(b.high[i])<<32 | location(b.low[i]) }
 
@@ -96,32 +114,53 @@ type slot struct {
 
 // insert needs a page that is not full.
 func (p page) insert(hash uint64, at location) {
-	for i := homeOf(hash); ; i = nextBucket(i) {
-		b := p.bucket(i)
-		if empty := b.match(0); empty != 0 {
-			b.tags |= uint64(tagOf(hash)) << (8 * empty.first())
-			b.setLocation(empty.first(), at)
+	for i, distance := homeOf(hash), 0; ; i, distance = nextBucket(i), distance+1 {
+		if empty := p.bucket(i).match(0); empty != 0 {
+			p.bucket(i).put(empty.first(), tagOf(hash), at, distance)
 			return
 		}
-		b.overflow++
 	}
 }
 
 // slotOf returns the slot that points to an entry, which must be indexed.
 func (p page) slotOf(hash uint64, at location) slot {
-	for i, n := homeOf(hash), 0; n < bucketsPerPage; i, n = nextBucket(i), n+1 {
-		for m := p.bucket(i).match(tagOf(hash)); m != 0; m = m.rest() {
-			if p.bucket(i).location(m.first()) == at {
-				return slot{p.bucket(i), m.first()}
+	for i := homeOf(hash); ; i = nextBucket(i) {
+		b := p.bucket(i)
+		for m := b.match(tagOf(hash)); m != 0; m = m.rest() {
+			if b.location(m.first()) == at {
+				return slot{b, m.first()}
 			}
 		}
+		if !b.full() {
+			panic("cache: a live entry is not in the index; something has overwritten the cache's memory")
+		}
 	}
-	panic("cache: a live entry is not in the index; something has overwritten the cache's memory")
 }
 
-func (p page) remove(hash uint64, s slot) {
-	s.tags &^= 0xff << (8 * s.i)
-	for i := homeOf(hash); p.bucket(i) != s.bucket; i = nextBucket(i) {
-		p.bucket(i).overflow--
+func (p page) numberOf(b *bucket) int { return int(addressOf(b)-uintptr(p)) / bucketSize }
+
+// remove empties a slot, and moves later keys back to keep the buckets before them full. Leaving the
+// holes would be cheaper, but under steady eviction probes would grow to ten buckets.
+func (p page) remove(hole slot, hashAt func(location) uint64) {
+	more := hole.full()
+	hole.erase(hole.i)
+	for i, gap := p.numberOf(hole.bucket), 1; more; gap++ {
+		i = nextBucket(i)
+		b := p.bucket(i)
+		more = b.full()
+		for rest := b.distances; rest != 0; {
+			k := bits.TrailingZeros16(rest) / 2
+			rest &^= far << (2 * k)
+			distance := b.distance(k)
+			if distance == far {
+				distance = (i - homeOf(hashAt(b.location(k))) + bucketsPerPage) % bucketsPerPage
+			}
+			if distance >= gap {
+				hole.put(hole.i, uint8(b.tags>>(8*k)), b.location(k), distance-gap)
+				b.erase(k)
+				hole, gap = slot{b, k}, 0
+				break
+			}
+		}
 	}
 }

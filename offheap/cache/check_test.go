@@ -38,16 +38,17 @@ func validate(t *testing.T, c *Cache) {
 			own(run[0], taken)
 			holds(run[0] == run[len(run)-1], "a page fills its run")
 			p := sp.page(run[0])
-			var overflows [bucketsPerPage]uint16
 			count := 0
 			s.keysOf(run[0], func(hash uint64, at slot) {
 				e := sp.entry(at.location(at.i))
 				holds(shardOf(shards, hash) == s && s.pageID(hash) == run[0], "a key is in its page")
 				holds(!e.dead() && !indexed[e.at] && p.slotOf(hash, e.at) == at, "a slot has its own live entry")
 				indexed[e.at] = true
+				distance := 0
 				for b := homeOf(hash); p.bucket(b) != at.bucket; b = nextBucket(b) {
-					overflows[b]++
+					distance++
 				}
+				holds(at.distance(at.i) == min(distance, far), "distance")
 				for r := sp.read(&e, 0, e.size()); r.left > 0; {
 					n := len(r.next())
 					sum := tallies[r.id]
@@ -61,9 +62,6 @@ func validate(t *testing.T, c *Cache) {
 				count, entries, bytes = count+1, entries+1, bytes+int64(e.size())
 			})
 			holds(count == int(sp.record(run[0]).count) && count <= splitAt, "count")
-			for b := range bucketsPerPage {
-				holds(p.bucket(b).overflow == overflows[b], "overflow")
-			}
 		})
 		holds(entries == s.entries && bytes == s.bytes, "a shard's counts")
 		if s.directoryID != 0 {

@@ -41,7 +41,7 @@ func (s *shard) clean(id segmentID, how treatment) (effort int) {
 			return
 		}
 		batch[n].entry, batch[n].hash = e, s.hasher.hashEntry(m, &e)
-		prefetch.LinesToWrite(addressOf(s.home(batch[n].hash)), 1)
+		prefetch.LinesToWrite(addressOf(s.home(batch[n].hash)), 2)
 		if n++; n == cleanBatch {
 			flush()
 		}

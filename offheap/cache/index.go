@@ -1,6 +1,7 @@
 package cache
 
 import (
+	"slices"
 	"unsafe"
 
 	"github.com/arena/arena/internal/core"
@@ -33,7 +34,7 @@ func (s *shard) find(hash uint64, key []byte, e *entry) slot {
 	}
 	m := s.space.memory
 	p := m.page(s.pageID(hash))
-	for i, n := homeOf(hash), 0; n < bucketsPerPage; i, n = nextBucket(i), n+1 {
+	for i := homeOf(hash); ; i = nextBucket(i) {
 		b := p.bucket(i)
 		for match := b.match(tagOf(hash)); match != 0; match = match.rest() {
 			at := b.location(match.first())
@@ -43,11 +44,10 @@ func (s *shard) find(hash uint64, key []byte, e *entry) slot {
 				return slot{b, match.first()}
 			}
 		}
-		if b.overflow == 0 {
-			break
+		if !b.full() {
+			return slot{}
 		}
 	}
-	return slot{}
 }
 
 // candidates calls visit with each location whose tag matches hash, without reading any entry.
@@ -56,14 +56,19 @@ func (s *shard) candidates(hash uint64, visit func(location)) {
 		return
 	}
 	p := s.space.page(s.pageID(hash))
-	for i, n := homeOf(hash), 0; n < bucketsPerPage; i, n = nextBucket(i), n+1 {
+	for i := homeOf(hash); ; i = nextBucket(i) {
 		for match := p.bucket(i).match(tagOf(hash)); match != 0; match = match.rest() {
 			visit(p.bucket(i).location(match.first()))
 		}
-		if p.bucket(i).overflow == 0 {
+		if !p.bucket(i).full() {
 			return
 		}
 	}
+}
+
+func (s *shard) hashAt(at location) uint64 {
+	e := s.space.entry(at)
+	return s.hasher.hashEntry(s.space.memory, &e)
 }
 
 // home needs a shard that has a directory.
@@ -81,7 +86,7 @@ func (s *shard) link(hash uint64, at location, size int) {
 // unlink takes an entry out of the index. Other slots may move.
 func (s *shard) unlink(hash uint64, at slot, size int) {
 	id := s.pageID(hash)
-	s.space.page(id).remove(hash, at)
+	s.space.page(id).remove(at, s.hashAt)
 	s.entries--
 	s.bytes -= int64(size)
 	record := s.space.record(id)
@@ -101,12 +106,13 @@ func (s *shard) makeSlot(hash uint64, stock *segmentList, by taker) (need int, e
 	for !s.hasSlot(hash) {
 		need = 1
 		if len(s.directory) > 0 {
+			need = 2
 			switch depth := s.space.record(s.pageID(hash)).depth; {
 			case depth == maxDepth:
 				s.evictNear(hash)
 				continue
 			case depth == inlineDepth && s.directoryID == 0:
-				need = 2
+				need = 3
 			}
 		}
 		if err := s.space.fill(stock, need, by); err != nil {
@@ -131,7 +137,7 @@ func (s *shard) evictNear(hash uint64) {
 	}
 	at := slot{p.bucket(i), p.bucket(i).occupied().first()}
 	e := s.space.entry(at.location(at.i))
-	s.remove(s.hasher.hashEntry(s.space.memory, &e), at, &e, leaveGarbage)
+	s.remove(s.hashAt(e.at), at, &e, leaveGarbage)
 	s.evictions++
 }
 
@@ -162,13 +168,14 @@ func (s *shard) split(hash uint64, stock *segmentList) {
 	if record.depth == s.depth {
 		s.doubleDirectory(stock)
 	}
-	record.depth++
-	upper := s.newPage(stock, record.depth)
-	s.point(s.run(s.place(hash)|1<<(64-record.depth), record.depth), upper)
-	for i := range bucketsPerPage {
-		m.page(upper).bucket(i).ghosts = m.page(id).bucket(i).ghosts
+	run := s.run(s.place(hash), record.depth)
+	for half := range slices.Chunk(run, len(run)/2) {
+		s.point(half, s.newPage(stock, record.depth+1))
+		for i := range bucketsPerPage {
+			m.page(half[0]).bucket(i).ghosts = m.page(id).bucket(i).ghosts
+		}
 	}
-	s.rehash(id)
+	s.dissolve(id)
 }
 
 func (s *shard) doubleDirectory(stock *segmentList) {
@@ -204,26 +211,22 @@ func (s *shard) merge(hash uint64) bool {
 	}
 	record.depth--
 	s.point(run, id)
-	s.rehash(buddy)
-	s.space.give(buddy)
+	s.dissolve(buddy)
 	return true
 }
 
-// rehash takes each key out of a page and puts it where the directory now says.
-func (s *shard) rehash(id segmentID) {
-	m := s.space.memory
+// dissolve frees a page that has left the directory, and puts its keys where that now says.
+func (s *shard) dissolve(id segmentID) {
 	s.keysOf(id, func(hash uint64, at slot) {
-		location := at.location(at.i)
-		m.page(id).remove(hash, at)
-		m.record(id).count--
 		to := s.pageID(hash)
-		m.page(to).insert(hash, location)
-		m.record(to).count++
+		s.space.page(to).insert(hash, at.location(at.i))
+		s.space.record(to).count++
 	})
+	s.space.give(id)
 }
 
 // keysOf calls visit with the hash and slot of each key in a page. Slots hold no hashes, so this
-// reads every key, a few buckets ahead of its use. visit may move its slot.
+// reads every key, a few buckets ahead of its use.
 func (s *shard) keysOf(id segmentID, visit func(uint64, slot)) {
 	const ahead = 4
 	m := s.space.memory
@@ -237,8 +240,7 @@ func (s *shard) keysOf(id segmentID, visit func(uint64, slot)) {
 		}
 		if i >= 0 {
 			for used := p.bucket(i).occupied(); used != 0; used = used.rest() {
-				e := m.entry(p.bucket(i).location(used.first()))
-				visit(s.hasher.hashEntry(m, &e), slot{p.bucket(i), used.first()})
+				visit(s.hashAt(p.bucket(i).location(used.first())), slot{p.bucket(i), used.first()})
 			}
 		}
 	}

@@ -37,10 +37,9 @@ func (l *layout) prefetchBucket(hash uint64, toWrite bool) {
 	base := l.memory[id.extent()]
 	bucket := id.address(base) + uintptr(homeOf(hash))*bucketSize
 	if toWrite {
-		prefetch.LinesToWrite(bucket, 1)
-		prefetch.LinesToWrite(id.recordAddress(base), 1)
+		prefetch.LinesToWrite(bucket, 2)
 	} else {
-		prefetch.Lines(bucket, 1)
+		prefetch.Lines(bucket, 2)
 	}
 }
 

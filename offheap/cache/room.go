@@ -25,7 +25,7 @@ func (c *store) makeRoomAndSet(hash uint64, key, value []byte, expiry instant) e
 		c.space.giveAll(&stock) // nobody waits with segments in hand
 		if need > smallNeed {
 			c.delete(hash, key) // the older value's room goes before any other entry's
-			need += 3           // for the index, and for a tail that fills meanwhile
+			need += 4           // for the index, and for a tail that fills meanwhile
 		}
 		if err := c.gather(&stock, need); err != nil {
 			return err

@@ -12,7 +12,7 @@ const (
 	bucketsPerPage = segmentSize / bucketSize
 
 	// A ghost is remembered for this many epochs. A key that has none is mistaken for one with a
-	// chance of at most 7 * ghostEpochs / 65,536.
+	// chance of at most 6 * ghostEpochs / 65,536.
 	ghostEpochs = 8
 )
 
@@ -24,8 +24,8 @@ type bucket struct {
 	tags      uint64 // a byte for each slot; 0 is empty
 	low       [slotsPerBucket]uint32
 	high      [slotsPerBucket]uint8 // with low, the entry's location
-	ghosts    [7]uint16             // keys lately evicted from probation, newest first
-	distances uint16                // two bits for each slot: how far it is from home, up to far
+	ghosts    [6]uint16             // keys lately evicted from probation, newest first
+	distances uint32                // four bits for each slot: how far it is from home, up to far
 }
 
 const (
@@ -64,19 +64,19 @@ func (b *bucket) occupied() slots { return allSlots &^ b.match(0) }
 func (b *bucket) full() bool { return b.match(0) == 0 }
 
 // far stands for that distance or any greater, which only the key can tell.
-const far = 3
+const far = 15
 
-func (b *bucket) distance(i int) int { return int(b.distances >> (2 * i) & far) }
+func (b *bucket) distance(i int) int { return int(b.distances >> (4 * i) & far) }
 
 func (b *bucket) put(i int, tag uint8, at location, distance int) {
 	b.tags |= uint64(tag) << (8 * i)
-	b.distances |= uint16(min(distance, far)) << (2 * i)
+	b.distances |= uint32(min(distance, far)) << (4 * i)
 	b.setLocation(i, at)
 }
 
 func (b *bucket) erase(i int) {
 	b.tags &^= 0xff << (8 * i)
-	b.distances &^= far << (2 * i)
+	b.distances &^= far << (4 * i)
 }
 
 func (b *bucket) location(i int) location { return location(b.high[i])<<32 | location(b.low[i]) }
@@ -86,7 +86,7 @@ func (b *bucket) setLocation(i int, at location) { b.low[i], b.high[i] = uint32(
 // A ghost is a fingerprint plus the epoch of its eviction, so it fades without being erased.
 func (b *bucket) addGhost(hash uint64, epoch uint16) {
 	g := &b.ghosts
-	g[6], g[5], g[4], g[3], g[2], g[1], g[0] = g[5], g[4], g[3], g[2], g[1], g[0], uint16(hash>>32)+epoch
+	g[5], g[4], g[3], g[2], g[1], g[0] = g[4], g[3], g[2], g[1], g[0], uint16(hash>>32)+epoch
 }
 
 func (b *bucket) hasGhost(hash uint64, epoch uint16) bool {
@@ -149,8 +149,8 @@ func (p page) remove(hole slot, hashAt func(location) uint64) {
 		b := p.bucket(i)
 		more = b.full()
 		for rest := b.distances; rest != 0; {
-			k := bits.TrailingZeros16(rest) / 2
-			rest &^= far << (2 * k)
+			k := bits.TrailingZeros32(rest) / 4
+			rest &^= far << (4 * k)
 			distance := b.distance(k)
 			if distance == far {
 				distance = (i - homeOf(hashAt(b.location(k))) + bucketsPerPage) % bucketsPerPage

@@ -72,11 +72,10 @@ func (sp *space) pick(by order, dice uint64, locked *shard) victim {
 	if by != oldestOnly {
 		v.id, v.how = sp.mostDue()
 	}
-	if v.id == 0 && by == atRandom {
-		v.id = sp.random(dice)
-	}
 	if v.id == 0 {
-		v.id = sp.oldest()
+		if v.id = sp.oldest(); v.id != 0 && by == atRandom {
+			v.id = sp.randomBeside(v.id, dice)
+		}
 	}
 	if v.id != 0 {
 		v.shard = sp.record(v.id).shard
@@ -155,15 +154,19 @@ func (sp *space) oldest() segmentID {
 	return 0
 }
 
-func (sp *space) random(dice uint64) segmentID {
+// randomBeside returns another segment from the queue of a given one, or failing that the same.
+func (sp *space) randomBeside(other segmentID, dice uint64) segmentID {
 	var source rand.PCG
 	source.Seed(dice, 0)
 	numbers := min(len(sp.extents), sp.held/segmentsPerExtent+shortExtents) // low numbers are used first
-	for range 16 {
+	for range 8 * probationShare {
 		id := segmentID(source.Uint64() % uint64(numbers*segmentsPerExtent))
-		if id%segmentsPerExtent < segmentID(sp.extents[id.extent()].segments) && sp.record(id).state == queued {
+		if id%segmentsPerExtent >= segmentID(sp.extents[id.extent()].segments) {
+			continue
+		}
+		if seg := sp.record(id); seg.state == queued && seg.queue == sp.record(other).queue {
 			return id
 		}
 	}
-	return 0
+	return other
 }

@@ -64,12 +64,17 @@ func NewArena(o Options) (*Arena, error) {
 }
 
 // Allocate returns n zeroed bytes with no particular alignment.
-func (a *Arena) Allocate(n int) ([]byte, error) {
-	if p := a.cursor.Next; uintptr(n-1) < a.cursor.End-p {
-		a.cursor.Next = p + uintptr(n)
-		return core.Bytes(p, n), nil
+func (a *Arena) Allocate(n int) ([]byte, error) { return a.allocate(n, (*Arena).allocateFallback) }
+
+// allocate takes its fallback as a parameter because the compiler rates such a call as cheap enough
+// to inline Allocate.
+func (a *Arena) allocate(n int, fallback func(*Arena, int, int) ([]byte, error)) (b []byte, _ error) {
+	if uintptr(n-1) >= a.cursor.End-a.cursor.Next {
+		return fallback(a, n, 1)
 	}
-	return a.allocateFallback(n, 1)
+	b = unsafe.Slice(*(**byte)(unsafe.Pointer(&a.cursor.Next)), n)
+	a.cursor.Next += uintptr(n)
+	return b, nil
 }
 
 // AllocateAligned returns n zeroed bytes at a multiple of align, a power of two from 1 to 4096.

@@ -294,3 +294,33 @@ func FuzzArena(f *testing.F) {
 		}
 	}, 50, 500, 5000, 5000, 5000, 20_000, 20_000, 20_000)
 }
+
+func TestArenaSurvivesSystemFaults(t *testing.T) {
+	Faults(t, func(ok func(error) bool, heal func()) {
+		use := func() {
+			a, err := NewArena(Options{})
+			if !ok(err) {
+				return
+			}
+			var kept [][]byte
+			for i := range 3000 {
+				if b, err := a.Allocate([]int{100, 3000, 9000, 70 << 20}[i%3+i/2999]); ok(err) {
+					b = b[:min(len(b), 9000)]
+					require.True(t, Filled(b, 0))
+					Fill(b, byte(len(kept))|1)
+					kept = append(kept, b)
+				}
+			}
+			for i, b := range kept {
+				require.True(t, Filled(b, byte(i)|1))
+			}
+			require.NoError(t, a.blocks.Check())
+			require.NoError(t, a.Close())
+			offheap.Trim()
+		}
+		use()
+		use()
+		heal()
+		use()
+	})
+}

@@ -9,7 +9,7 @@ offheap_addrmap_leaf *offheap_addrmap[OFFHEAP_ROOT_LENGTH];
 bool offheap_addrmap_cover(uintptr_t start, size_t size) {
   for (size_t i = start >> LEAF_SHIFT; i <= (start + size - 1) >> LEAF_SHIFT; i++) {
     if (offheap_addrmap[i]) continue;
-    uintptr_t leaf = offheap_os_map(sizeof(offheap_addrmap_leaf), offheap_os_page_size());
+    uintptr_t leaf = offheap_os_map(sizeof(offheap_addrmap_leaf), offheap_os_page_size(), 0);
     if (!leaf) return false;
     offheap_os_advise(leaf, sizeof(offheap_addrmap_leaf), false);
     OFFHEAP_STORE(offheap_addrmap[i], (offheap_addrmap_leaf *)leaf);

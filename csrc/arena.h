@@ -35,7 +35,8 @@ static inline void *offheap_arena_allocate(offheap_arena *arena, size_t size) {
   return offheap_arena_allocate_fallback(arena, size, 1);
 }
 
-static inline void *offheap_arena_allocate_aligned(offheap_arena *arena, size_t size, size_t align) {
+static inline void *offheap_arena_allocate_aligned(offheap_arena *arena, size_t size,
+                                                   size_t align) {
   uintptr_t padded = offheap_round_up(arena->cursor, align);
   if (padded <= arena->end && size <= arena->end - padded) {
     arena->cursor = padded + size;

@@ -28,7 +28,8 @@ static size_t tail_size(const offheap_extents *extents) {
 static void give_tail(offheap_extents *extents, offheap_account *account) {
   size_t size = tail_size(extents);
   if (size == 0) return;
-  offheap_span *tail = offheap_pages_split(account, extents->current, extents->current->size - size);
+  offheap_span *tail =
+      offheap_pages_split(account, extents->current, extents->current->size - size);
   if (tail) offheap_pages_give(account, tail);
 }
 

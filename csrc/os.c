@@ -61,16 +61,17 @@ void offheap_os_unmap(uintptr_t start, size_t size) {
   if (size > 0) (void)munmap((void *)start, size);
 }
 
-uintptr_t offheap_os_map(size_t size, size_t align) {
-  void *mapped = injected(OFFHEAP_OS_MAP) ? MAP_FAILED : map(0, size + align, 0);
+uintptr_t offheap_os_map(size_t size, size_t align, size_t headroom) {
+  size_t length = size + align + headroom;
+  void *mapped = injected(OFFHEAP_OS_MAP) ? MAP_FAILED : map(0, length, 0);
   if (mapped == MAP_FAILED) return 0;
-  uintptr_t low = (uintptr_t)mapped, high = low + size + align;
+  uintptr_t low = (uintptr_t)mapped, high = low + length;
   if (high >> OFFHEAP_ADDRESS_BITS) {
-    offheap_os_unmap(low, high - low);
+    offheap_os_unmap(low, length);
     return 0;
   }
   // Linux maps downwards, so the highest aligned part tends to join the previous mapping.
-  uintptr_t start = offheap_round_down(low + align, align);
+  uintptr_t start = offheap_round_down(high - size, align);
   offheap_os_unmap(low, start - low);
   offheap_os_unmap(start + size, high - start - size);
   return start;

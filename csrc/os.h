@@ -7,8 +7,9 @@
 
 size_t offheap_os_page_size(void);
 
-// Maps size zero bytes at a multiple of align, or returns 0. Both are whole system pages.
-uintptr_t offheap_os_map(size_t size, size_t align);
+// Maps size zero bytes at a multiple of align, or returns 0. It also fails unless the system has
+// `headroom` bytes more. All three are whole system pages.
+uintptr_t offheap_os_map(size_t size, size_t align, size_t headroom);
 
 // Undoes offheap_os_map for a range of which nothing was handed out.
 void offheap_os_unmap(uintptr_t start, size_t size);

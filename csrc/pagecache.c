@@ -15,6 +15,10 @@
 // Address space is mapped this much at a time: Linux's 65,530 mappings then cover 4 TiB at worst.
 #define REGION ((size_t)64 << 20)
 
+// Under an address-space limit, regions leave this much for a few more threads. We can report a
+// refusal, but the Go runtime dies of one.
+#define HEADROOM ((size_t)32 << 20)
+
 // Regions are advised as a whole, either for huge pages or against them, and each kind has its own
 // free lists. So advice costs no extra mappings, and a small span never makes 2 MiB resident.
 //
@@ -56,7 +60,8 @@ static void unlist(offheap_span *span) {
 }
 
 // The free span at address, if one of the given state may merge with span.
-static offheap_span *partner(const offheap_span *span, uintptr_t address, offheap_span_state state) {
+static offheap_span *partner(const offheap_span *span, uintptr_t address,
+                             offheap_span_state state) {
   offheap_span *other = offheap_addrmap_get(address);
   return other && other->state == state && other->huge == span->huge ? other : NULL;
 }
@@ -156,7 +161,7 @@ static offheap_span *carve_new_region(size_t size, size_t region, bool huge) {
   offheap_span *span = offheap_record_new(&span_records, sizeof *span);
   if (!span) return NULL;
   pthread_mutex_unlock(&lock);
-  uintptr_t start = offheap_os_map(region, OFFHEAP_HUGE_PAGE);
+  uintptr_t start = offheap_os_map(region, OFFHEAP_HUGE_PAGE, HEADROOM);
   if (start) offheap_os_advise(start, region, huge);
   pthread_mutex_lock(&lock);
   if (!start || !offheap_addrmap_cover(start, region)) {

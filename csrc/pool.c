@@ -21,9 +21,9 @@ offheap_status offheap_pool_create(size_t object_size, size_t initial_count, siz
   offheap_central_init(central, &pool->account, object_size, 0);
   central->keep_empty = true;
   central->frugal = initial_count > 0 || grow_count > 0;
-  central->block_size = grow_count > 0 ? offheap_central_block_size(central, grow_count)
-                                       : offheap_max(DEFAULT_BLOCK / central->span_size, 1) *
-                                             central->span_size;
+  central->block_size =
+      grow_count > 0 ? offheap_central_block_size(central, grow_count)
+                     : offheap_max(DEFAULT_BLOCK / central->span_size, 1) * central->span_size;
   if (initial_count > 0) {
     size_t size = offheap_central_block_size(central, initial_count);
     offheap_status status = offheap_pages_take(&pool->account, size, size, false, &central->block);

@@ -25,7 +25,7 @@ static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
 
 static chunk *chunk_with_room(offheap_record_pool *pool) {
   if (pool->chunks.first) return (chunk *)pool->chunks.first;
-  chunk *c = (chunk *)offheap_os_map(CHUNK_SIZE, CHUNK_SIZE);
+  chunk *c = (chunk *)offheap_os_map(CHUNK_SIZE, CHUNK_SIZE, 0);
   if (!c) return NULL;
   offheap_os_advise((uintptr_t)c, CHUNK_SIZE, false);
   *c = (chunk){.pool = pool, .carved = OFFHEAP_CACHE_LINE};

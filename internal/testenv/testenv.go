@@ -17,13 +17,14 @@ import (
 	"github.com/arena/arena/internal/procmem"
 )
 
-const childVariable = "OFFHEAP_TEST_CHILD"
+// ChildVariable is the environment variable behind Child.
+const ChildVariable = "OFFHEAP_TEST_CHILD"
 
 // emulator is the command that runs this binary, when the machine cannot do so itself.
 var emulator = os.Getenv("OFFHEAP_TEST_EXEC")
 
 // Child returns the argument that Spawn gave this process, or "" in the test's own process.
-func Child() string { return os.Getenv(childVariable) }
+func Child() string { return os.Getenv(ChildVariable) }
 
 // Spawn runs the current test again in a new process, in which Child returns argument.
 func Spawn(t *testing.T, argument string) (output string, err error) {
@@ -31,7 +32,7 @@ func Spawn(t *testing.T, argument string) (output string, err error) {
 	pattern := "^" + strings.ReplaceAll(regexp.QuoteMeta(t.Name()), "/", "$/^") + "$"
 	command := append(strings.Fields(emulator), os.Args[0], "-test.v", "-test.run="+pattern)
 	cmd := exec.Command(command[0], command[1:]...)
-	cmd.Env = append(os.Environ(), childVariable+"="+argument, "GORACE=atexit_sleep_ms=0")
+	cmd.Env = append(os.Environ(), ChildVariable+"="+argument, "GORACE=atexit_sleep_ms=0")
 	out, err := cmd.CombinedOutput()
 	return string(out), err
 }
@@ -56,14 +57,20 @@ func Alone(t *testing.T) bool {
 	return false
 }
 
-// Measuring is Alone for a test of process memory, which it skips where the figures mean nothing.
+// Measuring is Alone for a test of process memory.
 func Measuring(t *testing.T) bool {
+	t.Helper()
+	SkipUnlessMeasurable(t)
+	return Alone(t)
+}
+
+// SkipUnlessMeasurable skips a test where figures of process memory mean nothing.
+func SkipUnlessMeasurable(t *testing.T) {
 	t.Helper()
 	SkipIfInstrumented(t)
 	if _, err := procmem.Read(); err != nil || emulator != "" {
 		t.Skip("this process's memory cannot be measured here")
 	}
-	return Alone(t)
 }
 
 // SkipIfInstrumented skips a test whose figures a sanitizer would change.

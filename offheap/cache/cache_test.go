@@ -304,3 +304,33 @@ func FuzzCache(f *testing.F) {
 		require.LessOrEqual(t, lost+int64(len(model)-yielded), c.Stats().Evictions)
 	}, 50, 500, 5000, 5000, 5000, 20_000, 20_000, 20_000, 20_000, 20_000)
 }
+
+func TestCacheSurvivesSystemFaults(t *testing.T) {
+	Faults(t, func(ok func(error) bool, heal func()) {
+		c, err := New(Options{MaxBytes: 4 * miB})
+		if !ok(err) {
+			heal()
+			c = Must(New(Options{MaxBytes: 4 * miB}))
+		}
+		stored := 0
+		use := func(from, to int) {
+			for i := from; i < to; i++ {
+				if ok(c.Set(keyOf(i), valueOf(i, 5000))) {
+					stored++
+				}
+			}
+			require.Equal(t, stored, present(t, c, 0, to, 5000))
+			validate(t, c)
+		}
+		use(0, 200)
+		ok(c.Resize(400 * miB))
+		use(200, 600)
+		c.Clear()
+		stored = 0
+		use(0, 600)
+		heal()
+		ok(c.Resize(64 * miB))
+		use(600, 1500)
+		require.NoError(t, c.Close())
+	})
+}

@@ -24,7 +24,7 @@ type hasher struct {
 func newHasher() hasher {
 	h := hasher{seed: maphash.MakeSeed(), mask: math.MaxUint64}
 	for i := range h.secrets {
-		h.secrets[i] = rand.Uint64() //nolint:gosec // the runtime's ChaCha8, as behind MakeSeed
+		h.secrets[i] = rand.Uint64() // the runtime's ChaCha8, as behind MakeSeed
 	}
 	return h
 }

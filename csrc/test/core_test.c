@@ -1,0 +1,162 @@
+// Tests the C core without Go, so that it can also run under UBSan and TSan. The arguments are
+// LevelDB traces; see testdata/leveldb.
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "../arena.h"
+#include "../heap.h"
+#include "../poison.h"
+#include "../pool.h"
+#include "../store.h"
+
+#define CHECK(condition)                                                  \
+  do {                                                                    \
+    if (!(condition)) {                                                   \
+      fprintf(stderr, "%s:%d: not %s\n", __FILE__, __LINE__, #condition); \
+      exit(1);                                                            \
+    }                                                                     \
+  } while (0)
+
+static void check_valid(const char *fault) {
+  if (fault) fprintf(stderr, "broken invariant: %s\n", fault);
+  CHECK(!fault);
+}
+
+static bool filled(const void *start, size_t size, unsigned char value) {
+  const unsigned char *bytes = start;
+  return bytes[0] == value && memcmp(bytes, bytes + 1, size - 1) == 0;
+}
+
+static void test_arena_matches_leveldb(const char *path) {
+  FILE *trace = fopen(path, "r");
+  offheap_arena *arena;
+  CHECK(trace && offheap_arena_create(4096, 0, &arena) == OFFHEAP_OK);
+  static char *blocks[1 << 16];
+  size_t count = 0, align, size, block, offset, usage;
+  while (fscanf(trace, "%zu %zu %zu %zu %zu", &align, &size, &block, &offset, &usage) == 5) {
+    char *result = align == 1 ? offheap_arena_allocate(arena, size)
+                              : offheap_arena_allocate_aligned(arena, size, align);
+    CHECK(result && filled(result, size, 0) && block < sizeof blocks / sizeof *blocks);
+    memset(result, 1, size);
+    if (block == count) blocks[count++] = result;
+    CHECK(result == blocks[block] + offset && arena->usage == usage);
+  }
+  CHECK(count > 0 && feof(trace) && fclose(trace) == 0);
+  offheap_arena_destroy(arena);
+}
+
+static void test_overflowing_sizes_are_refused(void) {
+  offheap_arena *arena;
+  offheap_heap *heap;
+  offheap_pool *pool;
+  offheap_slot slot;
+  CHECK(offheap_arena_create(SIZE_MAX, 0, &arena) == OFFHEAP_INVALID);
+  CHECK(offheap_arena_create(4096, 0, &arena) == OFFHEAP_OK && offheap_arena_allocate(arena, 1));
+  CHECK(!offheap_arena_allocate(arena, SIZE_MAX) && arena->status == OFFHEAP_INVALID);
+  CHECK(!offheap_arena_allocate_aligned(arena, SIZE_MAX - 6, 8));
+  CHECK(!offheap_arena_allocate_fallback(arena, 8, 24) && arena->status == OFFHEAP_INVALID);
+  offheap_arena_destroy(arena);
+  CHECK(offheap_pool_create(64, SIZE_MAX / 64 + 2, 0, 0, &pool) == OFFHEAP_INVALID);
+  CHECK(offheap_heap_create(0, &heap) == OFFHEAP_OK);
+  CHECK(offheap_heap_fetch_large(&heap->account, SIZE_MAX - 100, &slot) == OFFHEAP_INVALID);
+  offheap_heap_destroy(heap);
+}
+
+enum { THREADS = 6, ROUNDS = 1500, BATCH = 16 };
+static offheap_heap *shared_heap;
+static offheap_pool *shared_pool;
+
+static size_t below(uint64_t *state, size_t n) {
+  *state = *state * 6364136223846793005u + 1442695040888963407u;
+  return (size_t)(*state >> 33) % n;
+}
+
+static void use_central(offheap_central *central, uint32_t lane, size_t count) {
+  offheap_slot slots[BATCH];
+  offheap_status status = offheap_central_fetch(central, lane, slots, &count);
+  CHECK(status == OFFHEAP_OK || status == OFFHEAP_LIMIT);
+  if (status != OFFHEAP_OK) return;
+  size_t size = offheap_min(central->object_size, 256);
+  for (size_t i = 0; i < count; i++) {
+    OFFHEAP_UNPOISON(slots[i].address, size);
+    memset((void *)slots[i].address, (int)lane, size);
+  }
+  for (size_t i = 0; i < count; i++) CHECK(filled((void *)slots[i].address, size, (uint8_t)lane));
+  offheap_central_put(central, slots, count);
+}
+
+static void use_large(size_t size) {
+  offheap_slot slot;
+  if (offheap_heap_fetch_large(&shared_heap->account, size, &slot) != OFFHEAP_OK) return;
+  OFFHEAP_UNPOISON(slot.address, 256);
+  CHECK(filled((void *)slot.address, 256, 0));
+  memset((void *)slot.address, 1, 256);
+  offheap_heap_put_large(&shared_heap->account, slot);
+}
+
+static void use_arena_and_store(uint64_t *random) {
+  offheap_arena *arena;
+  CHECK(offheap_arena_create(4096, 0, &arena) == OFFHEAP_OK);
+  for (int i = 0; i < 40; i++) {
+    size_t size = 1 + below(random, (size_t)1 << below(random, 18));
+    void *result = offheap_arena_allocate_aligned(arena, size, (size_t)1 << below(random, 13));
+    CHECK(result && filled(result, size, 0));
+    memset(result, 1, size);
+    if (i == 20) offheap_arena_reset(arena);
+  }
+  offheap_arena_destroy(arena);
+
+  offheap_account *store;
+  uintptr_t extent;
+  CHECK(offheap_store_create(&store) == OFFHEAP_OK);
+  CHECK(offheap_store_take(store, OFFHEAP_HUGE_PAGE, &extent) == OFFHEAP_OK);
+  CHECK(extent % OFFHEAP_HUGE_PAGE == 0);
+  offheap_store_destroy(store);
+}
+
+static void *work(void *argument) {
+  uint32_t lane = (uint32_t)(uintptr_t)argument;
+  uint64_t random = lane;
+  for (int round = 0; round < ROUNDS; round++) {
+    use_central(&shared_heap->centrals[below(&random, OFFHEAP_CLASSES)], lane, BATCH);
+    use_central(&shared_heap->centrals[7], lane, 1 + below(&random, BATCH));
+    use_central(&shared_pool->central, lane, 1 + below(&random, BATCH));
+    if (round % 8 == 0) use_large(OFFHEAP_MAX_SMALL + 1 + below(&random, 3 << 20));
+    if (round % 32 == 0) use_arena_and_store(&random);
+    if (round % 100 == 0) {
+      offheap_central_trim(&shared_pool->central);
+      offheap_pages_trim();
+    }
+  }
+  return NULL;
+}
+
+static void test_threads_share_every_tier(void) {
+  CHECK(offheap_heap_create(6 << 20, &shared_heap) == OFFHEAP_OK);
+  CHECK(offheap_pool_create(40, 100, 1000, 0, &shared_pool) == OFFHEAP_OK);
+  pthread_t threads[THREADS];
+  for (uintptr_t i = 0; i < THREADS; i++) {
+    CHECK(pthread_create(&threads[i], NULL, work, (void *)(i + 1)) == 0);
+  }
+  for (size_t i = 0; i < THREADS; i++) CHECK(pthread_join(threads[i], NULL) == 0);
+
+  size_t live;
+  check_valid(offheap_central_check(&shared_pool->account, &shared_pool->central, 1, &live));
+  check_valid(
+      offheap_central_check(&shared_heap->account, shared_heap->centrals, OFFHEAP_CLASSES, &live));
+  CHECK(shared_heap->account.held == 0 && shared_pool->account.in_use == 0);
+  offheap_heap_destroy(shared_heap);
+  offheap_pool_destroy(shared_pool);
+}
+
+int main(int argc, char **argv) {
+  CHECK(argc > 1);
+  for (int i = 1; i < argc; i++) test_arena_matches_leveldb(argv[i]);
+  test_overflowing_sizes_are_refused();
+  test_threads_share_every_tier();
+  check_valid(offheap_pages_check());
+  CHECK(offheap_pages.held == 0);
+  puts("ok  \tthe C core");
+  return 0;
+}

@@ -1,0 +1,124 @@
+package integration
+
+import (
+	"math"
+	"runtime"
+	"runtime/debug"
+	"strings"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/arena/arena"
+	. "github.com/arena/arena/internal/testenv"
+	"github.com/arena/arena/offheap"
+)
+
+func goLimit() offheap.Size { return offheap.Size(debug.SetMemoryLimit(-1)) }
+
+func TestTheRuntimesLimitFollowsTheBudget(t *testing.T) {
+	if !Alone(t) {
+		return
+	}
+	assert.Zero(t, offheap.SetMemoryLimit(500*miB))
+	assert.Equal(t, 500*miB, goLimit())
+	a := Must(arena.NewArena(arena.Options{}))
+	Must(a.Allocate(200 << 20))
+	assert.Equal(t, 300*miB, goLimit())
+
+	Must(a.Allocate(400 << 20))
+	assert.InDelta(t, 48<<20, int(goLimit()), 16<<20, "the floor")
+	require.NoError(t, a.Close())
+	assert.Equal(t, 500*miB, goLimit())
+
+	assert.Equal(t, 500*miB, offheap.SetMemoryLimit(-1))
+	assert.Equal(t, 500*miB, offheap.SetMemoryLimit(600*miB))
+	assert.Equal(t, 600*miB, goLimit())
+	assert.Equal(t, 600*miB, offheap.SetMemoryLimit(0))
+	assert.EqualValues(t, math.MaxInt64, goLimit())
+	assert.Eventually(t, func() bool {
+		stacks := make([]byte, 1<<20)
+		return !strings.Contains(string(stacks[:runtime.Stack(stacks, true)]), "internal/budget")
+	}, time.Minute, time.Millisecond)
+}
+
+func TestTheProgramsOwnLimitIsNeverRaised(t *testing.T) {
+	if !Alone(t) {
+		return
+	}
+	debug.SetMemoryLimit(200 << 20)
+	offheap.SetMemoryLimit(500 * miB)
+	assert.Equal(t, 200*miB, goLimit())
+	a := Must(arena.NewArena(arena.Options{}))
+	Must(a.Allocate(350 << 20))
+	assert.Equal(t, 150*miB, goLimit())
+	debug.SetMemoryLimit(20 << 20) // below the floor, and while the budget is in force
+	require.NoError(t, a.Close())
+	assert.Equal(t, 20*miB, goLimit())
+	offheap.SetMemoryLimit(0)
+	assert.Equal(t, 20*miB, goLimit())
+}
+
+var garbage atomic.Pointer[[32 << 10]byte]
+
+func makeGarbage(int) {
+	b := new([32 << 10]byte)
+	Fill(b[:], 1)
+	garbage.Store(b)
+}
+
+func TestTheFloorKeepsGoFromCollectingInALoop(t *testing.T) {
+	if !Measuring(t) {
+		return
+	}
+	live := make([]byte, 100<<20)
+	runtime.GC()
+	offheap.SetMemoryLimit(miB)
+	var before, after runtime.MemStats
+	runtime.ReadMemStats(&before)
+	for i := range 10_000 { // 312 MiB
+		makeGarbage(i)
+	}
+	runtime.ReadMemStats(&after)
+	assert.Less(t, after.NumGC-before.NumGC, uint32(30))
+	runtime.KeepAlive(live)
+}
+
+func TestTheBudgetBoundsResidentMemory(t *testing.T) {
+	const budget, within = 700 * miB, 735 << 20
+	if Child() == "" {
+		SkipUnlessMeasurable(t)
+		for _, mode := range []string{"busy", "idle", "no budget"} {
+			t.Log(MustSpawn(t, mode))
+		}
+		return
+	}
+	if Child() != "no budget" {
+		offheap.SetMemoryLimit(budget)
+	}
+	live := make([]byte, 220<<20)
+	Fill(live, 1)
+	for i := range 20_000 {
+		makeGarbage(i)
+	}
+	if Child() != "idle" {
+		defer Repeat(makeGarbage)()
+	}
+	a := Must(arena.NewArena(arena.Options{}))
+	for range 400 {
+		for range 1 << 10 {
+			Fill(Must(a.Allocate(1<<10)), 1)
+		}
+		time.Sleep(time.Millisecond)
+	}
+	time.Sleep(200 * time.Millisecond)
+
+	peak := Memory(t).PeakResident
+	t.Log(Child(), "peaks at", offheap.Size(peak))
+	assert.Equal(t, Child() != "no budget", peak <= within)
+	runtime.KeepAlive(live)
+	require.NoError(t, a.Close())
+}

@@ -1,0 +1,91 @@
+package integration
+
+import (
+	"encoding/binary"
+	"flag"
+	"math/rand/v2"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/arena/arena"
+	"github.com/arena/arena/internal/core"
+	"github.com/arena/arena/internal/procmem"
+	. "github.com/arena/arena/internal/testenv"
+	"github.com/arena/arena/offheap"
+)
+
+var soak = flag.Duration("soak", 0, "run TestSoak this long, and check that memory levels off")
+
+// TestSoak uses all four allocators at once. Without -soak it only checks their bytes, for a second.
+func TestSoak(t *testing.T) {
+	const periods = 15
+	all := openAll("soak", 0)
+	var operations atomic.Int64
+	var slices [20_000]atomic.Pointer[[]byte]
+	var objects [100_000]atomic.Pointer[[64]byte]
+	expect := func(ok bool) {
+		if !ok {
+			t.Error("a wrong byte, or an unexpected error")
+		}
+	}
+	stamp := func(b []byte, value byte) []byte {
+		expect(Filled(b, 0))
+		Fill(b, value)
+		return b
+	}
+
+	step := func(random *rand.Rand, largest int) {
+		size := func() int { return 1 + random.IntN(1<<random.IntN(largest)) }
+		i := random.IntN(len(slices))
+		b := stamp(Must(all.heap.Allocate(size())), byte(i))
+		if old := slices[i].Swap(&b); old != nil {
+			expect(Filled(*old, byte(i)) && all.heap.Free(*old) == nil)
+		}
+
+		i = random.IntN(len(objects))
+		if old := objects[i].Swap((*[64]byte)(stamp(Must(all.pool.Allocate())[:], byte(i)))); old != nil {
+			expect(Filled(old[:], byte(i)) && all.pool.Free(old) == nil)
+		}
+
+		a := Must(arena.NewArena(arena.Options{}))
+		key := binary.LittleEndian.AppendUint32(nil, random.Uint32N(1<<random.IntN(20)))
+		value := stamp(Must(a.Allocate(min(size(), 1<<20))), key[0])
+		got, _ := all.cache.Get(Must(a.Allocate(size()))[:0], key)
+		expect(Filled(got, key[0]) && all.cache.SetWithTTL(key, value, time.Duration(size())*time.Millisecond) == nil)
+		expect(a.Close() == nil)
+		operations.Add(1)
+	}
+
+	var readings []procmem.Reading
+	for period := range periods {
+		deadline := time.Now().Add(max(*soak, time.Second) / periods)
+		Parallel(4, func(worker int) {
+			random := rand.New(rand.NewPCG(uint64(period), uint64(worker)))
+			for n := 0; time.Now().Before(deadline) && !t.Failed(); n++ {
+				step(random, []int{19, 10, 15}[period%3]) // sizes shift, and come back
+				if worker == 0 && n%50_000 == 0 {
+					expect(all.cache.Resize(offheap.Size(16+random.IntN(200))*miB) == nil)
+				}
+			}
+		})
+		if *soak > 0 {
+			require.NoError(t, all.cache.Resize(16*miB))
+			r := Memory(t)
+			readings = append(readings, r)
+			t.Logf("%d steps: %v resident, %v of address space, %d mappings",
+				operations.Load(), offheap.Size(r.Resident), offheap.Size(r.AddressSpace), r.Mappings)
+		}
+	}
+	all.close(t)
+	require.NoError(t, core.CheckPages())
+	if *soak > 0 {
+		early, late := readings[6], readings[12] // at the same sizes
+		assert.Less(t, late.Resident, early.Resident*11/10)
+		assert.Less(t, late.AddressSpace, early.AddressSpace+256<<20)
+		assert.Less(t, late.Mappings, early.Mappings+20)
+	}
+}

@@ -1,0 +1,116 @@
+package main
+
+import (
+	"context"
+	"encoding/json"
+	"fmt"
+	"io"
+	"net/http"
+	"regexp"
+	"strings"
+	"sync"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	. "github.com/arena/arena/internal/testenv"
+	"github.com/arena/arena/offheap"
+	"github.com/arena/arena/offheap/cache"
+)
+
+type running struct {
+	t    *testing.T
+	url  string
+	stop context.CancelFunc
+
+	mu  sync.Mutex
+	log strings.Builder
+}
+
+func (r *running) Write(b []byte) (int, error) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return r.log.Write(b)
+}
+
+func (r *running) awaitLog(pattern string) (match []string) {
+	require.Eventually(r.t, func() bool {
+		r.mu.Lock()
+		defer r.mu.Unlock()
+		match = regexp.MustCompile(pattern).FindStringSubmatch(r.log.String())
+		return match != nil
+	}, time.Minute, time.Millisecond)
+	return match
+}
+
+func start(t *testing.T, args ...string) *running {
+	t.Helper()
+	ctx, stop := context.WithCancel(t.Context())
+	r, done := &running{t: t, stop: stop}, make(chan error)
+	go func() { done <- run(ctx, append(args, "-port", "0"), r) }()
+	t.Cleanup(func() {
+		require.NoError(t, <-done)
+		assert.Empty(t, offheap.Allocators())
+	})
+	r.url = "http://" + r.awaitLog(`address=(127.0.0.1:\d+)`)[1]
+	return r
+}
+
+func (r *running) do(method, path string, body io.Reader) string {
+	request := Must(http.NewRequest(method, r.url+path, body))
+	request.Close = true
+	response := Must(http.DefaultClient.Do(request))
+	defer response.Body.Close()
+	return fmt.Sprintf("%d %s", response.StatusCode, Must(io.ReadAll(response.Body)))
+}
+
+func TestKeysAndValuesOverHTTP(t *testing.T) {
+	r := start(t, "-cache", "8 MiB", "-max-body", "100kB", "-budget", "1Gi", "-stats-every", "5ms")
+	Parallel(8, func(worker int) {
+		path, value := fmt.Sprintf("/kv/a/b%%00%d", worker), strings.Repeat(fmt.Sprint(worker), worker*14_000)
+		assert.Equal(t, "204 ", r.do("PUT", path, strings.NewReader(value)))
+		assert.Equal(t, "200 "+value, r.do("GET", path, nil))
+		assert.Equal(t, "204 ", r.do("DELETE", path, nil))
+		assert.Equal(t, "404 no such key\n", r.do("GET", path, nil))
+	})
+
+	tooLong := strings.Repeat("x", 100_001)
+	for _, body := range []io.Reader{strings.NewReader(tooLong), io.MultiReader(strings.NewReader(tooLong))} { // the second is chunked
+		assert.Equal(t, "413 limit reached: a body may have 98 KiB\n", r.do("PUT", "/kv/k", body))
+	}
+	assert.Contains(t, r.do("PUT", "/kv/k?ttl=5", nil), `400 ttl "5" is not a positive duration`)
+
+	var vars struct{ Offheap struct{ Cache cache.Stats } }
+	require.NoError(t, json.Unmarshal([]byte(r.do("GET", "/debug/vars", nil)[4:]), &vars))
+	assert.Equal(t, 8*offheap.MiB, vars.Offheap.Cache.Limit)
+	assert.EqualValues(t, 8, vars.Offheap.Cache.Hits)
+	r.awaitLog(`cache.limit="8.0 MiB" cache.entries=0 cache.hit_ratio=50.0%`)
+
+	assert.Equal(t, "204 ", r.do("PUT", "/kv/k?ttl=1ms", nil))
+	time.Sleep(2 * time.Millisecond)
+	assert.Equal(t, "404 no such key\n", r.do("GET", "/kv/k", nil))
+}
+
+func TestShutdownLetsARequestFinish(t *testing.T) {
+	r := start(t)
+	body, upload := io.Pipe()
+	answer := make(chan string)
+	go func() { answer <- r.do("PUT", "/kv/slow", body) }()
+	Must(io.WriteString(upload, "half"))
+	require.Eventually(t, func() bool { return len(offheap.Allocators()) == 2 }, time.Minute, time.Millisecond)
+	r.stop()
+	r.awaitLog("shutting down")
+	require.NoError(t, upload.Close())
+	assert.Equal(t, "204 ", <-answer)
+}
+
+func TestBadFlagsNameTheCause(t *testing.T) {
+	for cause, args := range map[string][]string{
+		"ambiguous": {"-cache", "1,5 GB"}, "from 1 MiB": {"-cache", "512"}, `"MiB"`: {"-cache", "512", "MiB"},
+		"leaves nothing": {"-budget", "100MiB"}, "positive": {"-stats-every", "0"},
+	} {
+		assert.ErrorContains(t, run(t.Context(), args, io.Discard), cause)
+	}
+}

@@ -1,0 +1,95 @@
+GO_IMAGE ?= golang:1.26-bookworm
+GOLANGCI_LINT ?= go run github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
+FUZZTIME ?= 5m
+SOAKTIME ?= 15m
+
+C_FILES := $(wildcard csrc/*.c csrc/test/*.c)
+C_HEADERS := $(wildcard csrc/*.h)
+C_FLAGS := -std=c11 -O2 -g -pthread -Wall -Wextra -Wpedantic -Wconversion -Wshadow -Werror
+TRACES_OF_LEVELDB := $(wildcard testdata/leveldb/*.txt)
+
+# $(call c_test,name,flags) builds and runs the C core's own tests.
+c_test = mkdir -p build && $(CC) $(C_FLAGS) $(2) -o build/$(1) $(C_FILES) && build/$(1) $(TRACES_OF_LEVELDB)
+
+.PHONY: help test demo lint bench test-bench docker-test sanitizers faults fuzz soak \
+	platforms test-arm64 test-musl test-clang test-pages test-portable test-unsupported test-install
+
+help: ## List the targets
+	@awk -F ':.*## ' '/^[a-z0-9-]+:.*## / { printf "  %-18s %s\n", $$1, $$2 }' Makefile
+
+test: ## Run the tests; needs only Go, a C compiler and make
+	@$(call c_test,core_test)
+	go test ./...
+
+# The path goes through the environment, so that no character in it means anything to the shell.
+demo: export DEMO_DIR := $(value DIR)
+demo: ## Count the distinct lines of Go's source, or of DIR=path, in an arena and in a Go map
+	@case "$$DEMO_DIR" in "~" | "~/"*) DEMO_DIR="$$HOME$${DEMO_DIR#?}" ;; esac; \
+	go run ./examples/lines "$${DEMO_DIR:-$$(go env GOROOT)/src}"
+
+lint: ## Run go vet, golangci-lint, clang-format, and the C compiler with warnings as errors
+	go vet ./...
+	$(GOLANGCI_LINT) run
+	$(GOLANGCI_LINT) run --build-tags race,asan ./internal/... ./integration/...
+	cd bench && export GOEXPERIMENT=arenas && go vet ./...
+	cd bench && $(GOLANGCI_LINT) run --build-tags goexperiment.arenas
+	$(CC) $(C_FLAGS) -fsyntax-only $(C_FILES)
+	$(CC) $(C_FLAGS) -fsyntax-only -DOFFHEAP_PORTABLE $(C_FILES)
+	clang-format --dry-run -Werror $(C_FILES) $(C_HEADERS)
+
+bench: ## Compare with the peers; RUN="arena heap" picks experiments, TRACES=folder adds hit ratios
+	cd bench && GOEXPERIMENT=arenas go build -o ../build/bench .
+	build/bench $(if $(TRACES),-traces "$(TRACES)") $(if $(CHART),-chart "$(CHART)") $(RUN)
+
+test-bench: ## Test with Apache Arrow and Prometheus
+	cd bench && go test ./...
+
+docker-test: ## Run the tests in a container
+	docker build --build-arg GO_IMAGE=$(GO_IMAGE) -t arena-test .
+	docker run --rm arena-test
+
+sanitizers: ## Run the tests under -race, -asan, checkptr and cgocheck2, and the C core under UBSan and TSan
+	go test -race ./...
+	go test -asan ./...
+	GOEXPERIMENT=cgocheck2 go test -gcflags=all=-d=checkptr ./...
+	@$(call c_test,core_ubsan,-fsanitize=undefined -fno-sanitize-recover=all)
+	@$(call c_test,core_tsan,-fsanitize=thread)
+
+faults: ## Run only the tests in which the system refuses memory
+	go test -count=1 -run 'SystemFaults|AddressSpaceLimit' . ./offheap/... ./integration
+
+fuzz: ## Run each of the four fuzz targets for FUZZTIME (5m)
+	go test -run '^$$' -fuzz FuzzArena -fuzztime $(FUZZTIME) -fuzzminimizetime 1s .
+	go test -run '^$$' -fuzz FuzzHeap -fuzztime $(FUZZTIME) -fuzzminimizetime 1s ./offheap
+	go test -run '^$$' -fuzz FuzzParseSize -fuzztime $(FUZZTIME) -fuzzminimizetime 1s ./offheap
+	go test -run '^$$' -fuzz FuzzCache -fuzztime $(FUZZTIME) -fuzzminimizetime 1s ./offheap/cache
+
+soak: ## Use all four allocators at once for SOAKTIME (15m)
+	go test -v -count=1 -timeout 0 -run TestSoak ./integration -soak $(SOAKTIME)
+
+platforms: test-arm64 test-musl test-clang test-pages test-portable test-unsupported ## Run the six below
+
+QEMU := qemu-aarch64 -L /usr/aarch64-linux-gnu
+test-arm64: ## Test linux/arm64 under qemu-user; needs gcc-aarch64-linux-gnu and libc6-dev-arm64-cross
+	CGO_ENABLED=1 GOARCH=arm64 CC=aarch64-linux-gnu-gcc OFFHEAP_TEST_EXEC='$(QEMU)' go test -exec '$(QEMU)' ./...
+
+test-musl: ## Test a static musl build; needs musl-tools
+	CC=musl-gcc go test -ldflags '-linkmode external -extldflags -static' ./...
+
+test-clang: ## Test with clang
+	$(MAKE) test CC=clang
+
+test-pages: ## Test as if system pages had 16 KiB, and 64 KiB
+	CGO_CPPFLAGS=-DOFFHEAP_SYSTEM_PAGE=16384 go test ./...
+	CGO_CPPFLAGS=-DOFFHEAP_SYSTEM_PAGE=65536 go test ./...
+
+test-portable: ## Test the system layer that macOS and the BSDs would use
+	go test -tags offheap_portable ./...
+
+test-unsupported: ## Check that builds without cgo, for Windows and for 32 bits name the cause
+	CGO_ENABLED=0 go build ./... 2>&1 | grep 'needs cgo'
+	GOOS=windows go build ./... 2>&1 | grep 'Windows is not supported'
+	GOARCH=386 go build ./... 2>&1 | grep '32-bit is not supported'
+
+test-install: ## Build a program on the module from git, a proxy and vendor/; needs git and zip
+	scripts/test-install

@@ -130,7 +130,7 @@ func (a *Arena) Stats() offheap.Stats {
 	return offheap.Stats(registry.Read[offheap.Size](&a.handle, kind))
 }
 
-// Reset ends every allocation and handle, and keeps the memory for the next ones.
+// Reset ends every allocation and handle, and keeps the memory for the next ones, which zero it again.
 func (a *Arena) Reset() {
 	if a.checkOpen() == nil {
 		a.retag()

@@ -166,15 +166,46 @@ func TestNineTenthsOfALimitCanBeAllocated(t *testing.T) {
 		a := open(t, Options{Limit: limit})
 		// Each size also inherits the extents that the one before it left.
 		for _, size := range []int{64, 1000, 1025, 5000, 8193, 20_000, 40_000, 65_537, 100_000, 16, int(limit * 95 / 100), 64} {
-			total := 0
-			for ; Err(a.Allocate(size)) == nil; total += size {
-			}
-			require.ErrorIs(t, Err(a.Allocate(size)), offheap.ErrLimit)
-			assert.GreaterOrEqual(t, total, int(limit*9/10), "size %d, limit %v", size, limit)
+			assert.GreaterOrEqual(t, exhaust(t, a, size), int(limit*9/10), "size %d, limit %v", size, limit)
 			assert.LessOrEqual(t, a.Stats().Peak, limit)
 			a.Reset()
 		}
 	}
+}
+
+func TestNineTenthsOfALimitWithLargeRequestsAndBlocks(t *testing.T) {
+	for _, c := range []struct {
+		Options
+		before, size int
+	}{
+		{Options{Limit: 64 * offheap.MiB}, 4096, 1<<20 + 1},
+		{Options{Limit: 32 * offheap.MiB}, 2 << 20, 700 << 10},
+		{Options{Limit: 16 * offheap.MiB}, 4096, 142_903},
+		{Options{Limit: offheap.MiB, BlockSize: 600 << 10}, 64, 64},
+		{Options{Limit: offheap.MiB, BlockSize: 2 << 20}, 64, 64},
+	} {
+		a := open(t, c.Options)
+		exhaust(t, a, c.before)
+		a.Reset()
+		assert.GreaterOrEqual(t, exhaust(t, a, c.size), int(c.Limit*9/10), c)
+	}
+}
+
+func exhaust(t *testing.T, a *Arena, size int) (total int) {
+	t.Helper()
+	for Err(a.Allocate(size)) == nil {
+		total += size
+	}
+	require.ErrorIs(t, Err(a.Allocate(size)), offheap.ErrLimit)
+	return total
+}
+
+func TestARefusalByTheSystemKeepsTheSpareMemory(t *testing.T) {
+	a := open(t, Options{})
+	Must(a.Allocate(1 << 20))
+	a.Reset()
+	require.ErrorIs(t, Err(a.Allocate(1<<47)), offheap.ErrNoMemory)
+	assert.Equal(t, offheap.MiB, a.Stats().Held)
 }
 
 func TestALargeBlockCostsOnlyItself(t *testing.T) {

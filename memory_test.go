@@ -68,6 +68,17 @@ func TestCreatingAndClosingLevelsOff(t *testing.T) {
 	assert.Equal(t, mapped, mappedSize())
 }
 
+func TestSlowlyGrowingRequestsReuseAddressSpace(t *testing.T) {
+	SkipIfInstrumented(t)
+	before := mappedSize()
+	for size := 65 << 20; size < 250<<20; size += 1 << 20 {
+		a := open(t, Options{})
+		Must(a.Allocate(size))
+		require.NoError(t, a.Close())
+	}
+	assert.Less(t, mappedSize()-before, int64(1<<30))
+}
+
 // mappedSize is the page cache's address space. The process's also grows with each new thread.
 func mappedSize() int64 {
 	mapped, _, _ := core.Totals()

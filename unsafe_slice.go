@@ -47,7 +47,7 @@ func MakeSlice[T any](a *Arena, len, cap int) ([]T, error) {
 }
 
 // Append is the built-in append, but a full s moves to a slice in the arena of twice the capacity,
-// or of just enough if the limit allows no more. On failure it returns s as it was.
+// or of less if the limit demands it. On failure it returns s as it was.
 func Append[T any](a *Arena, s []T, v ...T) ([]T, error) {
 	if err := cmp.Or(a.checkOpen(), layout.Check[T]()); err != nil {
 		return s, a.handle.Refuse(fmt.Sprint("append to []", reflect.TypeFor[T]()), err)
@@ -56,14 +56,16 @@ func Append[T any](a *Arena, s []T, v ...T) ([]T, error) {
 		return append(s, v...), nil
 	}
 	length := len(s) + len(v)
-	grown, err := MakeSlice[T](a, length, max(length, 2*cap(s)))
-	if err != nil {
-		if grown, err = MakeSlice[T](a, length, length); err != nil {
+	for capacity := max(length, 2*cap(s)); ; capacity = length + (capacity-length)/2 {
+		grown, err := MakeSlice[T](a, length, capacity)
+		if err == nil {
+			copy(grown[copy(grown, s):], v)
+			return grown, nil
+		}
+		if capacity == length || length < 0 {
 			return s, err
 		}
 	}
-	copy(grown[copy(grown, s):], v)
-	return grown, nil
 }
 
 // CopySlice returns a copy of s in the arena.

@@ -60,8 +60,8 @@ func TestAppendGrowsInsideTheArena(t *testing.T) {
 func TestAppendAtTheLimitLosesNothing(t *testing.T) {
 	a := open(t, Options{Limit: offheap.MiB})
 	s := Must(Append(a, Must(MakeSlice[byte](a, 400_000, 400_000)), 1))
-	assert.Equal(t, 400_001, cap(s))
-	again, err := Append(a, s, 2)
+	assert.Equal(t, 600_000, cap(s))
+	again, err := Append(a, s, s...)
 	require.ErrorIs(t, err, offheap.ErrLimit)
 	assert.Equal(t, s, again)
 }

@@ -27,10 +27,15 @@ void *offheap_arena_allocate_fallback(offheap_arena *arena, size_t size, size_t 
   // smaller request abandons below is less than a quarter of a block, padding aside.
   if (size > arena->block_size / 4) return allocate_new_block(arena, size, align);
 
-  void *block = allocate_new_block(arena, arena->block_size, align);
+  size_t block_size = arena->block_size;
+  void *block = allocate_new_block(arena, block_size, align);
+  // At the limit, the last of some very long blocks are shorter.
+  while (arena->status == OFFHEAP_LIMIT && block_size / 2 >= offheap_max(size, OFFHEAP_PAGE)) {
+    block = allocate_new_block(arena, block_size /= 2, align);
+  }
   if (!block) return NULL;
   arena->cursor = (uintptr_t)block + size;
-  arena->end = (uintptr_t)block + arena->block_size;
+  arena->end = (uintptr_t)block + block_size;
   return block;
 }
 

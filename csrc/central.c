@@ -6,6 +6,9 @@
 #define SPAN_OBJECTS 16
 #define SPAN_TARGET ((size_t)64 << 10)
 
+// Under a low limit spans are shorter, so that one of each class does not use it all.
+#define SPANS_IN_LIMIT 256
+
 // Above this size, zeroing an object costs more than sharing a cache line, and lanes cost memory.
 #define MAX_LANED 1024
 
@@ -21,9 +24,14 @@ void offheap_central_init(offheap_central *central, offheap_account *account, si
   central->size_class = size_class;
 
   size_t stride = stride_of(central);
-  size_t size = offheap_max(stride, offheap_min(SPAN_OBJECTS * stride, SPAN_TARGET));
-  size = offheap_round_up(size, OFFHEAP_PAGE);
-  while (size % stride > size / 32) size += OFFHEAP_PAGE;  // the tail wastes 3% at most
+  size_t size = offheap_min(SPAN_OBJECTS * stride, SPAN_TARGET);
+  size_t tail_share = 32;  // what is left after the last slot wastes 3% at most
+  if (account->limit != 0 && account->limit / SPANS_IN_LIMIT < size) {
+    size = account->limit / SPANS_IN_LIMIT;
+    tail_share = 16;
+  }
+  size = offheap_round_up(offheap_max(size, stride), OFFHEAP_PAGE);
+  while (size % stride > size / tail_share) size += OFFHEAP_PAGE;
   central->span_size = central->block_size = size;
 }
 
@@ -116,7 +124,7 @@ void offheap_central_put(offheap_central *central, const offheap_slot *slots, si
   for (size_t i = 0; i < count; i++) {
     offheap_span *span = offheap_addrmap_get(slots[i].address);
     // Two frees that raced may both have passed the check in Go. The second stops here if it can.
-    if (OFFHEAP_LOAD(span->slots_owner) != (uintptr_t)central->account ||
+    if (!offheap_span_has_slots_of(span, central->account) ||
         span->size_class != central->size_class || !offheap_slots_put(span, slots[i])) {
       continue;
     }
@@ -168,7 +176,7 @@ const char *offheap_central_check(const offheap_account *account, const offheap_
   if (fault) return fault;
   *live = 0;
   OFFHEAP_EACH_SPAN(span, account->spans, roster) {
-    if (span->slots_owner != (uintptr_t)account) {
+    if (!offheap_span_has_slots_of(span, account)) {
       uncut++;
       continue;
     }

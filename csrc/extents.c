@@ -39,25 +39,36 @@ static offheap_span *unlist_spare(offheap_extents *extents, offheap_span *span) 
   return span;
 }
 
-// Finds an extent of at least size bytes: a spare one, or else a new one of up to want bytes.
-static offheap_status obtain(offheap_extents *extents, offheap_account *account, size_t size,
-                             size_t want, offheap_span **span) {
-  OFFHEAP_EACH_SPAN(spare, extents->spare, link) {
-    if (spare->size < size) continue;
-    *span = unlist_spare(extents, spare);
-    return OFFHEAP_OK;
-  }
-  if (size > offheap_account_room(account) + extents->spare_size + tail_size(extents)) {
-    return OFFHEAP_LIMIT;
-  }
-  // Spares that are too short make way, or ever larger requests between resets would pile them up.
-  for (size_t given = 0; given < size && extents->spare.last;) {
+// Gives spares back until `size` bytes have gone or none is left, and returns how many bytes went.
+static size_t give_spares(offheap_extents *extents, offheap_account *account, size_t size) {
+  size_t given = 0;
+  while (given < size && extents->spare.last) {
     offheap_span *spare = unlist_spare(extents, offheap_span_of_link(extents->spare.last));
     given += spare->size;
     offheap_pages_give(account, spare);
   }
-  if (size > offheap_account_room(account)) give_tail(extents, account);
-  return offheap_pages_take(account, size, want, true, span);
+  return given;
+}
+
+// Finds an extent of at least size bytes: a spare one, or else a new one of up to want bytes.
+static offheap_status obtain(offheap_extents *extents, offheap_account *account, size_t size,
+                             size_t want, offheap_span **span) {
+  // What a large block leaves of a spare may never be used, which a limit cannot afford.
+  size_t longest = account->limit != 0 && size >= OWN_EXTENT ? size + size / 16 : SIZE_MAX;
+  OFFHEAP_EACH_SPAN(spare, extents->spare, link) {
+    if (spare->size < size || spare->size > longest) continue;
+    *span = unlist_spare(extents, spare);
+    return OFFHEAP_OK;
+  }
+  size_t room = offheap_account_room(account);
+  if (size > room + extents->spare_size + tail_size(extents)) return OFFHEAP_LIMIT;
+  size_t given = give_spares(extents, account, want - offheap_min(want, room));
+  if (size > room + given) give_tail(extents, account);
+
+  offheap_status status = offheap_pages_take(account, size, want, true, span);
+  // Spares that did not fit make way, or ever larger requests between resets would pile them up.
+  if (status == OFFHEAP_OK && given < size) give_spares(extents, account, size - given);
+  return status;
 }
 
 // Readies part of an extent for use. Pages that were never written are not touched.

@@ -43,12 +43,6 @@ offheap_status offheap_heap_fetch_large(offheap_account *account, size_t size, o
 
 void offheap_heap_put_large(offheap_account *account, offheap_slot slot) {
   offheap_span *span = offheap_addrmap_get(slot.address);
-  // Of two frees that race, only one finds the span still owned.
-  uintptr_t owner = (uintptr_t)account;
-  if (!__atomic_compare_exchange_n(&span->slots_owner, &owner, 1, false, __ATOMIC_ACQ_REL,
-                                   __ATOMIC_ACQUIRE)) {
-    return;
-  }
   OFFHEAP_SUB(account->in_use, span->object_size);
   offheap_slots_give_span(account, span);
 }

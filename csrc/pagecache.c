@@ -194,8 +194,10 @@ static offheap_span *obtain(size_t size, bool huge) {
   if (span) return span;
   shrink_stock(0);  // warm spans may be all that keeps cold ones from merging
   size_t least = offheap_round_up(size, OFFHEAP_HUGE_PAGE);
+  size_t region = REGION;  // doubled to fit, so that slowly growing requests can reuse it
+  while (region < least) region *= 2;
   span = carve(size, huge);
-  if (!span && least < REGION) span = carve_new_region(size, REGION, huge);
+  if (!span && least < region) span = carve_new_region(size, region, huge);
   if (!span) span = carve_new_region(size, least, huge);
   return span ? span : carve_other_kind(size, huge);
 }
@@ -295,7 +297,7 @@ static const char *check_span(const offheap_span *span, offheap_span_state state
   OFFHEAP_REQUIRE(offheap_addrmap_get(span->start) == span);
   OFFHEAP_REQUIRE(offheap_addrmap_get(offheap_span_end(span) - 1) == span);
   if (state == OFFHEAP_SPAN_BUSY) return NULL;
-  OFFHEAP_REQUIRE(span->slots_owner == 0);
+  OFFHEAP_REQUIRE(span->stamp == 0);
   OFFHEAP_REQUIRE(!partner(span, offheap_span_end(span), state));
   return NULL;
 }

@@ -14,6 +14,7 @@ typedef struct {
   size_t held;
   size_t peak;
   size_t in_use;
+  uint16_t cuts;  // counts the spans cut into slots, for their stamps
   offheap_list spans;
 } offheap_account;
 

@@ -48,13 +48,14 @@ bool offheap_slots_cut(offheap_account *account, offheap_span *span, size_t obje
     offheap_addrmap_set(span->start + offset, span);
   }
   OFFHEAP_POISON(span->start, span->size);
-  OFFHEAP_STORE(span->slots_owner, (uintptr_t)account);
+  uint16_t serial = OFFHEAP_ADD(account->cuts, 1);
+  OFFHEAP_STORE(span->stamp, (uintptr_t)account << OFFHEAP_SERIAL_BITS | serial);
   return true;
 }
 
 void offheap_slots_give_span(offheap_account *account, offheap_span *span) {
-  if (span->slots_owner) {
-    OFFHEAP_STORE(span->slots_owner, 0);
+  if (span->stamp) {
+    OFFHEAP_STORE(span->stamp, 0);
     offheap_record_delete(span->live);
   }
   offheap_pages_give(account, span);

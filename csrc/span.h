@@ -16,8 +16,8 @@ typedef struct offheap_span {
   size_t size;  // a whole number of pages
 
   // Set while the span is cut into slots; see slots.h.
-  uintptr_t slots_owner;  // the account that may free them, or 0
-  uint8_t *live;          // one byte for each slot: is it in the user's hands?
+  uintptr_t stamp;  // their account's address and a serial number for this cut, or 0
+  uint8_t *live;    // one byte for each slot: is it in the user's hands?
   size_t object_size;
   size_t stride;        // object_size, plus a guard under AddressSanitizer
   uint32_t reciprocal;  // offset * reciprocal >> 32 is the slot at that offset
@@ -35,6 +35,12 @@ typedef struct offheap_span {
 
 _Static_assert(offsetof(offheap_span, link) == OFFHEAP_CACHE_LINE, "the read-only line");
 _Static_assert(sizeof(offheap_span) <= 2 * OFFHEAP_CACHE_LINE, "1.6% of the smallest span");
+
+#define OFFHEAP_SERIAL_BITS (64 - OFFHEAP_ADDRESS_BITS)
+
+static inline bool offheap_span_has_slots_of(const offheap_span *span, const void *account) {
+  return OFFHEAP_LOAD(span->stamp) >> OFFHEAP_SERIAL_BITS == (uintptr_t)account;
+}
 
 static inline uintptr_t offheap_span_end(const offheap_span *span) {
   return span->start + span->size;

@@ -58,6 +58,6 @@ func TestAddressSanitizerReportsMisuse(t *testing.T) {
 	for name := range misuses {
 		output, err := Spawn(t, name)
 		require.Error(t, err, name)
-		require.Regexp(t, `(?s)all is well so far.*AddressSanitizer: use-after-poison.*asan_test.go`, output, name)
+		require.Regexp(t, `(?s)all is well so far.*AddressSanitizer: use-after-poison.*WRITE of size 1`, output, name)
 	}
 }

@@ -187,6 +187,9 @@ func TestCloseWaitsForCallsInProgress(t *testing.T) {
 					assert.NoError(t, h.Close())
 				}
 				b, err := h.Allocate(1 + i%3*5000)
+				if err == nil && worker%2 == 1 {
+					b, err = h.Reallocate(b, 300_000)
+				}
 				if err == nil {
 					err = h.Free(b)
 				}
@@ -198,4 +201,23 @@ func TestCloseWaitsForCallsInProgress(t *testing.T) {
 		})
 	}
 	assert.Empty(t, Allocators())
+}
+
+func TestReallocateNeverWritesAfterClose(t *testing.T) {
+	const size = 16 << 20
+	for round := range Scale(16) {
+		h, next := openHeap(t, 0), openHeap(t, 0)
+		b := Must(h.Allocate(size))
+		Fill(b, 1)
+		Parallel(2, func(worker int) {
+			if worker == 0 {
+				_, _ = h.Reallocate(b, size+1<<20) // either result is right
+				return
+			}
+			time.Sleep(time.Duration(round) * 100 * time.Microsecond)
+			assert.NoError(t, h.Close())
+		})
+		require.True(t, Filled(Must(next.Allocate(size+1<<20)), 0))
+		require.NoError(t, next.Close())
+	}
 }

@@ -53,7 +53,8 @@ func (h *Heap) AllocateAligned(n, align int) ([]byte, error) {
 // Reallocate returns n bytes, aligned to 8, that start with those of b and are zero after them. It
 // may move them, so b is as good as freed. b may be nil, and n may be 0.
 //
-// On failure it returns b, which stays allocated. Shrinking never fails for lack of memory.
+// On failure it returns b, which stays allocated. Shrinking never fails for lack of memory: with
+// no room to move, b shrinks in place and keeps its rounded size until it is freed.
 func (h *Heap) Reallocate(b []byte, n int) ([]byte, error) { return h.front.Reallocate(b, n, 1) }
 
 // Free takes back an allocation. It goes by address, so b may have been shortened, even to b[:0].

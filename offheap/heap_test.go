@@ -132,6 +132,20 @@ func TestFastPathsCallNoCAndAllocateNothing(t *testing.T) {
 	assert.Zero(t, calls)
 }
 
+func TestAHopelessRequestLeavesTheFastPathsOn(t *testing.T) {
+	SkipIfInstrumented(t)
+	for _, c := range []struct{ limit, request int }{{32 << 20, 31 << 20}, {0, 1 << 47}} {
+		h := openHeap(t, Size(c.limit))
+		Must(h.Allocate(2 << 20))
+		require.Error(t, Err(h.Allocate(c.request)))
+		before := runtime.NumCgoCall()
+		for range 1000 {
+			require.NoError(t, h.Free(Must(h.Allocate(64))))
+		}
+		assert.Less(t, runtime.NumCgoCall()-before, int64(100))
+	}
+}
+
 func TestArrowsContract(t *testing.T) {
 	a := ArrowAllocator{openHeap(t, 4*MiB)}
 	assert.Equal(t, []byte{}, a.Allocate(0))

@@ -19,18 +19,18 @@ func Allocators() []Stats {
 	return stats
 }
 
-// Total is the sum of [Allocators]. Its Held also counts the page cache's spare pages, and Leaked
-// is set if any allocator's is. Limit adds up only the limits that were set.
+// Total is the sum of [Allocators]. Its Held also counts the page cache's spare pages, its Peak is at
+// least its Held, and Leaked is set if any allocator's is. Limit adds up only the limits that were set.
 func Total() Stats {
-	_, _, spare := core.Totals()
-	total := Stats{Kind: "total", Held: Size(spare)}
+	_, held, spare := core.Totals() // one reading, so that pages which change hands count once
+	total := Stats{Kind: "total", Held: Size(held + spare)}
 	for _, s := range registry.All[Size]() {
 		total.InUse += s.InUse
-		total.Held += s.Held
 		total.Peak += s.Peak
 		total.Limit += min(s.Limit, math.MaxInt64-total.Limit)
 		total.Leaked = total.Leaked || s.Leaked
 	}
+	total.InUse, total.Peak = min(total.InUse, total.Held), max(total.Peak, total.Held)
 	return total
 }
 
@@ -47,4 +47,6 @@ func Trim() { core.Trim() }
 // off-heap allocation; the allocators' own limits do that.
 //
 // A total of 0 ends the budget and restores the earlier limit. A negative one changes nothing.
+// Any limit that the program gives the runtime meanwhile counts as its own from then on, even one
+// that it had read back from the runtime.
 func SetMemoryLimit(total Size) Size { return Size(budget.Set(int64(total))) }

@@ -20,7 +20,11 @@ import (
 type Size int64
 
 // Binary units.
-const KiB, MiB, GiB Size = 1 << 10, 1 << 20, 1 << 30
+const (
+	KiB Size = 1 << 10
+	MiB Size = 1 << 20
+	GiB Size = 1 << 30
+)
 
 // String rounds s to binary units, such as "1.2 GiB".
 func (s Size) String() string { return human.Bytes(int64(s)) }
@@ -74,10 +78,13 @@ var sizeSyntax = sync.OnceValue(func() (syntax struct{ parts, digits *regexp.Reg
 
 func parseSize(text string) (Size, error) {
 	isBlank := func(r rune) bool { return unicode.IsSpace(r) || r == '\uFEFF' || r == '\u200B' }
+	lines := strings.ContainsAny(strings.TrimFunc(text, isBlank), "\r\n")
 	text = strings.ToLower(strings.Join(strings.FieldsFunc(text, isBlank), " "))
 	switch {
 	case text == "":
 		return 0, errors.New("it is empty")
+	case lines:
+		return 0, errors.New("it has more than one line")
 	case strings.HasPrefix(text, "-"), strings.HasPrefix(text, "\u2212"):
 		return 0, errors.New("it is negative")
 	case strings.ContainsAny(text, `"'`):
@@ -129,7 +136,8 @@ func parseUnit(name string) (uint64, error) {
 		return 1, nil
 	}
 	// With anything but letters in the name, humanize would read part of it as the number.
-	if !strings.ContainsFunc(name, func(r rune) bool { return !unicode.IsLetter(r) }) {
+	// A lone e is likelier a broken exponent than an exabyte.
+	if name != "e" && !strings.ContainsFunc(name, func(r rune) bool { return !unicode.IsLetter(r) }) {
 		if unit, err := humanize.ParseBytes("1" + name); err == nil {
 			return unit, nil
 		}

@@ -19,7 +19,7 @@ var typedSizes = map[string]Size{
 	"512Mi": 512 * MiB, "512 MiB": 512 * MiB, "512mib": 512 * MiB, "512MI": 512 * MiB, "2g": 2e9, "2 GB": 2e9,
 	"1.5GiB": 1536 * MiB, ".5 KiB": 512, "2. kB": 2000, "1.1 KiB": 1126, "4.35 MB": 4_350_000, "1,024 MiB": GiB,
 	"1,024.5 KiB": MiB + 512, "1 048 576": MiB, "1_000_000": 1e6, "1048576": MiB, "010": 10, "0": 0, "0 GiB": 0,
-	"+1k": 1000, "100 bytes": 100, "1e9": 1e9, "1.5E+3": 1500, "1e": 1e18, "7EiB": 7 << 60,
+	"+1k": 1000, "100 bytes": 100, "1e9": 1e9, "1.5E+3": 1500, "1EB": 1e18, "7EiB": 7 << 60,
 	"  64 KiB\r\n": 64 * KiB, "\t64\tKiB": 64 * KiB, "64\u00a0KiB": 64 * KiB, "\uFEFF64KiB": 64 * KiB,
 	"9223372036854775807": math.MaxInt64, "9007199254740993": 1<<53 + 1,
 }
@@ -29,9 +29,10 @@ var refusedSizes = map[string][]string{
 	"negative":     {"-1", " -5 MiB", "\u22121 GB"},
 	"empty":        {"", " \r\n"},
 	"overflows":    {"8 EiB", "9223372036854775808", "1e999", "99999999999 GiB", strings.Repeat("9", 5000)},
-	"unknown unit": {"5 gigs", "5 MiB 3", "0x10", "1/2 GiB", "5%", "1 GiB # cap"},
+	"unknown unit": {"1e", "5 gigs", "5 MiB 3", "0x10", "1/2 GiB", "5%", "1 GiB # cap"},
 	"fraction":     {"1.5", "0.5 B"},
 	"one byte":     {"0.0001 kB"},
+	"one line":     {"512\n256"},
 	"quotes":       {`"512Mi"`},
 	"number":       {"MiB", "NaN", ".", "1 5 GB", "１２"},
 }

@@ -126,7 +126,7 @@ func measure(name string, files []string, progress io.Writer, add func(line []by
 	start := time.Now()
 	for i, path := range files {
 		if err := eachLineOf(path, add); err != nil {
-			return c, unreadable(path, err)
+			return c, err
 		}
 		if i%(len(files)/30+1) == 0 {
 			fmt.Fprint(progress, ".")

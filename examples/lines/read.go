@@ -22,21 +22,21 @@ func listFiles(root string, warn io.Writer) (files []string, err error) {
 	}
 	root += string(filepath.Separator) // makes WalkDir follow a link
 	err = filepath.WalkDir(root, func(path string, entry fs.DirEntry, err error) error {
-		if err == nil && entry.Type().IsRegular() {
-			if err = eachLineOf(path, nil); err == nil {
+		if err != nil {
+			err = unreadable(path, err)
+		} else if entry.Type().IsRegular() {
+			// Reading it once also brings it into the system's cache for both contestants.
+			if err = eachLineOf(path, func([]byte) error { return nil }); err == nil {
 				files = append(files, path)
 			}
 		}
 		if err != nil && path != root {
-			fmt.Fprintln(warn, "skipped:", unreadable(path, err))
+			fmt.Fprintln(warn, "skipped:", err)
 			return nil
 		}
 		return err
 	})
-	if err != nil {
-		return nil, unreadable(root, err)
-	}
-	return files, nil
+	return files, err
 }
 
 // unreadable quotes the path, since a file's name may hold anything.
@@ -49,23 +49,22 @@ func unreadable(path string, err error) error {
 
 var buffer = make([]byte, 64<<10)
 
-// eachLineOf calls visit with each line of a file, however long, without its line end. With a nil
-// visit it only reads the file, which also brings it into the system's cache for both contestants.
+// eachLineOf calls visit with each line of a file, however long, without its line end.
 func eachLineOf(path string, visit func(line []byte) error) error {
 	file, err := os.Open(path)
 	if err != nil {
-		return err
+		return unreadable(path, err)
 	}
 	defer file.Close()
 	lines := bufio.NewScanner(file)
 	lines.Buffer(buffer, math.MaxInt)
-	for err == nil && lines.Scan() {
-		if visit != nil {
-			err = visit(lines.Bytes())
+	for lines.Scan() {
+		if err := visit(lines.Bytes()); err != nil {
+			return err
 		}
 	}
-	if err != nil {
-		return err
+	if err := lines.Err(); err != nil {
+		return unreadable(path, err)
 	}
-	return lines.Err()
+	return nil
 }

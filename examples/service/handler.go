@@ -97,11 +97,15 @@ func (s *service) put(w http.ResponseWriter, r *http.Request, a *arena.Arena) (e
 
 // readBody takes memory as the bytes arrive, not as the client's Content-Length announces them.
 func (s *service) readBody(r *http.Request, a *arena.Arena) (body []byte, err error) {
+	tooLarge := func() error { return fmt.Errorf("%w: a body may have %v", offheap.ErrLimit, s.maxBody) }
+	if offheap.Size(r.ContentLength) > s.maxBody {
+		return nil, tooLarge()
+	}
 	chunk, err := a.Allocate(4 << 10)
 	for err == nil {
 		n, readErr := r.Body.Read(chunk)
-		if offheap.Size(max(int64(len(body)+n), r.ContentLength)) > s.maxBody {
-			return nil, fmt.Errorf("%w: a body may have %v", offheap.ErrLimit, s.maxBody)
+		if offheap.Size(len(body)+n) > s.maxBody {
+			return nil, tooLarge()
 		}
 		if body, err = arena.Append(a, body, chunk[:n]...); err == nil {
 			err = readErr

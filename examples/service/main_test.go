@@ -61,7 +61,10 @@ func start(t *testing.T, args ...string) *running {
 func (r *running) do(method, path string, body io.Reader) string {
 	request := Must(http.NewRequest(method, r.url+path, body))
 	request.Close = true
-	response := Must(http.DefaultClient.Do(request))
+	response, err := http.DefaultClient.Do(request)
+	if err != nil {
+		return err.Error()
+	}
 	defer response.Body.Close()
 	return fmt.Sprintf("%d %s", response.StatusCode, Must(io.ReadAll(response.Body)))
 }

@@ -69,7 +69,7 @@ func Trim() {
 	notify()
 }
 
-// Watcher, if set, is called after each call that may have changed the Totals.
+// Watcher is called, if it is set, after each call that may have changed the Totals.
 var Watcher atomic.Pointer[func()]
 
 func notify() {

@@ -7,6 +7,7 @@ package core
 import "C"
 
 import (
+	"runtime"
 	"sync/atomic"
 	"unsafe"
 )
@@ -17,46 +18,57 @@ type Slot C.offheap_slot
 // Address is where the object starts.
 func (s Slot) Address() uintptr { return uintptr(s.address) }
 
-// Live reports whether the object is in the user's hands.
-func (s Slot) Live() bool { return *(*byte)(Pointer(uintptr(s.live))) != 0 }
-
 // Allocate marks the object as the user's.
 func (s Slot) Allocate() { *(*byte)(Pointer(uintptr(s.live))) = 1 }
 
 // Free marks the object as given up.
 func (s Slot) Free() { *(*byte)(Pointer(uintptr(s.live))) = 0 }
 
-// Span is the record of a span that is cut into slots.
-type Span C.offheap_span
+// Span is a reading of a span that is cut into slots. It is made without a lock.
+//
+// The object of a good free keeps its span as it is. But under a bad free the span may go, and its
+// records be reused, at any moment. So what is read counts only if the stamp is the same afterwards.
+type Span struct {
+	c     *C.offheap_span
+	stamp uintptr
+}
 
-// Find returns the span of c's slots that the address map has for an address, or nil. Any address
-// may be asked for. The map's entry may be stale, which SlotAt catches.
-func (c *Central) Find(address uintptr) *Span {
-	page := address / PageSize
-	if page/C.OFFHEAP_LEAF_LENGTH >= C.OFFHEAP_ROOT_LENGTH {
-		return nil
+// Find returns the span that the address map has for an address, if it has slots of c. Any address may
+// be asked for. The map's entry may be stale, which SlotAt catches.
+func (c *Central) Find(address uintptr) (span Span, ok bool) {
+	if root := address / (PageSize * C.OFFHEAP_LEAF_LENGTH); root < C.OFFHEAP_ROOT_LENGTH {
+		if leaf := C.offheap_addrmap[root]; leaf != nil {
+			if span.c = leaf.spans[address/PageSize%C.OFFHEAP_LEAF_LENGTH]; span.c != nil {
+				span.stamp = atomic.LoadUintptr((*uintptr)(unsafe.Pointer(&span.c.stamp)))
+			}
+		}
 	}
-	leaf := C.offheap_addrmap[page/C.OFFHEAP_LEAF_LENGTH]
-	if leaf == nil {
-		return nil
+	return span, span.stamp>>C.OFFHEAP_SERIAL_BITS == uintptr(unsafe.Pointer(c.account))
+}
+
+// unchanged reports whether the span is still as Find saw it, and so were the reads since then.
+func (s Span) unchanged() bool {
+	if runtime.GOARCH != "amd64" { // elsewhere, only a store keeps the earlier loads before the next
+		var fence uint32
+		atomic.StoreUint32(&fence, 0)
 	}
-	span := leaf.spans[page%C.OFFHEAP_LEAF_LENGTH]
-	if span == nil || atomic.LoadUintptr((*uintptr)(unsafe.Pointer(&span.slots_owner))) != uintptr(unsafe.Pointer(c.account)) {
-		return nil
-	}
-	return (*Span)(span)
+	return atomic.LoadUintptr((*uintptr)(unsafe.Pointer(&s.c.stamp))) == s.stamp
 }
 
 // SlotAt returns the slot that starts exactly at address, if there is one.
-func (s *Span) SlotAt(address uintptr) (Slot, bool) {
-	live := C.uintptr_t(uintptr(unsafe.Pointer(s.live))) // 0 if a stale free meets a span just as it goes
-	offset := C.size_t(address) - s.start
-	i := offset * C.size_t(s.reciprocal) >> 32
-	return Slot{C.uintptr_t(address), live + i}, i < C.size_t(s.capacity) && i*s.stride == offset && live != 0
+func (s Span) SlotAt(address uintptr) (Slot, bool) {
+	offset := C.size_t(address) - s.c.start
+	i := offset * C.size_t(s.c.reciprocal) >> 32
+	return Slot{C.uintptr_t(address), C.uintptr_t(uintptr(unsafe.Pointer(s.c.live))) + i}, i < C.size_t(s.c.capacity) && i*s.c.stride == offset
+}
+
+// Live reports whether a slot from SlotAt is in the user's hands.
+func (s Span) Live(slot Slot) bool {
+	return s.unchanged() && *(*byte)(Pointer(uintptr(slot.live))) != 0 && s.unchanged()
 }
 
 // Class is the size class of the span's objects.
-func (s *Span) Class() int { return int(s.size_class) }
+func (s Span) Class() int { return int(s.c.size_class) }
 
 // ObjectSize is the rounded size of the span's objects.
-func (s *Span) ObjectSize() int { return int(s.object_size) }
+func (s Span) ObjectSize() int { return int(s.c.object_size) }

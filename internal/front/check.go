@@ -30,11 +30,11 @@ func (f *Front) checkLists() error {
 			continue
 		}
 		for _, slot := range l.slots[:l.n] {
-			span := f.central.Find(slot.Address())
-			if span == nil || span.Class() != i%f.classes {
+			span, ok := f.central.Find(slot.Address())
+			if !ok || span.Class() != i%f.classes {
 				return fmt.Errorf("list %d has %#x, which is not of its class", i, slot.Address())
 			}
-			if found, ok := span.SlotAt(slot.Address()); !ok || found != slot || slot.Live() || listed[slot] {
+			if found, ok := span.SlotAt(slot.Address()); !ok || found != slot || span.Live(slot) || listed[slot] {
 				return fmt.Errorf("list %d has %#x, which is no slot, live, or listed twice", i, slot.Address())
 			}
 			listed[slot] = true

@@ -101,8 +101,8 @@ func (f *Front) Free(address uintptr, size int) error {
 		return f.freeSlow(address, size)
 	}
 	raceFreeing(address)
-	if span := f.central.Find(address); span != nil {
-		if slot, ok := span.SlotAt(address); ok && slot.Live() && span.Class() < f.classes {
+	if span, ok := f.central.Find(address); ok {
+		if slot, ok := span.SlotAt(address); ok && span.Live(slot) && span.Class() < f.classes {
 			if l := f.listAt(procPin(), span.Class()); l != nil && l.hasRoom() {
 				slot.Free()
 				l.push(slot)

@@ -1,10 +1,12 @@
 package front
 
 import (
+	"errors"
 	"runtime"
 	"time"
 
 	"github.com/arena/arena/internal/core"
+	"github.com/arena/arena/internal/fail"
 )
 
 // pauseAfterRefusal is how long the lists stay off after memory was short. Without lists there are
@@ -18,6 +20,16 @@ func (f *Front) pause() { f.pausedUntil.Store(int64(time.Since(epoch) + pauseAft
 func (f *Front) paused() bool {
 	until := f.pausedUntil.Load()
 	return until != 0 && int64(time.Since(epoch)) < until
+}
+
+// sparesCouldHelp tells a shortage from a request that is simply too large, which should not slow the
+// others down. The caller holds the gate.
+func (f *Front) sparesCouldHelp(n int, refusal error) bool {
+	usage := f.usage()
+	if errors.Is(refusal, fail.ErrLimit) {
+		return int64(n) <= usage.Limit-usage.InUse
+	}
+	return int64(n) <= usage.Held-usage.InUse
 }
 
 // reclaim empties the lists after a refusal.

@@ -73,8 +73,8 @@ func (f *Front) fetch(class, n int) (address uintptr, spares bool, err error) {
 		slot, err = f.refill(class)
 	}
 	if err != nil {
-		if limit := f.central.Usage().Limit; limit != 0 && int64(n) > limit {
-			return 0, false, err // no spare could help
+		if !f.sparesCouldHelp(n, err) {
+			return 0, false, err
 		}
 		f.pause()
 		return 0, len(*f.table.Load()) > 0, err
@@ -161,20 +161,19 @@ func (f *Front) SizeOf(address uintptr) (int, error) {
 }
 
 // find repeats the checks of the fast path, to say which one fails.
-func (f *Front) find(address uintptr) (*core.Span, core.Slot, error) {
+func (f *Front) find(address uintptr) (span core.Span, slot core.Slot, err error) {
 	if f.closed.Load() {
-		return nil, core.Slot{}, fail.ErrClosed
+		return span, slot, fail.ErrClosed
 	}
-	span := f.central.Find(address)
-	if span == nil {
-		return nil, core.Slot{}, errForeign
-	}
-	slot, ok := span.SlotAt(address)
+	span, ok := f.central.Find(address)
 	if !ok {
-		return nil, core.Slot{}, errInterior
+		return span, slot, errForeign
 	}
-	if !slot.Live() {
-		return nil, core.Slot{}, errNotLive
+	if slot, ok = span.SlotAt(address); !ok {
+		return span, slot, errInterior
+	}
+	if !span.Live(slot) {
+		return span, slot, errNotLive
 	}
 	return span, slot, nil
 }
@@ -234,6 +233,10 @@ func (f *Front) refuse(request string, cause error) error {
 func (f *Front) Usage() core.Usage {
 	f.gate.RLock()
 	defer f.gate.RUnlock()
+	return f.usage()
+}
+
+func (f *Front) usage() core.Usage {
 	usage := f.central.Usage()
 	lists := *f.table.Load()
 	for i := range lists {

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 
+	"github.com/arena/arena/internal/core"
 	"github.com/arena/arena/internal/fail"
 	"github.com/arena/arena/internal/human"
 )
@@ -22,6 +23,9 @@ func (i Identity) Refuse(request string, cause error) error {
 		u := e.usage()
 		e.mu.Unlock()
 		cause = fmt.Errorf("%w: %s held, limit %s", cause, human.Bytes(u.Held), human.Exact(u.Limit))
+		if u.Limit < core.PageSize {
+			cause = fmt.Errorf("%w, which is less than one page of %s", cause, human.Bytes(core.PageSize))
+		}
 	}
 	return Refuse(e.kind, e.name, request, cause)
 }

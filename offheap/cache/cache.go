@@ -3,7 +3,8 @@
 //
 // Keys and values are copied in and out: no method hands out off-heap memory, and there is nothing
 // to free but the cache itself. When it is full, the room of deleted, rewritten and expired entries
-// is reused first, and then S3-FIFO picks what to evict. docs/design.md describes how.
+// is reused first, wherever it is an eighth of a 16 KiB segment or more, and then S3-FIFO picks what
+// to evict. docs/design.md describes how.
 package cache
 
 import (
@@ -122,8 +123,9 @@ func (c *Cache) Delete(key []byte) bool {
 // Len is the number of entries. An expired one counts until it is looked up or its room is needed.
 func (c *Cache) Len() int { return int(c.store.count().entries) }
 
-// Resize changes MaxBytes. A smaller cap evicts as usual until the rest fits, and lowers resident
-// memory before it returns. Most Sets wait for it; Gets wait only if the cap changes severalfold.
+// Resize changes MaxBytes. A smaller cap drops the values that are too long for it, evicts as usual
+// until the rest fits, with up to 2 MiB to spare, and lowers resident memory before it returns. Most
+// Sets wait for it; Gets wait for long only if the cap changes severalfold.
 func (c *Cache) Resize(maxBytes offheap.Size) error {
 	err := offheap.ErrClosed
 	if c.store != nil {

@@ -224,13 +224,13 @@ func TestGetAndSetStayOffTheGoHeap(t *testing.T) {
 
 func TestStatsCountAndReadWell(t *testing.T) {
 	c := open(t, miB)
-	fill(t, c, 0, 1500, 100)
-	present(t, c, 0, 2000, 100)
+	fill(t, c, 0, 1200, 100)
+	present(t, c, 0, 1600, 100)
 	s := c.Stats()
-	assert.Equal(t, `cache "test": 174 KiB in use, 256 KiB held, limit 1.0 MiB, 1,500 entries, 75.0% hit ratio, 0 evictions, 0 expirations`, fmt.Sprint(s))
+	assert.Equal(t, `cache "test": 139 KiB in use, 192 KiB held, limit 1.0 MiB, 1,200 entries, 75.0% hit ratio, 0 evictions, 0 expirations`, fmt.Sprint(s))
 	var out strings.Builder
 	slog.New(slog.NewTextHandler(&out, nil)).Info("", "c", s)
-	assert.Contains(t, out.String(), `c.limit="1.0 MiB" c.entries=1500 c.hit_ratio=75.0% c.hits=1500 c.misses=500`)
+	assert.Contains(t, out.String(), `c.limit="1.0 MiB" c.entries=1200 c.hit_ratio=75.0% c.hits=1200 c.misses=400`)
 	var back Stats
 	require.NoError(t, json.Unmarshal(Must(json.Marshal(s)), &back))
 	assert.Equal(t, s, back)

@@ -22,9 +22,11 @@ const promoteAt = 1
 // cleanBatch entries are hashed before the first is looked up, so that their memory misses overlap.
 const cleanBatch = 32
 
-// clean treats a claimed segment, and returns the effort that freed nothing: the bytes that it moved.
+// clean treats a claimed segment, and returns the effort that this took without a promise of room:
+// about the bytes that it moved.
 func (s *shard) clean(id segmentID, how treatment) (effort int) {
 	m := s.space.memory
+	q := m.record(id).queue
 	var batch [cleanBatch]struct {
 		entry
 		hash uint64
@@ -32,7 +34,7 @@ func (s *shard) clean(id segmentID, how treatment) (effort int) {
 	n := 0
 	flush := func() {
 		for i := range batch[:n] {
-			effort += s.treat(&batch[i].entry, batch[i].hash, m.record(id).queue, how)
+			effort += s.treat(&batch[i].entry, batch[i].hash, q, how)
 		}
 		n = 0
 	}
@@ -47,12 +49,15 @@ func (s *shard) clean(id segmentID, how treatment) (effort int) {
 		}
 	})
 	flush()
-	if how == sweep {
+	switch how {
+	case sweep:
 		m.record(id).sweepAt = m.nextSweep(id)
-		effort += int(m.record(id).live) / 4 // reading is cheaper than moving
+		effort = int(m.record(id).live) / 4 // reading is cheaper than moving
+	case compact:
+		effort /= compactionGrades // it has freed about that share
 	}
 	s.space.unclaim(id)
-	return effort
+	return min(effort, 2*segmentSize) // or one large entry would use up a Set's patience
 }
 
 // treat moves or drops one entry of a segment in queue q, and returns the bytes that it moved.
@@ -64,18 +69,23 @@ func (s *shard) treat(e *entry, hash uint64, q queueID, how treatment) int {
 		s.expirations++
 		return 0
 	}
-	var moved location
-	switch reads := e.reads(); {
-	case how == compact:
-		moved = s.move(e, q, reads, leave)
+	to, reads, keep := q, e.reads(), how == compact
+	switch {
 	case how == evictCold && q == probation && reads >= promoteAt:
-		moved = s.move(e, main, 0, leave)
+		to, reads, keep = main, 0, true
 	case how == evictCold && q == main && reads > 0:
-		moved = s.move(e, main, reads-1, leave)
+		reads, keep = reads-1, true
 	}
-	if moved != 0 {
-		at.setLocation(at.i, moved)
-		return e.size()
+	if keep && (how == compact || e.size() < requeueFrom) {
+		if moved := s.move(e, to, reads, leave); moved != 0 {
+			at.setLocation(at.i, moved)
+			return e.size()
+		}
+	}
+	if keep && how == evictCold { // too large to move, or there is no room to
+		e.setReads(reads)
+		s.requeue(e)
+		return segmentSize
 	}
 	if q == probation {
 		s.addGhost(hash)
@@ -83,6 +93,20 @@ func (s *shard) treat(e *entry, hash uint64, q queueID, how treatment) int {
 	s.remove(hash, at, e, leave)
 	s.evictions++
 	return 0
+}
+
+// An entry this large is not copied to the main queue: its segments go there as they are. Whatever
+// shares the first and the last of them is a fifth of its size at most.
+const requeueFrom = 10 * segmentSize
+
+func (s *shard) requeue(e *entry) {
+	for r := s.space.read(e, 0, e.size()); r.left > 0; {
+		r.next()
+		if seg := s.space.record(r.id); seg.open {
+			s.seal(seg.queue)
+		}
+		s.space.toMain(r.id)
+	}
 }
 
 // nextSweep estimates, never too late, when enough of a segment will have expired to compact it. To

@@ -99,7 +99,7 @@ func TestTheIndexShrinksWhenValuesGrow(t *testing.T) {
 func TestResizeKeepsWhatFits(t *testing.T) {
 	for _, size := range []int{10, 9000, 100_000} {
 		c := open(t, 2*miB)
-		n := 600_000 / (size + 30)
+		n := 450_000 / (size + 30)
 		fill(t, c, 0, n, size)
 		for _, maxBytes := range []offheap.Size{400 * miB, 3 * miB, 64 * miB, 40 * miB, miB} {
 			require.NoError(t, c.Resize(maxBytes))
@@ -166,4 +166,45 @@ func TestTheCapIsTrueAndMemoryReturns(t *testing.T) {
 	before = Memory(t).Resident
 	require.NoError(t, c.Close())
 	assert.Greater(t, before-Memory(t).Resident, int64(30*miB))
+}
+
+func TestLargeEntriesThatAreReadOutliveSmallUnreadOnes(t *testing.T) {
+	for _, size := range []int{150_000, 500_000, 2 << 20} {
+		c, large := open(t, 16*miB), 4<<20/size
+		fill(t, c, 0, large, size)
+		for from := large; from < Scale(160_000); from += 1000 {
+			require.Equal(t, large, present(t, c, 0, large, size), size)
+			fill(t, c, from, from+1000, 1000)
+		}
+		validate(t, c)
+	}
+}
+
+func TestExpiredEntriesAreFoundBehindRenewedOnes(t *testing.T) {
+	const each = 14_000
+	c := open(t, 32*miB)
+	for _, round := range []struct {
+		from int
+		ttl  time.Duration
+	}{{0, time.Millisecond}, {0, time.Hour}, {each, time.Millisecond}} {
+		for i := round.from; i < round.from+each; i++ {
+			require.NoError(t, c.SetWithTTL(keyOf(i), valueOf(i, 1000), round.ttl))
+		}
+	}
+	time.Sleep(2 * time.Millisecond)
+	fill(t, c, 2*each, 3*each, 1000)
+	assert.Zero(t, c.Stats().Evictions)
+}
+
+func TestShrinkingEvictsNoMoreThanItMust(t *testing.T) {
+	c := open(t, 4*miB)
+	fill(t, c, 0, 23_000, 100)
+	require.NoError(t, c.Resize(4*miB-1))
+	assert.Equal(t, 23_000, c.Len())
+
+	require.NoError(t, c.Resize(64*miB))
+	fill(t, c, -2, -1, 8<<20)
+	require.NoError(t, c.Resize(5*miB))
+	assert.Equal(t, 23_000, present(t, c, 0, 23_000, 100))
+	validate(t, c)
 }

@@ -1,6 +1,9 @@
 package cache
 
-import "math/rand/v2"
+import (
+	"cmp"
+	"math/rand/v2"
+)
 
 // S3-FIFO keeps a tenth of the cache for entries on probation.
 const probationShare = 10
@@ -40,6 +43,16 @@ func (sp *space) dequeue(id segmentID, stock *segmentList) {
 	sp.recycle(id, stock)
 }
 
+// toMain moves a sealed segment to the end of the main queue. The caller holds the shard's lock.
+func (sp *space) toMain(id segmentID) {
+	sp.mu.Lock()
+	defer sp.mu.Unlock()
+	seg := sp.record(id)
+	sp.queues[seg.queue].remove(sp.memory, id)
+	seg.queue = main
+	sp.queues[main].push(sp.memory, id)
+}
+
 // update takes note that a sealed segment is empty or due sooner. An empty one goes to stock, if that
 // is not nil. A claimed one is left to its cleaner.
 func (sp *space) update(id segmentID, stock *segmentList) {
@@ -68,14 +81,9 @@ type victim struct {
 func (sp *space) pick(by order, dice uint64, locked *shard) victim {
 	sp.mu.Lock()
 	defer sp.mu.Unlock()
-	v := victim{how: evictAll}
-	if by != oldestOnly {
-		v.id, v.how = sp.mostDue()
-	}
-	if v.id == 0 {
-		if v.id = sp.oldest(); v.id != 0 && by == atRandom {
-			v.id = sp.randomBeside(v.id, dice)
-		}
+	v := victim{id: sp.oldest(), how: evictAll}
+	if by != oldestOnly && v.id != 0 {
+		v.id, v.how = sp.better(v.id, by, dice)
 	}
 	if v.id != 0 {
 		v.shard = sp.record(v.id).shard
@@ -104,15 +112,23 @@ func (sp *space) unclaim(id segmentID) {
 	sp.settle(id)
 }
 
-// mostDue returns the segment with the most garbage, or else one with expired entries, or else 0.
-func (sp *space) mostDue() (segmentID, treatment) {
+// better looks for a segment that frees room without evicting: the one with the most garbage, or else
+// the one whose entries expired first. Failing that, it evicts from the queue of the oldest.
+func (sp *space) better(oldest segmentID, by order, dice uint64) (segmentID, treatment) {
 	number, due := sp.soonest.winner()
 	if !due.passed() {
-		return 0, evictCold
+		if by == atRandom {
+			q := sp.record(oldest).queue
+			return cmp.Or(sp.random(dice, func(seg *segment) bool { return seg.queue == q }), oldest), evictCold
+		}
+		return oldest, evictCold
 	}
 	id, _ := sp.soonestIn(number)
 	if due < 0 {
 		return id, compact
+	}
+	if by == atRandom { // the first to expire may all have had their TTLs renewed
+		id = cmp.Or(sp.random(dice, func(seg *segment) bool { return seg.due.passed() }), id)
 	}
 	return id, sweep
 }
@@ -154,8 +170,8 @@ func (sp *space) oldest() segmentID {
 	return 0
 }
 
-// randomBeside returns another segment from the queue of a given one, or failing that the same.
-func (sp *space) randomBeside(other segmentID, dice uint64) segmentID {
+// random returns a queued segment that suits, or 0 if it finds none.
+func (sp *space) random(dice uint64, suits func(*segment) bool) segmentID {
 	var source rand.PCG
 	source.Seed(dice, 0)
 	numbers := min(len(sp.extents), sp.held/segmentsPerExtent+shortExtents) // low numbers are used first
@@ -164,9 +180,9 @@ func (sp *space) randomBeside(other segmentID, dice uint64) segmentID {
 		if id%segmentsPerExtent >= segmentID(sp.extents[id.extent()].segments) {
 			continue
 		}
-		if seg := sp.record(id); seg.state == queued && seg.queue == sp.record(other).queue {
+		if seg := sp.record(id); seg.state == queued && suits(seg) {
 			return id
 		}
 	}
-	return other
+	return 0
 }

@@ -1,26 +1,24 @@
 package cache
 
-import "errors"
+// prepareReshard takes from the system what reshard will need, so that it has to evict nothing: a page
+// and two open segments for each shard, and an index that may be twice as large.
+func (c *store) prepareReshard(n int) (err error) {
+	if entries := int(c.count().entries); entries > 0 {
+		sp := &c.space
+		sp.locked(func() { err = sp.growTo(min(3*n+moveStock+entries/mergeAt, sp.room())) })
+	}
+	return err
+}
 
 // reshard moves every entry to one of n new shards, in place and in the order of the queues. It
 // happens only between sizes of which one is below 320 MiB, so it moves no more than that.
-func (c *store) reshard(n int) (err error) {
+func (c *store) reshard(n int) {
 	sp := &c.space
 	c.exclusively(func(old []shard) {
 		var total counts
 		for i := range old {
 			total.add(old[i].counts)
 		}
-		if total.entries > 0 {
-			// A page and two open segments for each shard, and an index that may be twice as large.
-			need := 3*n + moveStock + int(total.entries)/mergeAt
-			sp.locked(func() { err = sp.growTo(min(need, sp.room())) })
-			if err != nil && !errors.Is(err, errFull) {
-				return
-			}
-			err = nil
-		}
-
 		sealAll(old)
 		for i := range old {
 			s := &old[i]
@@ -46,7 +44,6 @@ func (c *store) reshard(n int) (err error) {
 		}
 		c.setShards(shards)
 	})
-	return err
 }
 
 // adopt moves in an entry that no shard indexes, or evicts it if there is no room.

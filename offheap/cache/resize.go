@@ -23,7 +23,8 @@ func (c *store) resize(maxBytes offheap.Size) error {
 	defer sp.locked(func() { sp.frozen = false })
 
 	if int64(maxBytes) < c.maxBytes.Load() {
-		return c.shrink(int64(maxBytes))
+		c.shrink(int64(maxBytes))
+		return nil
 	}
 	return c.grow(int64(maxBytes))
 }
@@ -34,23 +35,46 @@ func (c *store) grow(maxBytes int64) error {
 	before := c.maxBytes.Swap(maxBytes)
 	c.setLimit(int(maxBytes / segmentCost))
 	if want := shardsFor(maxBytes); want > 2*len(c.shards()) {
-		if err := c.reshard(want); err != nil {
+		if err := c.prepareReshard(want); err != nil {
 			c.shrinkTo(before)
 			return err
 		}
+		c.reshard(want)
 	}
 	return nil
 }
 
-func (c *store) shrink(maxBytes int64) error {
+func (c *store) shrink(maxBytes int64) {
+	c.evictLongerThan(valueLimit(maxBytes))
 	if have, want := len(c.shards()), shardsFor(maxBytes); 2*want < have {
 		c.evictTo(max(int(maxBytes/segmentCost), have*minShardSegments))
-		if err := c.reshard(want); err != nil {
-			return err
-		}
+		c.reshard(want)
 	}
 	c.shrinkTo(maxBytes)
-	return nil
+}
+
+// evictLongerThan drops the values that Set would now refuse, or all older entries would go first.
+// Being long, each is the carry of some sealed segment.
+func (c *store) evictLongerThan(limit int64) {
+	sp := &c.space
+	c.exclusively(func(shards []shard) {
+		long := map[location]bool{}
+		for _, queue := range sp.queues {
+			for id := queue.first; id != 0; id = sp.record(id).next {
+				if seg := sp.record(id); int64(seg.weight) > limit && seg.carry != 0 {
+					long[seg.carry] = int64(sp.entry(seg.carry).valueLen) > limit
+				}
+			}
+		}
+		for at, evict := range long {
+			if e := sp.entry(at); evict {
+				hash := c.hashEntry(sp.memory, &e)
+				s := shardOf(shards, hash)
+				s.remove(hash, sp.page(s.pageID(hash)).slotOf(hash, at), &e, leaveGarbage)
+				s.evictions++
+			}
+		}
+	})
 }
 
 func (sp *space) locked(f func()) {
@@ -138,7 +162,7 @@ func (c *store) shrinkTo(maxBytes int64) {
 		c.evacuateIndex(&shards[i])
 	}
 	for _, id := range retiring {
-		c.evacuateLog(id, limit)
+		c.evacuateLog(id)
 	}
 	c.exclusively(func([]shard) { sp.evacuating = false })
 	for _, number := range surplus {
@@ -198,7 +222,7 @@ func (c *store) evacuateIndex(s *shard) {
 }
 
 // evacuateLog moves the entries out of a segment of a retiring extent, unless they are gone already.
-func (c *store) evacuateLog(id segmentID, limit int) {
+func (c *store) evacuateLog(id segmentID) {
 	sp := &c.space
 	var s *shard
 	sp.locked(func() {
@@ -212,7 +236,7 @@ func (c *store) evacuateLog(id segmentID, limit int) {
 	s.mu.Lock()
 	need := int(sp.record(id).weight)/segmentSize + 2
 	s.mu.Unlock()
-	c.makeFree(min(need, limit/2))
+	c.makeFree(need)
 
 	s.mu.Lock()
 	defer s.mu.Unlock()

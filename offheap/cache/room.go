@@ -58,7 +58,7 @@ func (c *store) gather(stock *segmentList, need int) error {
 // Once patience is spent, segments are tried at random, and at last entries go even if they were read.
 func (c *store) cleanNext(effort *int, need int) bool {
 	by := oldestFirst
-	if patience := (16 + compactionGrades*need) * segmentSize; *effort > 4*patience {
+	if patience := (24 + need) * segmentSize; *effort > 4*patience {
 		by = oldestOnly
 	} else if *effort > patience {
 		by = atRandom

@@ -73,7 +73,7 @@ type segment struct {
 	prev, next segmentID
 	state      segmentState
 
-	// These stay as they are from opening to freeing.
+	// These are set on opening. Only a holder of both locks changes queue afterwards.
 	queue      queueID
 	shard      uint8
 	generation uint8 // of the shards

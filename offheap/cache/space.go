@@ -10,11 +10,13 @@ import (
 // errFull never reaches the user: it sends a Set to make room.
 var errFull = errors.New("no free segment")
 
-// Extents start at this size and double, so that a small cache stays small.
-const firstExtentSize = 256 << 10
-
-// shortExtents counts number 0, those that double, and the one that ends at the limit.
-const shortExtents = 6
+// Extents start at 256 KiB and double, so that a cache with little in it stays small. None is more
+// than a sixteenth of the limit, since Resize gives up whole extents.
+const (
+	firstExtentSize = 256 << 10
+	leastExtents    = 16
+	shortExtents    = leastExtents + 8 // with number 0, those that double, and the last
+)
 
 type extent struct {
 	segments uint8 // 0 if its number is unused
@@ -105,7 +107,7 @@ func (sp *space) growTo(n int) error {
 		if sp.room() < n {
 			return errFull
 		}
-		count := min(max(sp.held, firstExtentSize/segmentCost), segmentsPerExtent, sp.limit-sp.held)
+		count := min(max(sp.held, firstExtentSize/segmentCost), segmentsPerExtent, sp.limit/leastExtents, sp.limit-sp.held)
 		start, err := sp.store.Take(int64(count) * segmentCost)
 		if err != nil {
 			return err

@@ -115,6 +115,8 @@ func (c *store) delete(hash uint64, key []byte) bool {
 	return s.delete(hash, key)
 }
 
+func valueLimit(maxBytes int64) int64 { return min(maxBytes/8, maxValue) }
+
 // trySet stores an entry without evicting, or fails with errFull and the segments that it needs.
 func (c *store) trySet(hash uint64, key, value []byte, expiry instant, stock *segmentList) (need int, err error) {
 	c.layout.Load().prefetchBucket(hash, true)
@@ -124,9 +126,9 @@ func (c *store) trySet(hash uint64, key, value []byte, expiry instant, stock *se
 		err = offheap.ErrClosed
 	case len(key) > maxKey:
 		err = fmt.Errorf("%w: a key may have %s", offheap.ErrLimit, human.Exact(maxKey))
-	case int64(len(value)) > min(maxBytes/8, maxValue):
+	case int64(len(value)) > valueLimit(maxBytes):
 		err = fmt.Errorf("%w: with MaxBytes of %s, a value may have %s", offheap.ErrLimit,
-			human.Bytes(maxBytes), human.Exact(min(maxBytes/8, maxValue)))
+			human.Bytes(maxBytes), human.Exact(valueLimit(maxBytes)))
 	default:
 		need, err = s.set(hash, key, value, expiry, stock)
 	}

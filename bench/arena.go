@@ -18,6 +18,8 @@ const (
 )
 
 // Every side stores each result here, so that none is optimised away or kept on the stack.
+//
+//nolint:unused // they are only written
 var (
 	lastBytes  []byte
 	lastObject *object

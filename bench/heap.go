@@ -3,7 +3,6 @@ package main
 import (
 	"fmt"
 	"sync"
-	"unsafe"
 
 	"modernc.org/memory"
 
@@ -185,7 +184,9 @@ func replaceAtRandom(h heap, goroutines int) figures {
 func residentUnderChurn(h heap) figures {
 	const goroutines, each = 2, 64_000
 	var sets [goroutines][each][]byte
-	clear(unsafe.Slice(&sets[0][0], goroutines*each))
+	for id := range sets {
+		clear(sets[id][:]) // makes them resident before the first reading
+	}
 	before := memoryNow().Resident
 	parallel(goroutines, func(id int) {
 		r := &random{state: uint64(id)}

@@ -1,13 +1,16 @@
 package main
 
 import (
+	"encoding/binary"
+	"os"
 	"runtime"
 	"runtime/debug"
 	"runtime/metrics"
-	"sync"
 	"sync/atomic"
 	"syscall"
 	"time"
+
+	"golang.org/x/sys/unix"
 
 	"github.com/arena/arena/offheap"
 )
@@ -16,7 +19,8 @@ const (
 	serviceEntries = 10_000_000
 	serviceCap     = 1536 * miB // room for every entry in each cache
 	serviceBudget  = 3072 * miB // room for the largest of them
-	arrivalRate    = 20_000     // requests a second
+	arrivalRate    = 10_000     // requests a second
+	workers        = 16
 	serviceTime    = 30 * time.Second
 )
 
@@ -39,6 +43,11 @@ func serviceExperiments() []experiment {
 			return serve(kind)
 		})},
 		{name: "service/tuned", title: "our cache with fewer collections", rounds: 3, long: true, noRatio: true, sides: []side{
+			{name: "no cache at all: the machine's own tail", measure: func() figures {
+				return serve(cacheKind{open: func(int, int) byteCache {
+					return byteCache{func(_, _ []byte) {}, func(dst, _ []byte) ([]byte, bool) { return dst[:valueSize], true }, func() {}}
+				}})
+			}},
 			tuned("GOGC=1600", func() { debug.SetGCPercent(1600) }),
 			tuned("GOGC=off, budget 1.5 GiB", func() {
 				debug.SetGCPercent(-1)
@@ -74,8 +83,8 @@ func handle(c byteCache, seed int) (hits int64) {
 	return hits
 }
 
-// serve starts a goroutine for each request at its scheduled time, however late earlier ones are, and
-// measures from that time.
+// serve hands each request to a pool of workers at its scheduled time, however late earlier ones are,
+// and measures from that time.
 func serve(kind cacheKind) figures {
 	c := kind.open(serviceCap, entrySize)
 	c.load(0, serviceEntries, valueSize)
@@ -83,21 +92,17 @@ func serve(kind cacheKind) figures {
 	runtime.GC()
 
 	var hits atomic.Int64
-	var wg sync.WaitGroup
+	const interval = time.Second / arrivalRate
+	requests := make(chan int, len(latencies))
 	collectorBefore, processBefore := cpuSeconds()
 	start := time.Now()
-	for i := range latencies {
-		scheduled := time.Duration(i) * time.Second / arrivalRate
-		for wait := scheduled - time.Since(start); wait > 0; wait = scheduled - time.Since(start) {
-			// time.Sleep would round up to a millisecond. An interruption only repeats the loop.
-			_ = syscall.Nanosleep(new(syscall.NsecToTimespec(int64(wait))), nil)
-		}
-		wg.Go(func() {
+	go arrive(requests, interval)
+	parallel(workers, func(int) {
+		for i := range requests {
 			hits.Add(handle(c, i))
-			latencies[i] = time.Since(start) - scheduled
-		})
-	}
-	wg.Wait()
+			latencies[i] = time.Since(start) - time.Duration(i+1)*interval
+		}
+	})
 	collector, process := cpuSeconds()
 
 	at := percentiles(latencies, time.Millisecond)
@@ -106,6 +111,22 @@ func serve(kind cacheKind) figures {
 		{"collector % of CPU", 100 * (collector - collectorBefore) / (process - processBefore)},
 		{"peak resident MiB", float64(memoryNow().PeakResident) / miB},
 		{"hits %", 100 * float64(hits.Load()) / float64(8*len(latencies))},
+	}
+}
+
+// arrive sends as many requests as the channel holds, one each interval. A timerfd wakes it through the
+// network poller, as a socket would; time.Sleep would round up to a millisecond.
+func arrive(requests chan<- int, interval time.Duration) {
+	defer close(requests)
+	fd, period := must(unix.TimerfdCreate(unix.CLOCK_MONOTONIC, unix.TFD_NONBLOCK)), unix.NsecToTimespec(int64(interval))
+	check(unix.TimerfdSettime(fd, 0, &unix.ItimerSpec{Interval: period, Value: period}, nil))
+	timer, ticks := os.NewFile(uintptr(fd), "timer"), make([]byte, 8)
+	defer timer.Close()
+	for sent := 0; sent < cap(requests); {
+		must(timer.Read(ticks))
+		for due := min(sent+int(binary.NativeEndian.Uint64(ticks)), cap(requests)); sent < due; sent++ {
+			requests <- sent
+		}
 	}
 }
 

@@ -88,7 +88,11 @@ func run(ctx context.Context, args []string, output io.Writer) error {
 	if err != nil {
 		return err
 	}
-	server := &http.Server{Handler: (&service{c, conf.maxBody}).routes(), ReadTimeout: 20 * time.Second, WriteTimeout: 20 * time.Second}
+	server := &http.Server{
+		Handler:      (&service{c, conf.maxBody}).routes(),
+		ReadTimeout:  20 * time.Second,
+		WriteTimeout: 20 * time.Second,
+	}
 	failed := make(chan error, 1)
 	go func() { failed <- server.Serve(listener) }()
 	log.Info("listening", "address", listener.Addr().String())

@@ -59,7 +59,8 @@ func (s Span) unchanged() bool {
 func (s Span) SlotAt(address uintptr) (Slot, bool) {
 	offset := C.size_t(address) - s.c.start
 	i := offset * C.size_t(s.c.reciprocal) >> 32
-	return Slot{C.uintptr_t(address), C.uintptr_t(uintptr(unsafe.Pointer(s.c.live))) + i}, i < C.size_t(s.c.capacity) && i*s.c.stride == offset
+	live := C.uintptr_t(uintptr(unsafe.Pointer(s.c.live)))
+	return Slot{C.uintptr_t(address), live + i}, i < C.size_t(s.c.capacity) && i*s.c.stride == offset
 }
 
 // Live reports whether a slot from SlotAt is in the user's hands.

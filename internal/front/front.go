@@ -30,11 +30,6 @@ type Front struct {
 	pausedUntil atomic.Int64 // on the monotonic clock, or 0; no list is made before then
 }
 
-// A table has the list of a processor and class at processor*classes + class, or nil.
-type table []atomic.Pointer[list]
-
-var noLists table
-
 // New puts a front before central lists, which it then owns.
 func New(central core.Central) *Front {
 	f := &Front{classes: central.Classes(), central: central}
@@ -47,15 +42,6 @@ func New(central core.Central) *Front {
 
 // Identify says whose name the errors bear. It is called once, before any other method.
 func (f *Front) Identify(identity registry.Identity) { f.identity = identity }
-
-// listAt returns a processor's list, or nil.
-func (f *Front) listAt(processor, class int) *list {
-	lists := *f.table.Load()
-	if i := processor*f.classes + class; uint(i) < uint(len(lists)) {
-		return lists[i].Load()
-	}
-	return nil
-}
 
 // Allocate returns n zeroed bytes, from a pool's one class or from the heap's class for n. Like
 // Free it does all the work itself, for a nil Front too, so that its exported caller is inlined.

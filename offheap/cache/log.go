@@ -77,7 +77,9 @@ func (s *shard) write(w writer, b []byte, stock *segmentList) {
 }
 
 // appendEntry writes a new entry. If segments are short, it says how many it needs.
-func (s *shard) appendEntry(q queueID, key, value []byte, expiry instant, reads uint8, stock *segmentList) (at location, need int, err error) {
+func (s *shard) appendEntry(
+	q queueID, key, value []byte, expiry instant, reads uint8, stock *segmentList,
+) (at location, need int, err error) {
 	m := s.space.memory
 	length := headerLen(len(key), len(value), expiry)
 	size := length + len(key) + len(value)

@@ -18,7 +18,7 @@ type counts struct{ hits, misses, entries, bytes, evictions, expirations int64 }
 // A cache line that another core has written costs as much as a load from memory, so the fields are
 // grouped by who writes them.
 type shard struct {
-	// All that a Get or Set writes shares the lock's line.
+	// All that a plain Get or Set writes shares the lock's line.
 	mu       sync.Mutex
 	tails    [2]segmentID // each log's open segment, or 0
 	tailHint uint16       // about where the probation log ends

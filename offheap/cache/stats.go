@@ -21,12 +21,13 @@ type Stats struct {
 // Stats reports the cache's memory and counts.
 func (c *Cache) Stats() Stats {
 	n := c.store.count()
-	return Stats{offheap.Stats(registry.Read[offheap.Size](&c.handle, kind)), n.entries, n.hits, n.misses, n.evictions, n.expirations}
+	memory := offheap.Stats(registry.Read[offheap.Size](&c.handle, kind))
+	return Stats{memory, n.entries, n.hits, n.misses, n.evictions, n.expirations}
 }
 
 // String gives one line, such as
 //
-//	cache "users": 230 MiB in use, 256 MiB held, limit 256 MiB, 2,031,616 entries, 93.4% hit ratio, 1,204 evictions, 0 expirations
+//	cache "users": 230 MiB in use, 256 MiB held, limit 256 MiB, 2,031,616 entries, 93.4% hit ratio, ...
 func (s Stats) String() string {
 	return fmt.Sprintf("%v, %s entries, %s hit ratio, %s evictions, %s expirations", s.Stats,
 		humanize.Comma(s.Entries), s.hitRatio(), humanize.Comma(s.Evictions), humanize.Comma(s.Expirations))

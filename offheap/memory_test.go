@@ -1,6 +1,7 @@
 package offheap
 
 import (
+	"runtime"
 	"runtime/debug"
 	"testing"
 
@@ -15,9 +16,13 @@ func TestFreedSpansMergeAndResidentMemoryReturns(t *testing.T) {
 	if !Measuring(t) {
 		return
 	}
+	room := make([][]byte, 4<<20)
+	clear(room) // resident from the start, so that the Go heap adds nothing below
+	debug.FreeOSMemory()
 	before := Memory(t).Resident
 	h := openHeap(t, 0)
-	fill := func(total int) (all [][]byte) {
+	fill := func(total int) [][]byte {
+		all := room[:0]
 		for i := 0; total > 0; i++ {
 			b := Must(h.Allocate(16 + i%7*i%300))
 			Fill(b, 1)
@@ -26,6 +31,7 @@ func TestFreedSpansMergeAndResidentMemoryReturns(t *testing.T) {
 		return all
 	}
 	grown := func() int64 {
+		defer runtime.KeepAlive(room)
 		debug.FreeOSMemory()
 		return Memory(t).Resident - before
 	}
@@ -33,7 +39,7 @@ func TestFreedSpansMergeAndResidentMemoryReturns(t *testing.T) {
 	all := fill(200 << 20)
 	for start := range 3 {
 		for i := start; i < len(all); i += 3 {
-			require.NoError(t, h.Free(all[i]))
+			Must(0, h.Free(all[i]))
 		}
 	}
 	h.Trim()

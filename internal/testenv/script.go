@@ -1,6 +1,7 @@
 package testenv
 
 import (
+	"flag"
 	"math/rand/v2"
 	"testing"
 )
@@ -25,6 +26,9 @@ func (s *Script) Size(bits int) int { return s.Next(1 << s.Next(bits+1)) }
 func Fuzz(f *testing.F, model func(*testing.T, *Script), lengths ...int) {
 	f.Helper()
 	for seed, length := range lengths {
+		if flag.Lookup("test.fuzz").Value.String() != "" {
+			length = min(length, 200) // the fuzzer learns more from many short runs
+		}
 		script := make([]byte, length)
 		_, _ = rand.NewChaCha8([32]byte{byte(seed)}).Read(script) // it never fails
 		f.Add(script)

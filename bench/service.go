@@ -31,7 +31,7 @@ func serviceExperiments() []experiment {
 	}
 	return []experiment{
 		{name: "service/default", title: "default settings", rounds: 3, long: true, sides: cacheSides(kinds, serve)},
-		{name: "service/budget", title: "one budget of 3 GiB", rounds: 3, long: true, sides: cacheSides(kinds, func(kind cacheKind) figures {
+		{name: "service/budget", title: "one budget of 3 GiB", rounds: 1, long: true, sides: cacheSides(kinds, func(kind cacheKind) figures {
 			switch kind.name {
 			case ours.name:
 				offheap.SetMemoryLimit(serviceBudget)
@@ -42,7 +42,7 @@ func serviceExperiments() []experiment {
 			}
 			return serve(kind)
 		})},
-		{name: "service/tuned", title: "our cache with fewer collections", rounds: 3, long: true, noRatio: true, sides: []side{
+		{name: "service/tuned", title: "our cache with fewer collections", rounds: 1, long: true, noRatio: true, sides: []side{
 			{name: "no cache at all: the machine's own tail", measure: func() figures {
 				return serve(cacheKind{open: func(int, int) byteCache {
 					return byteCache{func(_, _ []byte) {}, func(dst, _ []byte) ([]byte, bool) { return dst[:valueSize], true }, func() {}}

@@ -151,6 +151,8 @@ func (f *Front) put(address uintptr) error {
 
 // SizeOf returns the rounded size of the live object at address, or the error that Free would.
 func (f *Front) SizeOf(address uintptr) (int, error) {
+	f.gate.RLock()
+	defer f.gate.RUnlock()
 	span, _, err := f.find(address)
 	if err != nil {
 		return 0, err

@@ -51,6 +51,7 @@ func start(t *testing.T, args ...string) *running {
 	r, done := &running{t: t, stop: stop}, make(chan error)
 	go func() { done <- run(ctx, append(args, "-port", "0"), r) }()
 	t.Cleanup(func() {
+		http.DefaultClient.CloseIdleConnections()
 		require.NoError(t, <-done)
 		assert.Empty(t, offheap.Allocators())
 	})
@@ -60,7 +61,6 @@ func start(t *testing.T, args ...string) *running {
 
 func (r *running) do(method, path string, body io.Reader) string {
 	request := Must(http.NewRequest(method, r.url+path, body))
-	request.Close = true
 	response, err := http.DefaultClient.Do(request)
 	if err != nil {
 		return err.Error()

@@ -15,6 +15,9 @@ import (
 	. "github.com/arena/arena/internal/testenv"
 )
 
+// listsBackOn is how long after a shortage the processors' free lists are in use again.
+const listsBackOn = 110 * time.Millisecond
+
 func TestStress(t *testing.T) {
 	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(0))
 	h, p := openHeap(t, 0), openPool[object](t, PoolOptions{})
@@ -75,11 +78,12 @@ func TestStress(t *testing.T) {
 
 // Only the allocator orders the writes to a counter here, so the race detector must know that it does.
 func TestAReusedAddressIsASafeKeyToGoData(t *testing.T) {
-	p := openPool[object](t, PoolOptions{InitialCount: 1 << 14})
+	p := openPool[object](t, PoolOptions{Limit: MiB})
 	counters := map[*object]*int{}
-	for range 1 << 14 {
+	for range MiB / 64 { // every address that the limit leaves the pool
 		counters[Must(p.Allocate())] = new(int)
 	}
+	time.Sleep(listsBackOn)
 	for o := range counters {
 		require.NoError(t, p.Free(o))
 	}
@@ -117,7 +121,7 @@ func TestSpareMemoryNeverCausesErrLimit(t *testing.T) {
 	for _, size := range []int{256, 200_000, 1040, 30 << 20, 9000, 300_000} {
 		all := fillHeap(t, h, size)
 		require.GreaterOrEqual(t, len(all)*size, 32<<20*85/100, size)
-		time.Sleep(110 * time.Millisecond) // the lists are back on, and get slots from all over
+		time.Sleep(listsBackOn) // so that they get slots from all over
 		rand.New(rand.NewPCG(1, 0)).Shuffle(len(all), func(i, j int) { all[i], all[j] = all[j], all[i] })
 		Parallel(8, func(worker int) {
 			for i := worker; i < len(all); i += 8 {

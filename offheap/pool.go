@@ -20,7 +20,8 @@ type PoolOptions struct {
 	Name string
 	// InitialCount is the least number of objects in the first block, which NewPool takes at once.
 	// With 0 the pool starts empty. GrowCount is the least number in each later block, as far as
-	// Limit allows; with 0 a block is about 64 KiB, or a few objects if they are large.
+	// Limit allows; with 0 a block is about 64 KiB, or a few objects if they are large. Each
+	// processor keeps up to 128 spare objects, so a pool may grow that much before a block is used up.
 	InitialCount, GrowCount int
 	// Limit is the most that Stats().Held may reach; 0 is no limit.
 	Limit Size

@@ -2,6 +2,7 @@ package offheap
 
 import (
 	"math"
+	"runtime"
 	"testing"
 	"unsafe"
 
@@ -56,6 +57,7 @@ func TestPoolsOfAnySizeZeroAndKeepTheirObjects(t *testing.T) {
 }
 
 func TestBlocksFollowTheCounts(t *testing.T) {
+	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(1)) // or spare objects wait on other processors
 	p := openPool[[24]byte](t, PoolOptions{InitialCount: 10_000, GrowCount: 50_000})
 	first := p.Stats().Held
 	for range 10_000 {

@@ -26,13 +26,14 @@ var emulator = os.Getenv("OFFHEAP_TEST_EXEC")
 // Child returns the argument that Spawn gave this process, or "" in the test's own process.
 func Child() string { return os.Getenv(ChildVariable) }
 
-// Spawn runs the current test again in a new process, in which Child returns argument.
+// Spawn runs the current test again in a new process, in which Child returns argument and the
+// collector has its default settings.
 func Spawn(t *testing.T, argument string) (output string, err error) {
 	t.Helper()
 	pattern := "^" + strings.ReplaceAll(regexp.QuoteMeta(t.Name()), "/", "$/^") + "$"
 	command := append(strings.Fields(emulator), os.Args[0], "-test.v", "-test.run="+pattern)
 	cmd := exec.Command(command[0], command[1:]...)
-	cmd.Env = append(os.Environ(), ChildVariable+"="+argument, "GORACE=atexit_sleep_ms=0")
+	cmd.Env = append(os.Environ(), ChildVariable+"="+argument, "GORACE=atexit_sleep_ms=0", "GOGC=100", "GOMEMLIMIT=off")
 	out, err := cmd.CombinedOutput()
 	return string(out), err
 }

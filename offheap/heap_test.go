@@ -66,6 +66,29 @@ func TestHeapRefusesBadRequests(t *testing.T) {
 	require.NoError(t, h.Free(b))
 }
 
+func TestARefusalNamesTheRequestAsItWasMade(t *testing.T) {
+	h := openHeap(t, 8*KiB)
+	Must(h.Allocate(8))
+	err := Err(h.AllocateAligned(100, 64))
+	require.ErrorIs(t, err, ErrLimit)
+	assert.EqualError(t, err, `heap "test": allocate 100 B aligned to 64: limit reached: 8.0 KiB held, limit 8.0 KiB (8192 bytes)`)
+}
+
+func TestReusedMemoryIsZeroedToTheByte(t *testing.T) {
+	h := openHeap(t, 0)
+	for n := 1; n <= 130; n++ {
+		var all [200][]byte
+		for i := range 3 * len(all) {
+			k := i * 7 % len(all)
+			require.True(t, Filled(all[k], 0xff), "a neighbour of %d B", n)
+			require.NoError(t, h.Free(all[k]))
+			all[k] = Must(h.Allocate(n))
+			require.True(t, Filled(all[k], 0), n)
+			Fill(all[k], 0xff)
+		}
+	}
+}
+
 func TestEmptyAllocationsTakeNoMemory(t *testing.T) {
 	h := openHeap(t, 0)
 	empty, nothings := Must(h.Allocate(0)), Must(MakeSlice[struct{}](h, 3, 5))

@@ -23,19 +23,14 @@ func (f *Front) Check() error {
 
 func (f *Front) checkLists() error {
 	listed := map[core.Slot]bool{}
-	lists := *f.table.Load()
-	for i := range lists {
-		l := lists[i].Load()
-		if l == nil {
-			continue
-		}
+	for class, l := range f.table.Load().lists {
 		for _, slot := range l.slots[:l.n] {
 			span, ok := f.central.Find(slot.Address())
-			if !ok || span.Class() != i%f.classes {
-				return fmt.Errorf("list %d has %#x, which is not of its class", i, slot.Address())
+			if !ok || span.Class() != class {
+				return fmt.Errorf("a list of class %d has %#x, which is of another", class, slot.Address())
 			}
 			if found, ok := span.SlotAt(slot.Address()); !ok || found != slot || span.Live(slot) || listed[slot] {
-				return fmt.Errorf("list %d has %#x, which is no slot, live, or listed twice", i, slot.Address())
+				return fmt.Errorf("a list of class %d has %#x, which is no slot, live, or listed twice", class, slot.Address())
 			}
 			listed[slot] = true
 		}

@@ -16,8 +16,7 @@ import (
 // Front hands out and takes back the objects of one heap or pool.
 type Front struct {
 	table     atomic.Pointer[table] // never nil; empty while closed or paused
-	classes   int
-	classMask int // 0 in a pool, whose every request is of class 0
+	classMask int                   // 0 in a pool, whose every request is of class 0
 	central   core.Central
 	closed    atomic.Bool
 
@@ -32,8 +31,8 @@ type Front struct {
 
 // New puts a front before central lists, which it then owns.
 func New(central core.Central) *Front {
-	f := &Front{classes: central.Classes(), central: central}
-	if f.classes > 1 {
+	f := &Front{central: central}
+	if central.Classes() > 1 {
 		f.classMask = -1
 	}
 	f.table.Store(&noLists)
@@ -51,31 +50,28 @@ func (f *Front) Allocate(n int) ([]byte, error) {
 	if f == nil || uint(n-1) >= core.MaxSmall {
 		return f.allocateSlow(n, 1)
 	}
-	l := f.listAt(procPin(), classOf(n)&f.classMask)
-	if l == nil || l.n == 0 {
+	row, class := f.row(procPin()), classOf(n)&f.classMask
+	if uint(class) >= uint(len(row)) || !row[class].hasSlot() {
 		procUnpin()
 		return f.allocateSlow(n, 1)
 	}
-	slot := l.pop()
+	slot := row[class].pop()
 	slot.Allocate()
 	// Zeroing while pinned makes Close wait for it.
-	if p := slot.Address(); uint(n-16) <= 64-16 {
-		zeroShort(p, uintptr(n))
-	} else {
+	p := slot.Address()
+	switch {
+	case 32 <= n && n <= 64: // two stores that may overlap are cheaper than a call
+		*(*[32]byte)(core.Pointer(p)) = [32]byte{}
+		*(*[32]byte)(core.Pointer(p + uintptr(n) - 32)) = [32]byte{}
+	case 16 <= n && n < 32:
+		*(*[16]byte)(core.Pointer(p)) = [16]byte{}
+		*(*[16]byte)(core.Pointer(p + uintptr(n) - 16)) = [16]byte{}
+	default:
 		clear(core.Bytes(p, n))
 	}
 	procUnpin()
-	raceAllocated(slot.Address())
-	return core.Bytes(slot.Address(), n), nil
-}
-
-// zeroShort zeroes 16 to 64 bytes with four stores that may overlap, which is cheaper than a call.
-func zeroShort(p, n uintptr) {
-	middle := n>>1&16 | n>>2&16
-	*(*[2]uint64)(core.Pointer(p)) = [2]uint64{}
-	*(*[2]uint64)(core.Pointer(p + middle)) = [2]uint64{}
-	*(*[2]uint64)(core.Pointer(p + n - 16 - middle)) = [2]uint64{}
-	*(*[2]uint64)(core.Pointer(p + n - 16)) = [2]uint64{}
+	raceAllocated(p)
+	return core.Bytes(p, n), nil
 }
 
 // Free takes back the live object that starts at address, and refuses anything else. With an
@@ -87,16 +83,17 @@ func (f *Front) Free(address uintptr, size int) error {
 		return f.freeSlow(address, size)
 	}
 	raceFreeing(address)
+	row := f.row(procPin()) // first, so that nothing below has to outlive a call
 	if span, ok := f.central.Find(address); ok {
-		if slot, ok := span.SlotAt(address); ok && span.Live(slot) && span.Class() < f.classes {
-			if l := f.listAt(procPin(), span.Class()); l != nil && l.hasRoom() {
+		if slot, ok := span.SlotAt(address); ok && span.Live(slot) {
+			if class := span.Class(); class < len(row) && row[class].hasRoom() {
+				row[class].push(slot)
 				slot.Free()
-				l.push(slot)
 				procUnpin()
 				return nil
 			}
-			procUnpin()
 		}
 	}
+	procUnpin()
 	return f.freeSlow(address, size)
 }

@@ -13,46 +13,61 @@ const (
 	// Half a list moves at a time, which leaves it equally far from empty and from full.
 	maxBatch = maxListLength / 2
 
-	// Adjacent cache lines are fetched in pairs, so each list has a pair to itself.
+	// Adjacent cache lines are fetched in pairs, so no two processors write to one pair.
 	isolation = 128
 )
 
-// A list is a stack of slots that are neither available nor live.
+// A list is a stack of slots that are neither available nor live. The zero list is both empty and
+// full, which sends its first user to the slow path.
 //
 //	0 <= n <= len(slots)
-//	1 <= batch <= max(1, len(slots)/2)
+//	batch <= max(1, len(slots)/2)
 //
 // The race detector cannot see that pinning orders a list's users, so its methods are hidden from
 // it. They avoid copy and append, which report to it from inside the runtime.
 type list struct {
-	n          int64
-	slots      []core.Slot
-	batch      int // how many slots the next refill fetches
-	objectSize int
-	_          [isolation - 48]byte
+	n     uint32
+	batch uint32 // how many slots the last refill asked for
+	slots []core.Slot
 }
 
-const _ = -(unsafe.Sizeof(list{}) - isolation) // compiles only if a list is exactly that long
+const _ = -(isolation % unsafe.Sizeof(list{})) // compiles only if lists tile a pair of lines
 
-func newList(objectSize int) *list {
-	const perLine = isolation / int(unsafe.Sizeof(core.Slot{}))
-	length := min(max(maxListBytes/objectSize, 1), maxListLength)
-	return &list{slots: make([]core.Slot, length, max(length, perLine)), batch: 1, objectSize: objectSize}
+// isolated makes a slice that shares its cache lines with nothing. The size of T is a power of two.
+func isolated[T any](length int) []T {
+	var element T
+	return make([]T, length, roundUp(length, isolation/int(unsafe.Sizeof(element))))
 }
+
+func listLength(objectSize int) int { return min(max(maxListBytes/objectSize, 1), maxListLength) }
+
+//go:norace
+func (l *list) ready() bool { return l.slots != nil }
+
+//go:norace
+func (l *list) adopt(slots []core.Slot) { l.slots = slots }
 
 //go:norace
 func (l *list) hasRoom() bool { return uint(l.n) < uint(len(l.slots)) }
 
+// hasSlot is n > 0, put so that pop needs no bounds check.
+//
+//go:norace
+func (l *list) hasSlot() bool { return uint(l.n-1) < uint(len(l.slots)) }
+
 //go:norace
 func (l *list) push(slot core.Slot) {
-	l.slots[l.n] = slot
-	l.n++
+	n := l.n
+	l.slots[n] = slot
+	l.n = n + 1
 }
 
 //go:norace
 func (l *list) pop() core.Slot {
-	l.n--
-	return l.slots[l.n]
+	n := l.n - 1
+	slot := l.slots[n]
+	l.n = n
+	return slot
 }
 
 //go:norace
@@ -62,9 +77,8 @@ func (l *list) half() int { return max(len(l.slots)/2, 1) }
 //
 //go:norace
 func (l *list) nextBatch() int {
-	batch := l.batch
-	l.batch = min(2*batch, l.half())
-	return batch
+	l.batch = min(max(2*l.batch, 1), uint32(l.half()))
+	return int(l.batch)
 }
 
 // fill pushes as many slots as fit, so that the first is popped first, and returns the others.
@@ -90,6 +104,6 @@ func (l *list) drain(out []core.Slot) []core.Slot {
 			l.slots[i-len(out)] = slot
 		}
 	}
-	l.n -= int64(len(out))
+	l.n -= uint32(len(out))
 	return out
 }

@@ -69,26 +69,23 @@ func (f *Front) Close() {
 // flush returns every listed slot to its central list. The caller has write-locked the gate.
 func (f *Front) flush() {
 	var buffer [maxListLength]core.Slot
-	lists := f.detach()
-	for i := range lists {
-		if l := lists[i].Load(); l != nil {
-			f.central.Put(i%f.classes, l.drain(buffer[:]))
-		}
+	for class, l := range f.detach().lists {
+		f.central.Put(class, l.drain(buffer[:]))
 	}
 }
 
 // detach takes the lists away from the fast paths, and waits until none is still using them.
 func (f *Front) detach() table {
-	lists := *f.table.Swap(&noLists)
+	rows := *f.table.Swap(&noLists)
 	here := procPin() // whoever was pinned to this processor has finished
 	procUnpin()
-	for i := range lists {
-		if i/f.classes != here && lists[i].Load() != nil {
+	for processor, row := range rows {
+		if processor != here && row != nil {
 			stopTheWorld()
 			break
 		}
 	}
-	return lists
+	return rows
 }
 
 // stopTheWorld returns once every goroutine that was pinned has unpinned: such a goroutine cannot

@@ -2,6 +2,7 @@ package front
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"unsafe"
 
@@ -18,12 +19,14 @@ var (
 
 // AllocateAligned is Allocate with an alignment. It asks for a size whose class has that alignment.
 func (f *Front) AllocateAligned(n, align int) ([]byte, error) {
-	if !core.ASan && core.ValidAlign(align) && uint(n-1) < core.MaxSmall {
-		if b, err := f.Allocate(roundUp(n, align)); err == nil {
-			return b[:n:n], nil
-		}
+	if core.ASan || !core.ValidAlign(align) || uint(n-1) >= core.MaxSmall {
+		return f.allocateSlow(n, align)
 	}
-	return f.allocateSlow(n, align) // which also words the error for the request as it was made
+	b, err := f.Allocate(roundUp(n, align))
+	if err != nil { // worded again, for the request as it was made
+		return nil, f.refuse(registry.DescribeAllocate(n, align), errors.Unwrap(err))
+	}
+	return b[:n:n], nil
 }
 
 func (f *Front) allocateSlow(n, align int) ([]byte, error) {
@@ -102,8 +105,8 @@ func (f *Front) refill(class int) (core.Slot, error) {
 	}
 	// The goroutine may be on another processor by now, whose list may have no room.
 	rest := buffer[1:got]
-	if l = f.listAt(procPin(), class); l != nil {
-		rest = l.fill(rest)
+	if row := f.row(procPin()); row != nil {
+		rest = row[class].fill(rest)
 	}
 	procUnpin()
 	f.central.Put(class, rest)

@@ -1,22 +1,22 @@
 package front
 
 import (
-	"runtime"
+	"slices"
 	"sync/atomic"
 
 	"github.com/arena/arena/internal/core"
 )
 
-// A table has the list of a processor and class at processor*classes + class, or nil.
-type table []atomic.Pointer[list]
+// A table has a row for each processor: a list for each class, or none before the processor's first
+// use. It does not change once it is published; a copy with one more row replaces it.
+type table [][]list
 
 var noLists table
 
-// listAt returns a processor's list, or nil.
-func (f *Front) listAt(processor, class int) *list {
-	lists := *f.table.Load()
-	if i := processor*f.classes + class; uint(i) < uint(len(lists)) {
-		return lists[i].Load()
+// row returns a processor's lists, if it has any.
+func (f *Front) row(processor int) []list {
+	if rows := *f.table.Load(); uint(processor) < uint(len(rows)) {
+		return rows[processor]
 	}
 	return nil
 }
@@ -24,35 +24,48 @@ func (f *Front) listAt(processor, class int) *list {
 // pinList pins the goroutine and returns its processor's list, making it if need be. The list is nil
 // if the class is not to be cached now. The caller holds the gate, and unpins.
 func (f *Front) pinList(class int) (int, *list) {
+	var slots []core.Slot
 	for {
 		processor := procPin()
-		if l := f.listAt(processor, class); l != nil {
-			return processor, l
+		if row := f.row(processor); row != nil {
+			l := &row[class]
+			if !l.ready() {
+				l.adopt(slots)
+			}
+			if l.ready() {
+				return processor, l
+			}
 		}
 		procUnpin()
 		// AddressSanitizer is told of each free by C, so there every object goes all the way back.
-		if core.ASan || f.central.ObjectSize(class) > core.MaxSmall || f.paused() {
+		size := f.central.ObjectSize(class)
+		if core.ASan || size > core.MaxSmall || f.paused() {
 			return procPin(), nil
 		}
-		f.addList(processor, class)
+		f.addRow(processor)
+		slots = isolated[core.Slot](listLength(size))
 	}
 }
 
-func (f *Front) addList(processor, class int) {
+func (f *Front) addRow(processor int) {
 	f.growing.Lock()
 	defer f.growing.Unlock()
-	lists := *f.table.Load()
-	i := processor*f.classes + class
-	if i >= len(lists) {
-		grown := make(table, max(processor+1, runtime.GOMAXPROCS(0))*f.classes)
-		for j := range lists {
-			grown[j].Store(lists[j].Load())
-		}
-		lists = grown
-		f.table.Store(&grown)
+	if f.row(processor) == nil {
+		rows := *f.table.Load()
+		rows = slices.Concat(rows, make(table, max(processor+1-len(rows), 0)))
+		rows[processor] = isolated[list](f.central.Classes())
+		f.table.Store(&rows)
 	}
-	if lists[i].Load() == nil {
-		lists[i].Store(newList(f.central.ObjectSize(class)))
+}
+
+// lists yields every list, with its class.
+func (t table) lists(yield func(class int, l *list) bool) {
+	for _, row := range t {
+		for class := range row {
+			if !yield(class, &row[class]) {
+				return
+			}
+		}
 	}
 }
 
@@ -65,10 +78,9 @@ func (f *Front) Usage() core.Usage {
 
 func (f *Front) usage() core.Usage {
 	usage := f.central.Usage()
-	lists := *f.table.Load()
-	for i := range lists {
-		if l := lists[i].Load(); l != nil {
-			usage.InUse -= atomic.LoadInt64(&l.n) * int64(l.objectSize)
+	for class, l := range f.table.Load().lists {
+		if n := atomic.LoadUint32(&l.n); n > 0 {
+			usage.InUse -= int64(n) * int64(f.central.ObjectSize(class))
 		}
 	}
 	usage.InUse = max(usage.InUse, 0)

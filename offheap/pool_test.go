@@ -112,6 +112,12 @@ func TestPoolRefusesBadOptions(t *testing.T) {
 	require.ErrorIs(t, Err(NewPool[*int](PoolOptions{})), ErrPointers)
 }
 
+func TestARefusedBlockNamesItsSize(t *testing.T) {
+	err := Err(openPool[object](t, PoolOptions{GrowCount: 1 << 41}).Allocate())
+	require.ErrorIs(t, err, ErrNoMemory)
+	assert.ErrorContains(t, err, "TiB at a time")
+}
+
 func TestClosedAndZeroPoolsRefuseEverything(t *testing.T) {
 	closed := openPool[object](t, PoolOptions{})
 	o := Must(closed.Allocate())

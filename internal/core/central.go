@@ -12,7 +12,12 @@ package core
 */
 import "C"
 
-import "unsafe"
+import (
+	"fmt"
+	"unsafe"
+
+	"github.com/arena/arena/internal/human"
+)
 
 // The heap's size classes. Large is the class of everything above MaxSmall.
 const (
@@ -60,7 +65,11 @@ func (c *Central) ObjectSize(class int) int { return int(c.lists[class].object_s
 func (c *Central) Fetch(class, processor int, slots []Slot) (int, error) {
 	count := C.size_t(len(slots))
 	status := C.offheap_central_fetch(&c.lists[class], C.uint32_t(processor+1), (*C.offheap_slot)(&slots[0]), &count)
-	return int(count), result(status)
+	err := result(status)
+	if status == C.OFFHEAP_NO_MEMORY { // a pool's GrowCount can make this far more than was asked for
+		err = fmt.Errorf("%w, which is taken %s at a time", err, human.Bytes(int64(c.lists[class].block_size)))
+	}
+	return int(count), err
 }
 
 // Put takes back slots of one class that are not live.

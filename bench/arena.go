@@ -76,16 +76,8 @@ func arenaExperiments() []experiment {
 				})
 			}},
 		}, goArenaSides...)},
-		{name: "arena/fill", title: "fill 512 MiB and keep it", rounds: 5, sides: []side{
-			{name: "arena", measure: func() figures { return fillArena(512 * perMiB) }},
-			{name: "arena, huge pages off", measure: func() figures {
-				check(unix.Prctl(unix.PR_SET_THP_DISABLE, 1, 0, 0, 0))
-				return fillArena(512 * perMiB)
-			}},
-			{name: "Go heap", measure: func() figures {
-				return fill(512*perMiB, func(n int) { runtime.KeepAlive(goObjects(n)) })
-			}},
-		}},
+		{name: "arena/fill/used", title: "fill 512 MiB and keep it, on memory that was just in use", rounds: 5, sides: fillSides(useMemory)},
+		{name: "arena/fill/idle", title: "the same after the machine has idled", rounds: 5, sides: fillSides(idle)},
 		{name: "arena/lifetime", title: "NewArena, 100 allocations, Close", rounds: 7, sides: []side{
 			{name: "arena", measure: func() figures {
 				return timed(func() int {
@@ -113,8 +105,8 @@ func arenaExperiments() []experiment {
 			}},
 		}},
 		{name: "arena/scale", title: "cost of each object as an arena grows", rounds: 7, sides: []side{
-			{name: "1 million objects", measure: func() figures { return fillArena(1e6) }},
-			{name: "10 million objects", measure: func() figures { return fillArena(10e6) }},
+			{name: "1 million objects", measure: func() figures { useMemory(); return fillArena(1e6) }},
+			{name: "10 million objects", measure: func() figures { useMemory(); return fillArena(10e6) }},
 		}},
 	}
 }
@@ -145,6 +137,36 @@ func goObjects(n int) []*object {
 		kept[i] = &object{1}
 	}
 	return kept
+}
+
+// fillSides starts every side from the same state of the machine. A hypervisor may take back memory
+// that its guest has left free for some seconds, and then the first touch faults in both.
+func fillSides(prepare func()) []side {
+	const n = 512 * perMiB
+	return []side{
+		{name: "arena", measure: func() figures { prepare(); return fillArena(n) }},
+		{name: "arena, huge pages off", measure: func() figures {
+			prepare()
+			check(unix.Prctl(unix.PR_SET_THP_DISABLE, 1, 0, 0, 0))
+			return fillArena(n)
+		}},
+		{name: "Go heap", measure: func() figures {
+			prepare()
+			return fill(n, func(n int) { runtime.KeepAlive(goObjects(n)) })
+		}},
+	}
+}
+
+func idle() { time.Sleep(8 * time.Second) }
+
+// useMemory touches a GiB of small pages and one of huge pages, and gives both back to the system.
+func useMemory() {
+	b := must(unix.Mmap(-1, 0, 2048*miB, unix.PROT_READ|unix.PROT_WRITE, unix.MAP_PRIVATE|unix.MAP_ANON))
+	_ = unix.Madvise(b[len(b)/2:], unix.MADV_HUGEPAGE) // the system may have none
+	for i := 0; i < len(b); i += 4096 {
+		b[i] = 1
+	}
+	check(unix.Munmap(b))
 }
 
 func fillArena(n int) figures {

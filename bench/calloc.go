@@ -40,3 +40,7 @@ func callocSides(measure func(heap) figures) []side {
 	}
 	return sides
 }
+
+func (h callocHeap) holdSixteen() {
+	holdAndFree(func() []byte { return must(h.Allocate(objectSize)) }, func(b []byte) { check(h.Free(b)) })
+}

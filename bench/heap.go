@@ -9,10 +9,29 @@ import (
 	"github.com/arena/arena/offheap"
 )
 
-// heap is how every allocator is called here, ours too.
+// heap is how every allocator is called here, ours too. For 64 B, a call through an interface would
+// be a large part of the time, so each has its own inlined copy of holdAndFree.
 type heap interface {
 	Allocate(n int) ([]byte, error)
 	Free(b []byte) error
+	holdSixteen()
+}
+
+func holdAndFree(allocate func() []byte, free func([]byte)) {
+	var objects [held][]byte
+	for i := range held {
+		objects[i] = allocate()
+		objects[i][0] = 1
+	}
+	for i := range held {
+		free(objects[i])
+	}
+}
+
+type ourHeap struct{ *offheap.Heap }
+
+func (h ourHeap) holdSixteen() {
+	holdAndFree(func() []byte { return must(h.Allocate(objectSize)) }, func(b []byte) { check(h.Free(b)) })
 }
 
 type goHeap struct{}
@@ -20,25 +39,37 @@ type goHeap struct{}
 func (goHeap) Allocate(n int) ([]byte, error) { return make([]byte, n), nil }
 func (goHeap) Free([]byte) error              { return nil }
 
+func (h goHeap) holdSixteen() {
+	holdAndFree(func() []byte { return must(h.Allocate(objectSize)) }, func(b []byte) { check(h.Free(b)) })
+}
+
 type moderncHeap struct{ memory.Allocator }
 
-func (m *moderncHeap) Allocate(n int) ([]byte, error) { return m.Calloc(n) }
+func (h *moderncHeap) Allocate(n int) ([]byte, error) { return h.Calloc(n) }
+
+func (h *moderncHeap) holdSixteen() {
+	holdAndFree(func() []byte { return must(h.Allocate(objectSize)) }, func(b []byte) { check(h.Free(b)) })
+}
 
 type lockedModerncHeap struct {
 	mu sync.Mutex
 	memory.Allocator
 }
 
-func (m *lockedModerncHeap) Allocate(n int) ([]byte, error) {
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	return m.Calloc(n)
+func (h *lockedModerncHeap) Allocate(n int) ([]byte, error) {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	return h.Calloc(n)
 }
 
-func (m *lockedModerncHeap) Free(b []byte) error {
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	return m.Allocator.Free(b)
+func (h *lockedModerncHeap) Free(b []byte) error {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	return h.Allocator.Free(b)
+}
+
+func (h *lockedModerncHeap) holdSixteen() {
+	holdAndFree(func() []byte { return must(h.Allocate(objectSize)) }, func(b []byte) { check(h.Free(b)) })
 }
 
 func heapSides(goroutines int, measure func(heap) figures) []side {
@@ -46,7 +77,7 @@ func heapSides(goroutines int, measure func(heap) figures) []side {
 		{name: "Heap", measure: func() figures {
 			h := must(offheap.NewHeap(offheap.HeapOptions{}))
 			defer func() { check(h.Close()) }()
-			return measure(h)
+			return measure(ourHeap{h})
 		}},
 		{name: "make", measure: func() figures { return measure(goHeap{}) }},
 		{name: "modernc, mutex", measure: func() figures { return measure(&lockedModerncHeap{}) }},
@@ -124,20 +155,8 @@ func syncPool(goroutines int) figures {
 func holdSixteen(h heap, goroutines int) figures {
 	return figures{{"ns", nsPerOp(goroutines, func(int) func() int {
 		return func() int {
-			var objects [held][]byte
 			for range repeats {
-				for i := range objects {
-					b, err := h.Allocate(objectSize)
-					if err != nil {
-						panic(err)
-					}
-					b[0], objects[i] = 1, b
-				}
-				for _, b := range &objects {
-					if err := h.Free(b); err != nil {
-						panic(err)
-					}
-				}
+				h.holdSixteen()
 			}
 			return held * repeats
 		}

@@ -113,7 +113,7 @@ func measureHere(all []experiment, name, sideName string) {
 
 func check(err error) {
 	if err != nil {
-		log.Fatal(err)
+		panic(err)
 	}
 }
 

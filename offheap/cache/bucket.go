@@ -1,6 +1,7 @@
 package cache
 
 import (
+	"iter"
 	"math/bits"
 	"unsafe"
 
@@ -112,6 +113,8 @@ type slot struct {
 	i int
 }
 
+func (s slot) target() location { return s.location(s.i) }
+
 // insert needs a page that is not full.
 func (p page) insert(hash uint64, at location) {
 	for i, distance := homeOf(hash), 0; ; i, distance = nextBucket(i), distance+1 {
@@ -122,19 +125,31 @@ func (p page) insert(hash uint64, at location) {
 	}
 }
 
-// slotOf returns the slot that points to an entry, which must be indexed.
-func (p page) slotOf(hash uint64, at location) slot {
-	for i := homeOf(hash); ; i = nextBucket(i) {
-		b := p.bucket(i)
-		for m := b.match(tagOf(hash)); m != 0; m = m.rest() {
-			if b.location(m.first()) == at {
-				return slot{b, m.first()}
+// candidates yields the slots in which hash's key may be: those with its tag, from its home on.
+func (p page) candidates(hash uint64) iter.Seq[slot] {
+	return func(yield func(slot) bool) {
+		for i := homeOf(hash); ; i = nextBucket(i) {
+			b := p.bucket(i)
+			for match := b.match(tagOf(hash)); match != 0; match = match.rest() {
+				if !yield(slot{b, match.first()}) {
+					return
+				}
+			}
+			if !b.full() {
+				return
 			}
 		}
-		if !b.full() {
-			panic("cache: a live entry is not in the index; something has overwritten the cache's memory")
+	}
+}
+
+// slotOf returns the slot that points to an entry, which must be indexed.
+func (p page) slotOf(hash uint64, at location) slot {
+	for candidate := range p.candidates(hash) {
+		if candidate.target() == at {
+			return candidate
 		}
 	}
+	panic("cache: a live entry is not in the index; something has overwritten the cache's memory")
 }
 
 func (p page) numberOf(b *bucket) int { return int(addressOf(b)-uintptr(p)) / bucketSize }

@@ -40,7 +40,7 @@ func validate(t *testing.T, c *Cache) {
 			p := sp.page(run[0])
 			count := 0
 			s.keysOf(run[0], func(hash uint64, at slot) {
-				e := sp.entry(at.location(at.i))
+				e := sp.entry(at.target())
 				holds(shardOf(shards, hash) == s && s.pageID(hash) == run[0], "a key is in its page")
 				holds(!e.dead() && !indexed[e.at] && p.slotOf(hash, e.at) == at, "a slot has its own live entry")
 				indexed[e.at] = true

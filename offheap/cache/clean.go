@@ -62,7 +62,7 @@ func (s *shard) clean(id segmentID, how treatment) (effort int) {
 
 // treat moves or drops one entry of a segment in queue q, and returns the bytes that it moved.
 func (s *shard) treat(e *entry, hash uint64, q queueID, how treatment) int {
-	at := s.space.page(s.pageID(hash)).slotOf(hash, e.at)
+	at := s.page(hash).slotOf(hash, e.at)
 	leave := remains(how == sweep || how == compact)
 	if e.expired() {
 		s.remove(hash, at, e, leave)

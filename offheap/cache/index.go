@@ -16,8 +16,12 @@ const (
 // place spreads the hashes of one shard over all 64 bits again, keeping their order.
 func (s *shard) place(hash uint64) uint64 { return hash * s.shards }
 
-// pageID needs a shard that has a directory.
+// pageID, page and home need a shard that has a directory.
 func (s *shard) pageID(hash uint64) segmentID { return s.directory[s.place(hash)>>(64-s.depth)] }
+
+func (s *shard) page(hash uint64) page { return s.space.page(s.pageID(hash)) }
+
+func (s *shard) home(hash uint64) *bucket { return s.page(hash).bucket(homeOf(hash)) }
 
 func (m memory) page(id segmentID) page { return page(id.address(m[id.extent()])) }
 
@@ -27,46 +31,21 @@ func (s *shard) find(hash uint64, key []byte, e *entry) slot {
 		return slot{}
 	}
 	m := s.space.memory
-	p := m.page(s.pageID(hash))
-	for i := homeOf(hash); ; i = nextBucket(i) {
-		b := p.bucket(i)
-		for match := b.match(tagOf(hash)); match != 0; match = match.rest() {
-			at := b.location(match.first())
-			address := m.address(at)
-			prefetch.Lines(address, entryLines)
-			if e.decode(address, at); m.hasKey(e, key) {
-				return slot{b, match.first()}
-			}
-		}
-		if !b.full() {
-			return slot{}
+	for candidate := range s.page(hash).candidates(hash) {
+		at := candidate.target()
+		address := m.address(at)
+		prefetch.Lines(address, entryLines)
+		if e.decode(address, at); m.hasKey(e, key) {
+			return candidate
 		}
 	}
-}
-
-// candidates calls visit with each location whose tag matches hash, without reading any entry.
-func (s *shard) candidates(hash uint64, visit func(location)) {
-	if len(s.directory) == 0 {
-		return
-	}
-	p := s.space.page(s.pageID(hash))
-	for i := homeOf(hash); ; i = nextBucket(i) {
-		for match := p.bucket(i).match(tagOf(hash)); match != 0; match = match.rest() {
-			visit(p.bucket(i).location(match.first()))
-		}
-		if !p.bucket(i).full() {
-			return
-		}
-	}
+	return slot{}
 }
 
 func (s *shard) hashAt(at location) uint64 {
 	e := s.space.entry(at)
 	return s.hasher.hashEntry(s.space.memory, &e)
 }
-
-// home needs a shard that has a directory.
-func (s *shard) home(hash uint64) *bucket { return s.space.page(s.pageID(hash)).bucket(homeOf(hash)) }
 
 // link indexes a new entry. makeSlot has made room.
 func (s *shard) link(hash uint64, at location, size int) {

@@ -110,11 +110,14 @@ func (c *store) copyEntries(hash uint64, to *copies) {
 	to.bytes, to.lengths = slices.Grow(to.bytes[:0], 1), to.lengths[:0]
 	s := c.lock(hash)
 	defer s.mu.Unlock()
+	if len(s.directory) == 0 {
+		return
+	}
 	m := s.space.memory
-	s.candidates(hash, func(at location) {
-		if e := m.entry(at); c.hashEntry(m, &e) == hash && !e.expired() {
+	for candidate := range s.page(hash).candidates(hash) {
+		if e := m.entry(candidate.target()); c.hashEntry(m, &e) == hash && !e.expired() {
 			to.bytes = m.appendBytes(to.bytes, &e, e.headerLen, e.keyLen+e.valueLen)
 			to.lengths = append(to.lengths, struct{ key, both int }{e.keyLen, e.keyLen + e.valueLen})
 		}
-	})
+	}
 }

@@ -1,7 +1,6 @@
 package cache
 
 import (
-	"cmp"
 	"unsafe"
 
 	"github.com/arena/arena/internal/core"
@@ -62,7 +61,12 @@ func (c *store) prefetchMany(hashes []uint64) {
 	var entries [lookAhead]uintptr
 	for i, hash := range hashes {
 		s := c.lock(hash)
-		s.candidates(hash, func(at location) { entries[i] = cmp.Or(entries[i], s.space.address(at)) })
+		if len(s.directory) > 0 {
+			for candidate := range s.page(hash).candidates(hash) {
+				entries[i] = s.space.address(candidate.target())
+				break
+			}
+		}
 		s.mu.Unlock()
 	}
 	for i, hash := range hashes {

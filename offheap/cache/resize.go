@@ -70,7 +70,7 @@ func (c *store) evictLongerThan(limit int64) {
 			if e := sp.entry(at); evict {
 				hash := c.hashEntry(sp.memory, &e)
 				s := shardOf(shards, hash)
-				s.remove(hash, sp.page(s.pageID(hash)).slotOf(hash, at), &e, leaveGarbage)
+				s.remove(hash, s.page(hash).slotOf(hash, at), &e, leaveGarbage)
 				s.evictions++
 			}
 		}

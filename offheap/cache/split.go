@@ -41,13 +41,13 @@ func (s *shard) makeSlot(hash uint64, stock *segmentList, by taker) (need int, e
 
 // evictNear frees a slot in a page that cannot split.
 func (s *shard) evictNear(hash uint64) {
-	p := s.space.page(s.pageID(hash))
+	p := s.page(hash)
 	i := homeOf(hash)
 	for p.bucket(i).occupied() == 0 {
 		i = nextBucket(i)
 	}
 	at := slot{p.bucket(i), p.bucket(i).occupied().first()}
-	e := s.space.entry(at.location(at.i))
+	e := s.space.entry(at.target())
 	s.remove(s.hashAt(e.at), at, &e, leaveGarbage)
 	s.evictions++
 }
@@ -130,7 +130,7 @@ func (s *shard) merge(hash uint64) bool {
 func (s *shard) dissolve(id segmentID) {
 	s.keysOf(id, func(hash uint64, at slot) {
 		to := s.pageID(hash)
-		s.space.page(to).insert(hash, at.location(at.i))
+		s.space.page(to).insert(hash, at.target())
 		s.space.record(to).count++
 	})
 	s.space.give(id)

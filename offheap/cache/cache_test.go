@@ -4,9 +4,12 @@ import (
 	"bytes"
 	"encoding/binary"
 	"encoding/json"
+	"errors"
+	"flag"
 	"fmt"
 	"log/slog"
 	"math"
+	"math/rand/v2"
 	"strings"
 	"testing"
 	"time"
@@ -21,11 +24,18 @@ import (
 
 const miB = offheap.MiB
 
+var seed = flag.Uint64("seed", 1, "of the hash in the tests' caches")
+
+// open fixes the secrets, so that a test with short keys takes the same course in every run.
 func open(t *testing.T, maxBytes offheap.Size) *Cache {
 	t.Helper()
 	c, err := New(Options{Name: "test", MaxBytes: maxBytes})
 	require.NoError(t, err)
 	t.Cleanup(func() { require.NoError(t, c.Close()) })
+	random := rand.NewPCG(*seed, 0)
+	for i := range c.store.secrets {
+		c.store.secrets[i] = random.Uint64()
+	}
 	return c
 }
 
@@ -118,7 +128,14 @@ func TestAConstantHashGivesNoWrongValue(t *testing.T) {
 	}
 	assert.Equal(t, splitAt, yielded)
 	validate(t, c)
-	assert.NotEqual(t, open(t, miB).store.hash(nil), open(t, miB).store.hash(nil), "each cache has its own seed")
+}
+
+func TestEachCacheHasItsOwnSeed(t *testing.T) {
+	one, other := Must(New(Options{MaxBytes: miB})), Must(New(Options{MaxBytes: miB}))
+	for _, key := range [][]byte{nil, keyOf(1), make([]byte, shortKey+1)} {
+		assert.NotEqual(t, one.store.hash(key), other.store.hash(key))
+	}
+	require.NoError(t, errors.Join(one.Close(), other.Close()))
 }
 
 func TestEntriesUpToAnEighthAreStored(t *testing.T) {

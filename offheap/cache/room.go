@@ -2,7 +2,6 @@ package cache
 
 import (
 	"errors"
-	"math/rand/v2"
 	"runtime"
 
 	"github.com/arena/arena/internal/prefetch"
@@ -63,7 +62,7 @@ func (c *store) cleanNext(effort *int, need int) bool {
 	} else if *effort > patience {
 		by = atRandom
 	}
-	dice := rand.Uint64()
+	dice := c.dice.Add(c.secrets[0] | 1)
 	for v := c.space.pick(by, dice, nil); v.id != 0; {
 		s := &c.shards()[v.shard]                       // the caller holds the gate, so the shards stay as they are
 		prefetch.Lines(c.space.address(v.id.at(0)), 16) // the hardware takes it from there

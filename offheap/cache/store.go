@@ -25,6 +25,8 @@ type store struct {
 
 	gate      sync.RWMutex // Sets that make room read-lock it; Resize, Clear and Close write-lock it
 	gathering sync.Mutex   // lets one large Set at a time collect its segments
+
+	dice atomic.Uint64 // seeds random choices, so that the hasher's secrets are the only chance there is
 }
 
 // A layout is what may be read before any lock is taken. Resize replaces it.

@@ -132,6 +132,28 @@ func TestSpareMemoryNeverCausesErrLimit(t *testing.T) {
 	assert.LessOrEqual(t, h.Stats().Peak, 32*MiB)
 }
 
+// While one goroutine is refused, the last slots may be on their way to another's list.
+func TestSlotsInTransitNeverCauseErrLimit(t *testing.T) {
+	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(4))
+	const workers, limit = 4, 16 * KiB
+	for range Scale(20_000) {
+		p := Must(NewPool[object](PoolOptions{Limit: limit}))
+		var started, asked, refused atomic.Int64
+		Parallel(workers, func(int) {
+			for started.Add(1); started.Load() < workers; {
+				runtime.Gosched()
+			}
+			for asked.Add(1) <= int64(limit/64) {
+				if Err(p.Allocate()) != nil {
+					refused.Add(1)
+				}
+			}
+		})
+		require.NoError(t, p.Close())
+		require.Zero(t, refused.Load())
+	}
+}
+
 func TestRefusalsDoNotEachStopTheWorld(t *testing.T) {
 	stops := func() (n uint64) {
 		sample := []metrics.Sample{{Name: "/sched/pauses/total/other:seconds"}}
@@ -141,17 +163,19 @@ func TestRefusalsDoNotEachStopTheWorld(t *testing.T) {
 		}
 		return n
 	}
+	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(4))
 	h := openHeap(t, 4*MiB)
 	all := fillHeap(t, h, 512)
-	before := stops()
+	before, start := stops(), time.Now()
 	Parallel(4, func(worker int) {
 		for range 5000 {
 			assert.NoError(t, h.Free(all[worker]))
-			assert.ErrorIs(t, Err(h.Allocate(100_000)), ErrLimit)
+			assert.ErrorIs(t, Err(h.Allocate(100)), ErrLimit) // there is room, but not a whole span
+			assert.ErrorIs(t, Err(h.Allocate(1<<20)), ErrLimit)
 			all[worker] = Must(h.Allocate(512))
 		}
 	})
-	assert.Less(t, stops()-before, uint64(20))
+	assert.LessOrEqual(t, stops()-before, 1+uint64(time.Since(start)/(100*time.Millisecond)))
 }
 
 func TestHeldStaysBoundedWhenAnotherGoroutineFrees(t *testing.T) {

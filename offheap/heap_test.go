@@ -133,6 +133,7 @@ func TestReallocateAtTheLimitLosesNothing(t *testing.T) {
 	Fill(b, 3)
 	b, err := h.Reallocate(b, 2<<20)
 	require.ErrorIs(t, err, ErrLimit)
+	require.Regexp(t, `^heap "test": reallocate 0x\w+ to 2.0 MiB \(2097152 bytes\): limit reached`, err.Error())
 	require.Len(t, b, 1<<20)
 	b = Must(h.Reallocate(b, 10))
 	b = Must(h.Reallocate(b, 20))

@@ -113,9 +113,9 @@ func TestPoolRefusesBadOptions(t *testing.T) {
 }
 
 func TestARefusedBlockNamesItsSize(t *testing.T) {
-	err := Err(openPool[object](t, PoolOptions{GrowCount: 1 << 41}).Allocate())
+	err := Err(openPool[object](t, PoolOptions{GrowCount: 1 << 41, Limit: 127 << 40}).Allocate())
 	require.ErrorIs(t, err, ErrNoMemory)
-	assert.ErrorContains(t, err, "TiB at a time")
+	assert.ErrorContains(t, err, "refused memory for the next block, of 127 TiB")
 }
 
 func TestClosedAndZeroPoolsRefuseEverything(t *testing.T) {

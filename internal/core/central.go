@@ -66,8 +66,9 @@ func (c *Central) Fetch(class, processor int, slots []Slot) (int, error) {
 	count := C.size_t(len(slots))
 	status := C.offheap_central_fetch(&c.lists[class], C.uint32_t(processor+1), (*C.offheap_slot)(&slots[0]), &count)
 	err := result(status)
-	if status == C.OFFHEAP_NO_MEMORY { // a pool's GrowCount can make this far more than was asked for
-		err = fmt.Errorf("%w, which is taken %s at a time", err, human.Bytes(int64(c.lists[class].block_size)))
+	if list := &c.lists[class]; status == C.OFFHEAP_NO_MEMORY && list.frugal { // its counts set the size
+		block := min(list.block_size, C.offheap_account_room(c.account))
+		err = fmt.Errorf("%w for the next block, of %s", err, human.Bytes(int64(block)))
 	}
 	return int(count), err
 }

@@ -22,9 +22,13 @@ func (f *Front) paused() bool {
 	return until != 0 && int64(time.Since(epoch)) < until
 }
 
-// sparesCouldHelp tells a shortage from a request that is simply too large, which should not slow the
-// others down. The caller holds the gate.
-func (f *Front) sparesCouldHelp(n int, refusal error) bool {
+// isShortage tells a refusal that spares could cure from a request that is simply too large, which
+// should not slow the others down. The caller holds the gate. Only under its write lock is the answer
+// exact, for a batch on its way to or from a list counts as in use.
+func (f *Front) isShortage(n int, refusal error) bool {
+	if n <= core.MaxSmall {
+		return true
+	}
 	usage := f.usage()
 	if errors.Is(refusal, fail.ErrLimit) {
 		return int64(n) <= usage.Limit-usage.InUse
@@ -32,12 +36,16 @@ func (f *Front) sparesCouldHelp(n int, refusal error) bool {
 	return int64(n) <= usage.Held-usage.InUse
 }
 
-// reclaim empties the lists after a refusal.
-func (f *Front) reclaim() {
+// reclaim empties the lists after a refusal, and reports whether the request is worth another try.
+func (f *Front) reclaim(n int, refusal error) bool {
 	f.gate.Lock()
 	defer f.gate.Unlock()
+	if f.hasLists() && !f.isShortage(n, refusal) { // a closed Front has none
+		return false
+	}
 	f.flush()
 	f.pause()
+	return true
 }
 
 // Trim empties the lists and gives empty spans to the page cache.

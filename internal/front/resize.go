@@ -2,6 +2,7 @@ package front
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"unsafe"
 
@@ -35,7 +36,7 @@ func (f *Front) Reallocate(b []byte, n, align int) ([]byte, error) {
 			return moved, nil
 		}
 		if !fits {
-			return b, err
+			return refuse(errors.Unwrap(err))
 		}
 	}
 	resized := core.Bytes(address, n)

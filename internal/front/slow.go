@@ -53,10 +53,9 @@ func (f *Front) allocate(n, align int) ([]byte, error) {
 		if err == nil {
 			return core.Bytes(address, n), nil
 		}
-		if !spares {
+		if !spares || !f.reclaim(n, err) {
 			return nil, err
 		}
-		f.reclaim()
 	}
 }
 
@@ -74,11 +73,10 @@ func (f *Front) fetch(class, n int) (address uintptr, spares bool, err error) {
 		slot, err = f.refill(class)
 	}
 	if err != nil {
-		if !f.sparesCouldHelp(n, err) {
-			return 0, false, err
+		if spares = f.hasLists(); !spares && f.isShortage(n, err) {
+			f.pause()
 		}
-		f.pause()
-		return 0, len(*f.table.Load()) > 0, err
+		return 0, spares, err
 	}
 	slot.Allocate()
 	core.Expose(slot.Address(), n, n)

@@ -13,6 +13,8 @@ type table [][]list
 
 var noLists table
 
+func (f *Front) hasLists() bool { return len(*f.table.Load()) > 0 }
+
 // row returns a processor's lists, if it has any.
 func (f *Front) row(processor int) []list {
 	if rows := *f.table.Load(); uint(processor) < uint(len(rows)) {

@@ -186,8 +186,13 @@ func (c *store) count() (sum counts) {
 
 // Usage is for the registry, which does not call it after Close.
 func (c *store) Usage() core.Usage {
-	inUse, limit := c.count().bytes, c.maxBytes.Load()
-	usage := c.space.store.Usage()
-	usage.InUse, usage.Limit = min(inUse, usage.Held), max(limit, c.maxBytes.Load())
-	return usage
+	inUse := c.count().bytes
+	for {
+		// Resize replaces the layout before Held can pass the old limit.
+		before, limit := c.layout.Load(), c.maxBytes.Load()
+		if usage := c.space.store.Usage(); c.layout.Load() == before {
+			usage.InUse, usage.Limit = min(inUse, usage.Held), limit
+			return usage
+		}
+	}
 }

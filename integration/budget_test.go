@@ -4,6 +4,7 @@ import (
 	"math"
 	"runtime"
 	"runtime/debug"
+	"runtime/metrics"
 	"strings"
 	"sync/atomic"
 	"testing"
@@ -87,6 +88,21 @@ func TestTheFloorKeepsGoFromCollectingInALoop(t *testing.T) {
 	runtime.KeepAlive(live)
 }
 
+// goResident is what the runtime counts against its limit.
+func goResident() offheap.Size {
+	samples := []metrics.Sample{{Name: "/memory/classes/total:bytes"}, {Name: "/memory/classes/heap/released:bytes"}}
+	metrics.Read(samples)
+	return offheap.Size(samples[0].Value.Uint64() - samples[1].Value.Uint64())
+}
+
+// awaitTheCollector paces a test by the collector instead of the clock. The budget lets Go be a 32nd
+// over its limit.
+func awaitTheCollector(t *testing.T) {
+	t.Helper()
+	time.Sleep(time.Millisecond)
+	require.Eventually(t, func() bool { return goResident()-goLimit() <= goLimit()/32+2*miB }, time.Minute, time.Millisecond)
+}
+
 func TestTheBudgetBoundsResidentMemory(t *testing.T) {
 	const budget, within = 700 * miB, 735 << 20
 	if Child() == "" {
@@ -112,7 +128,7 @@ func TestTheBudgetBoundsResidentMemory(t *testing.T) {
 		for range 1 << 10 {
 			Fill(Must(a.Allocate(1<<10)), 1)
 		}
-		time.Sleep(time.Millisecond)
+		awaitTheCollector(t)
 	}
 	time.Sleep(200 * time.Millisecond)
 

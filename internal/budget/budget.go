@@ -29,6 +29,9 @@ var (
 	current *budget
 )
 
+// collect is a variable for the test: from outside, it looks like the runtime's own, slower release.
+var collect = debug.FreeOSMemory
+
 type budget struct {
 	offHeap       atomic.Int64 // as of the last adjustment
 	squeezed      chan struct{}
@@ -141,7 +144,7 @@ func (b *budget) run() {
 		memory := readGoMemory()
 		limit := b.adjust(func() { b.floor = memory.floor() })
 		if squeezed && limit >= memory.floor() && memory.resident-limit > limit/32 {
-			debug.FreeOSMemory()
+			collect()
 		}
 	}
 }

@@ -48,7 +48,7 @@ func (s *shard) getPlain(hash uint64, key []byte) []byte {
 	if len(s.directory) == 0 {
 		return nil
 	}
-	b := s.page(hash).bucket(homeOf(hash))
+	b := s.home(hash)
 	match := b.match(tagOf(hash))
 	if match == 0 {
 		return nil

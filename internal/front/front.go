@@ -10,6 +10,7 @@ import (
 	"sync/atomic"
 
 	"github.com/arena/arena/internal/core"
+	"github.com/arena/arena/internal/pin"
 	"github.com/arena/arena/internal/registry"
 )
 
@@ -50,9 +51,9 @@ func (f *Front) Allocate(n int) ([]byte, error) {
 	if f == nil || uint(n-1) >= core.MaxSmall {
 		return f.allocateSlow(n, 1)
 	}
-	row, class := f.row(procPin()), classOf(n)&f.classMask
+	row, class := f.row(pin.Pin()), classOf(n)&f.classMask
 	if uint(class) >= uint(len(row)) || !row[class].hasSlot() {
-		procUnpin()
+		pin.Unpin()
 		return f.allocateSlow(n, 1)
 	}
 	slot := row[class].pop()
@@ -69,7 +70,7 @@ func (f *Front) Allocate(n int) ([]byte, error) {
 	default:
 		clear(core.Bytes(p, n))
 	}
-	procUnpin()
+	pin.Unpin()
 	raceAllocated(p)
 	return core.Bytes(p, n), nil
 }
@@ -83,17 +84,17 @@ func (f *Front) Free(address uintptr, size int) error {
 		return f.freeSlow(address, size)
 	}
 	raceFreeing(address)
-	row := f.row(procPin()) // first, so that nothing below has to outlive a call
+	row := f.row(pin.Pin()) // first, so that nothing below has to outlive a call
 	if span, ok := f.central.Find(address); ok {
 		if slot, ok := span.SlotAt(address); ok && span.Live(slot) {
 			if class := span.Class(); class < len(row) && row[class].hasRoom() {
 				row[class].push(slot)
 				slot.Free()
-				procUnpin()
+				pin.Unpin()
 				return nil
 			}
 		}
 	}
-	procUnpin()
+	pin.Unpin()
 	return f.freeSlow(address, size)
 }

@@ -7,6 +7,7 @@ import (
 
 	"github.com/arena/arena/internal/core"
 	"github.com/arena/arena/internal/fail"
+	"github.com/arena/arena/internal/pin"
 )
 
 // pauseAfterRefusal is how long the lists stay off after memory was short. Without lists there are
@@ -85,8 +86,8 @@ func (f *Front) flush() {
 // detach takes the lists away from the fast paths, and waits until none is still using them.
 func (f *Front) detach() table {
 	rows := *f.table.Swap(&noLists)
-	here := procPin() // whoever was pinned to this processor has finished
-	procUnpin()
+	here := pin.Pin() // whoever was pinned to this processor has finished
+	pin.Unpin()
 	for processor, row := range rows {
 		if processor != here && row != nil {
 			stopTheWorld()

@@ -8,6 +8,7 @@ import (
 
 	"github.com/arena/arena/internal/core"
 	"github.com/arena/arena/internal/fail"
+	"github.com/arena/arena/internal/pin"
 	"github.com/arena/arena/internal/registry"
 )
 
@@ -95,7 +96,7 @@ func (f *Front) refill(class int) (core.Slot, error) {
 	if l != nil {
 		want = l.nextBatch()
 	}
-	procUnpin()
+	pin.Unpin()
 
 	got, err := f.central.Fetch(class, processor, buffer[:want])
 	if err != nil {
@@ -103,10 +104,10 @@ func (f *Front) refill(class int) (core.Slot, error) {
 	}
 	// The goroutine may be on another processor by now, whose list may have no room.
 	rest := buffer[1:got]
-	if row := f.row(procPin()); row != nil {
+	if row := f.row(pin.Pin()); row != nil {
 		rest = row[class].fill(rest)
 	}
-	procUnpin()
+	pin.Unpin()
 	f.central.Put(class, rest)
 	return buffer[0], nil
 }
@@ -145,7 +146,7 @@ func (f *Front) put(address uintptr) error {
 		}
 		l.push(slot)
 	}
-	procUnpin()
+	pin.Unpin()
 	f.central.Put(class, back)
 	return nil
 }

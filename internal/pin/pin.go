@@ -1,0 +1,19 @@
+// Package pin ties a goroutine to its processor, so that it can use that processor's share of some
+// state without a lock. A pinned goroutine may not block, panic or call C.
+package pin
+
+import _ "unsafe" // for linkname
+
+// Pin disables preemption and returns the number of the current processor.
+func Pin() int { return procPin() }
+
+// Unpin undoes Pin.
+func Unpin() { procUnpin() }
+
+// The runtime promises to keep these two for packages outside it; see go.dev/issue/67401.
+
+//go:linkname procPin runtime.procPin
+func procPin() int
+
+//go:linkname procUnpin runtime.procUnpin
+func procUnpin()

@@ -12,7 +12,7 @@ TRACES_OF_LEVELDB := $(wildcard testdata/leveldb/*.txt)
 c_test = mkdir -p build && $(CC) $(C_FLAGS) $(2) -o build/$(1) $(C_FILES) && build/$(1) $(TRACES_OF_LEVELDB)
 
 .PHONY: help test demo lint bench test-bench docker-test sanitizers faults fuzz soak \
-	platforms test-arm64 test-musl test-clang test-pages test-portable test-unsupported test-install
+	platforms test-arm64 test-musl test-clang test-pages test-portable test-unsupported test-install test-compat
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z0-9-]+:.*## / { printf "  %-18s %s\n", $$1, $$2 }' Makefile
@@ -93,3 +93,6 @@ test-unsupported: ## Check that builds without cgo, for Windows and for 32 bits 
 
 test-install: ## Build a program on the module from git, a proxy and vendor/; needs git and zip
 	scripts/test-install
+
+test-compat: ## Check the API and the Examples of the release against today's code; needs git
+	scripts/test-compat

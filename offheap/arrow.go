@@ -1,5 +1,7 @@
 package offheap
 
+import "errors"
+
 // arrowAlign is the alignment that the Arrow format recommends for buffers.
 const arrowAlign = 64
 
@@ -17,10 +19,14 @@ func (a ArrowAllocator) Reallocate(size int, b []byte) []byte {
 	return must(a.heap().front.Reallocate(b, size, arrowAlign))
 }
 
-// Free takes back b, which may be nil or shortened.
+// Free takes back b, which may be nil or shortened. Once the heap is closed it does nothing: Close
+// has freed b, and Arrow frees from finalizers, where a panic would end the program.
 func (a ArrowAllocator) Free(b []byte) {
-	if cap(b) > 0 {
-		must(nil, a.heap().Free(b))
+	if cap(b) == 0 {
+		return
+	}
+	if err := a.heap().Free(b); err != nil && !errors.Is(err, ErrClosed) {
+		panic(err)
 	}
 }
 

@@ -59,6 +59,8 @@ func (s *Size) UnmarshalJSON(data []byte) error {
 //
 // The decimal mark is the point. A comma that does not group thousands, as in "1,5 GB", is refused
 // as ambiguous. So are negative, empty and overflowing values, each with [ErrInvalid] and the cause.
+// So is a bare m on a number of 1e9 or more, which is how Kubernetes writes thousandths of a byte:
+// "512m" is 512 MB, but "107374182400m" stands for 0.1Gi.
 func ParseSize(text string) (Size, error) {
 	size, err := parseSize(text)
 	if err != nil {
@@ -69,6 +71,10 @@ func ParseSize(text string) (Size, error) {
 
 // maxSizeText is far more than any size needs. It keeps the arithmetic and the errors small.
 const maxSizeText = 80
+
+// minMillibytes is a megabyte in millibytes, and a petabyte in megabytes: no memory is sized on the
+// wrong side of it.
+const minMillibytes = 1e9
 
 var sizeSyntax = sync.OnceValue(func() (syntax struct{ parts, digits *regexp.Regexp }) {
 	syntax.parts = regexp.MustCompile(`^\+?([\d.,][\d.,_ ]*)(e[+-]?\d{1,3})? ?(\D.*)?$`)
@@ -103,6 +109,9 @@ func parseSize(text string) (Size, error) {
 	unit, err := parseUnit(parts[3])
 	if err != nil {
 		return 0, err
+	}
+	if parts[3] == "m" && number.Cmp(big.NewRat(minMillibytes, 1)) >= 0 {
+		return 0, errors.New("it looks like millibytes, as Kubernetes writes a fraction such as 0.1Gi: give whole bytes or Mi, or write MB")
 	}
 	if unit == 1 && !number.IsInt() {
 		return 0, errors.New("it is a fraction of a byte; is the unit missing?")

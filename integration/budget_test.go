@@ -88,6 +88,45 @@ func TestTheFloorKeepsGoFromCollectingInALoop(t *testing.T) {
 	runtime.KeepAlive(live)
 }
 
+func collections() uint32 {
+	var stats runtime.MemStats
+	runtime.ReadMemStats(&stats)
+	return stats.NumGC
+}
+
+func TestTheBudgetFindsOutThatGoDataDied(t *testing.T) {
+	if Child() == "" {
+		SkipUnlessMeasurable(t)
+		MustSpawn(t, "before the squeeze")
+		MustSpawn(t, "after the squeeze")
+		return
+	}
+	const budget = 160 * miB
+	offheap.SetMemoryLimit(budget)
+	data := make([]byte, 75<<20)
+	Fill(data, 1)
+	runtime.GC()
+	if Child() == "before the squeeze" {
+		data = nil
+	}
+	before, began := collections(), time.Now()
+	a := Must(arena.NewArena(arena.Options{}))
+	for range 120 {
+		Fill(Must(a.Allocate(1<<20)), 1)
+	}
+	if data != nil {
+		require.Eventually(t, func() bool { return collections() > before }, time.Minute, time.Millisecond)
+		time.Sleep(200 * time.Millisecond)
+		assert.LessOrEqual(t, collections()-before, 2+uint32(time.Since(began).Seconds()), "while it lives")
+	}
+	runtime.KeepAlive(data)
+	for offheap.Size(Memory(t).Resident) > budget {
+		require.Less(t, time.Since(began), time.Minute)
+		time.Sleep(50 * time.Millisecond) // seldom, or its own garbage would bring a collection on
+	}
+	require.NoError(t, a.Close())
+}
+
 // goResident is what the runtime counts against its limit.
 func goResident() offheap.Size {
 	samples := []metrics.Sample{{Name: "/memory/classes/total:bytes"}, {Name: "/memory/classes/heap/released:bytes"}}

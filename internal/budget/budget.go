@@ -2,10 +2,12 @@
 //
 // The goroutine that takes pages lowers the limit itself, before it can touch them. A background
 // goroutine does what can wait: it follows Go's live memory for the floor, and collects when the
-// limit has dropped below garbage that an idle program would never collect.
+// limit has dropped below garbage that an idle program would never collect, or when the floor may
+// rest on data that has died.
 package budget
 
 import (
+	"runtime"
 	"runtime/debug"
 	"runtime/metrics"
 	"sync"
@@ -33,15 +35,16 @@ var (
 var collect = debug.FreeOSMemory
 
 type budget struct {
-	offHeap       atomic.Int64 // as of the last adjustment
-	squeezed      chan struct{}
-	stop, stopped chan struct{}
+	offHeap atomic.Int64 // as of the last adjustment
 
 	mu      sync.Mutex
 	total   int64 // 0 once ended
 	floor   int64
 	ceiling int64 // the program's own limit
 	applied int64 // the limit that the runtime should have now, unless the program changed it
+
+	// The background goroutine makes these, so that they belong to no synctest bubble.
+	squeezed, stopped chan struct{}
 }
 
 // Set starts, changes or with 0 ends the budget, and returns the previous total.
@@ -63,8 +66,7 @@ func Set(total int64) (previous int64) {
 	current.adjust(func() { current.total = total })
 	if total == 0 {
 		core.Watcher.Store(nil)
-		close(current.stop)
-		<-current.stopped
+		current.stop()
 		current = nil
 	}
 	return previous
@@ -72,15 +74,34 @@ func Set(total int64) (previous int64) {
 
 func start(total int64) *budget {
 	own := debug.SetMemoryLimit(-1)
-	b := &budget{
-		squeezed: make(chan struct{}, 1), stop: make(chan struct{}), stopped: make(chan struct{}),
-		total: total, floor: readGoMemory().floor(), ceiling: own, applied: own,
-	}
+	b := &budget{total: total, floor: readGoMemory().floor(), ceiling: own, applied: own}
 	watch := b.watch
 	core.Watcher.Store(&watch)
 	b.adjust(func() {})
-	go b.run()
+	goOutsideBubble(b.run)
 	return b
+}
+
+// goOutsideBubble is the go statement, but f does not join the caller's testing/synctest bubble,
+// which would wait for it and give it a false clock. Cleanups run outside every bubble.
+func goOutsideBubble(f func()) {
+	if now := time.Now(); now != now.Round(0) { // only a bubble's clock has no monotonic reading
+		go f()
+		return
+	}
+	runtime.AddCleanup(new(*byte), func(f func()) { go f() }, f)
+	runtime.GC()
+}
+
+// stop ends the background goroutine of a budget that has ended. One that is yet to run ends itself.
+func (b *budget) stop() {
+	b.mu.Lock()
+	squeezed, stopped := b.squeezed, b.stopped
+	b.mu.Unlock()
+	if stopped != nil {
+		close(squeezed)
+		<-stopped
+	}
 }
 
 func offHeap() int64 {
@@ -129,30 +150,55 @@ func (b *budget) adjust(change func()) (limit int64) {
 }
 
 func (b *budget) run() {
+	var squeezes chan struct{}
+	b.adjust(func() {
+		squeezes = make(chan struct{}, 1)
+		b.squeezed, b.stopped = squeezes, make(chan struct{})
+	})
+	if squeezes == nil {
+		return
+	}
 	defer close(b.stopped)
 	ticker := time.NewTicker(period)
 	defer ticker.Stop()
-	for {
-		squeezed := false
-		select {
-		case <-b.stop:
-			return
-		case <-ticker.C:
-		case <-b.squeezed:
-			squeezed = true
-		}
+	var recount recount
+	for squeezed := true; ; { // the limit may have dropped before there was a channel to say so
+		var total int64
 		memory := readGoMemory()
-		limit := b.adjust(func() { b.floor = memory.floor() })
-		if squeezed && limit >= memory.floor() && memory.resident-limit > limit/32 {
+		limit := b.adjust(func() { b.floor, total = memory.floor(), b.total })
+		if total == 0 {
+			return
+		}
+		share := total - b.offHeap.Load()
+		if recount.due(time.Now(), memory.cycles, limit > share && memory.worthRecounting(share, total)) {
+			began := time.Now()
 			collect()
+			recount.done(began, time.Now(), readGoMemory().cycles)
+		} else if squeezed && limit >= memory.floor() && memory.resident-limit > limit/32 {
+			collect()
+		}
+		select {
+		case <-ticker.C:
+			squeezed = false
+		case <-squeezes:
+			squeezed = true
 		}
 	}
 }
 
-// goMemory is what the runtime counts against its limit, and the part that no collection would free.
-type goMemory struct{ resident, live int64 }
+type goMemory struct {
+	resident int64 // what the runtime counts against its limit
+	live     int64 // the part of that which the last collection could not free
+	marked   int64 // the part of that which is objects, and so may have died since
+	cycles   int64 // collections so far
+}
 
 func (m goMemory) floor() int64 { return m.live + max(m.live/8, minRoom) }
+
+// worthRecounting reports whether the death of Go's data would cure a real excess over its share.
+func (m goMemory) worthRecounting(share, total int64) bool {
+	return min(m.resident-share, m.marked) > max(total/64, minRoom/8)
+}
 
 func readGoMemory() goMemory {
 	samples := []metrics.Sample{
@@ -161,9 +207,10 @@ func readGoMemory() goMemory {
 		{Name: "/memory/classes/heap/free:bytes"},
 		{Name: "/memory/classes/heap/objects:bytes"},
 		{Name: "/gc/heap/live:bytes"},
+		{Name: "/gc/cycles/total:gc-cycles"},
 	}
 	metrics.Read(samples)
 	value := func(i int) int64 { return int64(samples[i].Value.Uint64()) }
 	total, released, free, objects, marked := value(0), value(1), value(2), value(3), value(4)
-	return goMemory{resident: total - released, live: total - released - free - objects + marked}
+	return goMemory{resident: total - released, live: total - released - free - objects + marked, marked: marked, cycles: value(5)}
 }

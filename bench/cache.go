@@ -1,15 +1,9 @@
 package main
 
 import (
-	"compress/gzip"
-	"encoding/binary"
 	"fmt"
-	"io"
 	"math/rand/v2"
-	"os"
-	"path/filepath"
 	"runtime"
-	"strings"
 	"time"
 )
 
@@ -63,15 +57,6 @@ func cacheExperiments() []experiment {
 			measure: func() figures { return overfill(ours, c[0]*miB, c[1]) },
 		})
 	}
-	if *traces != "" {
-		for _, path := range must(filepath.Glob(filepath.Join(*traces, "*.u32.gz"))) {
-			all = append(all, experiment{
-				name: "cache/hits/" + strings.TrimSuffix(filepath.Base(path), ".u32.gz"), rounds: 3, noRatio: true,
-				title: "64 MiB cap that a tenth of the keys would fill, Set on a miss",
-				sides: cacheSides(allCaches, func(kind cacheKind) figures { return replay(kind, path) }),
-			})
-		}
-	}
 	return all
 }
 
@@ -106,28 +91,6 @@ func shift(kind cacheKind) figures {
 		}
 		return n
 	})
-}
-
-func replay(kind cacheKind, path string) figures {
-	const maxBytes = 64 * miB
-	data := must(io.ReadAll(must(gzip.NewReader(must(os.Open(path))))))
-	requests := make([]uint32, len(data)/4)
-	must(binary.Decode(data, binary.LittleEndian, requests))
-	distinct := map[uint32]bool{}
-	for _, id := range requests {
-		distinct[id] = true
-	}
-	value := make([]byte, maxBytes/(len(distinct)/10))
-	c, k, dst, hits := kind.open(maxBytes, keySize+len(value)), new(key), make([]byte, 0, len(value)), 0
-	for _, id := range requests {
-		if _, ok := c.get(dst, k.of(int(id))); ok {
-			hits++
-		} else {
-			c.set(k.of(int(id)), value)
-			c.settle()
-		}
-	}
-	return figures{{"hit ratio %", 100 * float64(hits) / float64(len(requests))}}
 }
 
 // The speed experiments use a cap with room for every entry in either cache.

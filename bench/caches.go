@@ -108,9 +108,13 @@ var ristrettoCache = cacheKind{"ristretto", func(maxBytes, entrySize int) byteCa
 	}
 }}
 
+// inTheCall makes otter evict before Set returns. In the background, it overshoots its cap.
+func inTheCall(work func()) { work() }
+
 var otterCache = cacheKind{"otter", func(maxBytes, _ int) byteCache {
 	c := otter.Must(&otter.Options[string, string]{
 		MaximumWeight: uint64(maxBytes), Weigher: func(k, v string) uint32 { return uint32(len(k) + len(v)) },
+		Executor: inTheCall,
 	})
 	return byteCache{
 		func(k, v []byte) { c.Set(string(k), string(v)) },

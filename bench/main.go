@@ -1,5 +1,5 @@
-// Command bench measures this module beside its peers. Every measurement is a process of its own.
-// The sides of an experiment take turns, and each figure is the median of its rounds.
+// Command bench measures this module beside its peers. Every measurement of time or memory is a
+// process of its own. The sides of an experiment take turns, and each figure is the median of its rounds.
 //
 //	bench [flags] [prefix ...]
 //
@@ -24,7 +24,8 @@ var (
 	rounds  = flag.Int("rounds", 0, "rounds of each experiment; 0 is its own default")
 	traces  = flag.String("traces", "", "folder of *.u32.gz cache traces: little-endian uint32 keys")
 	chart   = flag.String("chart", "", "write the service experiments' chart to this SVG file")
-	only    = flag.String("side", "", "measure this side of one experiment in this process, and print JSON")
+	only    = flag.String("side", "", "measure this side of one experiment in this process, and print JSON; for the table of hit ratios, \"cache\" measures ours alone")
+	peers   = flag.String("peers", "", "keep the peers' hit ratios in this file, for -side cache to compare with")
 	profile = flag.String("cpuprofile", "", "with -side, write a CPU profile to this file")
 )
 
@@ -54,25 +55,31 @@ type experiment struct {
 func main() {
 	log.SetFlags(0)
 	flag.Parse()
-	all := slices.Concat(arenaExperiments(), heapExperiments(), cacheExperiments(), serviceExperiments())
+	all := slices.Concat(arenaExperiments(), heapExperiments(), cacheExperiments(), hitExperiments(), serviceExperiments())
 	if *only != "" {
-		measureHere(all, flag.Arg(0), *only)
+		if !measureHere(all, flag.Arg(0), *only) && (*only != ours.name || !printHitTable()) {
+			log.Fatalf("experiment %q has no side %q", flag.Arg(0), *only)
+		}
 		return
 	}
 	var results []result
 	for _, e := range all {
-		named := slices.ContainsFunc(flag.Args(), func(prefix string) bool { return strings.HasPrefix(e.name, prefix) })
-		if named || flag.NArg() == 0 && !e.long {
+		if named(e.name) || flag.NArg() == 0 && !e.long {
 			results = append(results, run(e))
 			fmt.Println(results[len(results)-1].table())
 		}
 	}
-	if len(results) == 0 {
+	if !printHitTable() && len(results) == 0 {
 		log.Fatalf("no experiment starts with any of %q; the hit ratios also need -traces", flag.Args())
 	}
 	if *chart != "" {
 		check(os.WriteFile(*chart, []byte(serviceChart(results)), 0o600))
 	}
+}
+
+// named reports whether an argument is a prefix of name.
+func named(name string) bool {
+	return slices.ContainsFunc(flag.Args(), func(prefix string) bool { return strings.HasPrefix(name, prefix) })
 }
 
 func run(e experiment) result {
@@ -93,7 +100,7 @@ func run(e experiment) result {
 	return r
 }
 
-func measureHere(all []experiment, name, sideName string) {
+func measureHere(all []experiment, name, sideName string) (found bool) {
 	for _, e := range all {
 		for _, s := range e.sides {
 			if e.name != name || s.name != sideName {
@@ -105,10 +112,10 @@ func measureHere(all []experiment, name, sideName string) {
 			sample := s.measure()
 			pprof.StopCPUProfile()
 			check(json.NewEncoder(os.Stdout).Encode(sample))
-			return
+			return true
 		}
 	}
-	log.Fatalf("experiment %q has no side %q", name, sideName)
+	return false
 }
 
 func check(err error) {

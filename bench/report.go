@@ -40,10 +40,13 @@ func round3(value float64) string {
 	return strconv.FormatFloat(value, 'f', decimals, 64)
 }
 
+func row(out *strings.Builder, cells ...string) {
+	fmt.Fprintf(out, "| %s |\n", strings.Join(cells, " | "))
+}
+
 // table is Markdown, so that the docs can take it as it is.
 func (r result) table() string {
 	var out strings.Builder
-	row := func(cells []string) { fmt.Fprintf(&out, "| %s |\n", strings.Join(cells, " | ")) }
 	head, rule := []string{""}, []string{"---"}
 	for _, f := range r.medians[0] {
 		head, rule = append(head, f.Name), append(rule, "---:")
@@ -52,8 +55,8 @@ func (r result) table() string {
 		head, rule = append(head, "÷ first row"), append(rule, "---:")
 	}
 	fmt.Fprintf(&out, "`%s`: %s\n\n", r.name, r.title)
-	row(head)
-	row(rule)
+	row(&out, head...)
+	row(&out, rule...)
 	for i, s := range r.sides {
 		cells := []string{s.name}
 		for _, f := range r.medians[i] {
@@ -62,7 +65,7 @@ func (r result) table() string {
 		if !r.noRatio {
 			cells = append(cells, fmt.Sprintf("%.2f", r.medians[i][0].Value/r.medians[0][0].Value))
 		}
-		row(cells)
+		row(&out, cells...)
 	}
 	return out.String()
 }

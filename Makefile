@@ -58,11 +58,12 @@ sanitizers: ## Run the tests under -race, -asan, checkptr and cgocheck2, and the
 faults: ## Run only the tests in which the system refuses memory
 	go test -count=1 -run 'SystemFaults|AddressSpaceLimit' . ./offheap/... ./integration
 
-fuzz: ## Run each of the four fuzz targets for FUZZTIME (5m)
+fuzz: ## Run each of the fuzz targets for FUZZTIME (5m)
 	go test -run '^$$' -fuzz FuzzArena -fuzztime $(FUZZTIME) -fuzzminimizetime 1s .
 	go test -run '^$$' -fuzz FuzzHeap -fuzztime $(FUZZTIME) -fuzzminimizetime 1s ./offheap
 	go test -run '^$$' -fuzz FuzzParseSize -fuzztime $(FUZZTIME) -fuzzminimizetime 1s ./offheap
 	go test -run '^$$' -fuzz FuzzCache -fuzztime $(FUZZTIME) -fuzzminimizetime 1s ./offheap/cache
+	go test -run '^$$' -fuzz FuzzReader -fuzztime $(FUZZTIME) -fuzzminimizetime 1s ./offheap/cache/internal/snapshot
 
 soak: ## Use all four allocators at once for SOAKTIME (15m)
 	go test -v -count=1 -timeout 0 -run TestSoak ./integration -soak $(SOAKTIME)

@@ -1,0 +1,79 @@
+// Package snapshot reads and writes a cache's stored format, which docs/snapshots.md gives to the
+// byte. Files of every version must load for ever: a change to the layout is a new version.
+//
+// Both directions work by the [Block]. Each goroutine has its own, and all share one [Writer] or
+// [Reader], which takes turns only for the I/O.
+package snapshot
+
+import (
+	"encoding/binary"
+	"errors"
+	"hash/crc32"
+	"math"
+	"time"
+)
+
+// ErrSnapshot is wrapped by every error that is the fault of the file's contents.
+var ErrSnapshot = errors.New("unusable snapshot")
+
+// The longest that the format holds, in bytes.
+const (
+	MaxKey   = math.MaxUint16
+	MaxValue = 1 << 30
+	MaxLabel = math.MaxUint16
+)
+
+const (
+	// magic is no text, and does not survive a conversion of line ends.
+	magic   = "\x89offheap\r\n\x1a\n"
+	version = 1
+
+	sumSize      = 4
+	preambleSize = len(magic) + 4 + sumSize
+	headSize     = 24 + sumSize
+	timeSize     = 12
+	// maxPayload bounds what a reader holds before it can verify any of it.
+	maxPayload = 1 << 20
+)
+
+type kind uint32
+
+const (
+	kindHeader  kind = 1 // the time of the Save, and the label
+	kindEntries kind = 2 // whole entries
+	kindLong    kind = 3 // the start of an entry that no frame can hold
+	kindMore    kind = 4 // more of that entry
+	kindEnd     kind = 5 // the number of entries in the file
+)
+
+var le = binary.LittleEndian
+
+// checksum continues a CRC-32C. MakeTable builds its tables once, when it is first asked.
+func checksum(sum uint32, b []byte) uint32 {
+	return crc32.Update(sum, crc32.MakeTable(crc32.Castagnoli), b)
+}
+
+// A head comes before each frame's payload. It is followed by a checksum of itself and all earlier
+// heads, which verifies the length before it is used, and fixes the frame's place in the file.
+type head struct {
+	kind    kind
+	entries uint32        // that start in this frame
+	length  uint32        // of the payload
+	sum     uint32        // of the payload
+	age     time.Duration // of the Save when the frame was written
+}
+
+func headOf(k kind, entries int, payload []byte) head {
+	return head{kind: k, entries: uint32(entries), length: uint32(len(payload)), sum: checksum(0, payload)}
+}
+
+func (h head) append(b []byte) []byte {
+	for _, field := range [...]uint32{uint32(h.kind), h.entries, h.length, h.sum} {
+		b = le.AppendUint32(b, field)
+	}
+	return le.AppendUint64(b, uint64(h.age))
+}
+
+func parseHead(b []byte) head {
+	return head{kind(le.Uint32(b)), le.Uint32(b[4:]), le.Uint32(b[8:]), le.Uint32(b[12:]), time.Duration(le.Uint64(b[16:]))}
+}

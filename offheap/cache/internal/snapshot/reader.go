@@ -1,0 +1,234 @@
+package snapshot
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"slices"
+	"strings"
+	"sync"
+	"syscall"
+	"time"
+)
+
+// A Reader reads one snapshot, and no byte after it. It is safe for concurrent use. Errors of the
+// io.Reader come back as they are, except that an early end is ErrSnapshot.
+type Reader struct {
+	downtime time.Duration // since the Save; negative if the clock went back
+	maxValue int
+
+	mu      sync.Mutex
+	r       io.Reader
+	offset  int64
+	chain   uint32
+	entries uint64
+	err     error // the first one, or io.EOF after the end mark
+	scratch [headSize]byte
+}
+
+// NewReader reads the header, and refuses any other label. TTLs will count from now. Entries whose
+// values are longer than maxValue will be skipped.
+func NewReader(from io.Reader, label string, now time.Time, maxValue int) (*Reader, error) {
+	r := &Reader{r: from, maxValue: maxValue}
+	if err := r.readPreamble(); err != nil {
+		return nil, err
+	}
+	f, err := r.readFrame(nil)
+	if err == nil {
+		err = f.verify()
+	}
+	if err != nil {
+		return nil, err
+	}
+	if f.kind != kindHeader || f.entries != 0 || f.length < timeSize {
+		return nil, f.damaged("is not a header")
+	}
+	if saved := string(f.payload[timeSize:]); saved != label {
+		return nil, refuse("its label is %.200q, not %.200q", saved, label)
+	}
+	r.downtime = now.Sub(time.Unix(int64(le.Uint64(f.payload)), int64(le.Uint32(f.payload[8:]))))
+	return r, nil
+}
+
+func refuse(format string, args ...any) error {
+	return fmt.Errorf("%w: %w", ErrSnapshot, fmt.Errorf(format, args...))
+}
+
+func (r *Reader) readPreamble() error {
+	b := r.scratch[:preambleSize]
+	err := r.readFull(b)
+	start := string(b[:min(int(r.offset), len(magic))])
+	switch {
+	case errors.Is(err, syscall.EISDIR) || isFolder(r.r):
+		return refuse("it is a folder")
+	case err != nil && !errors.Is(err, ErrSnapshot):
+		return err
+	case start == "":
+		return refuse("it is empty")
+	case strings.HasPrefix(start, "\x1f\x8b"):
+		return refuse("it is compressed with gzip; decompress it first")
+	case !strings.HasPrefix(magic, start):
+		return refuse("it is not a snapshot: it starts with %q", start)
+	case err != nil:
+		return err
+	}
+	switch v := le.Uint32(b[len(magic):]); {
+	case !r.chained(b) || v == 0:
+		return refuse("it is damaged: its version fails the check")
+	case v > version:
+		return refuse("it is of a newer format, version %d; this release reads up to version %d", v, version)
+	}
+	return nil
+}
+
+// isFolder is for the systems on which reading a folder does not give EISDIR.
+func isFolder(r io.Reader) bool {
+	file, ok := r.(fs.File)
+	if !ok {
+		return false
+	}
+	info, err := file.Stat()
+	return err == nil && info.IsDir()
+}
+
+// Read replaces b's entries with the next ones, once they are verified. After an error b is empty.
+// The end mark gives io.EOF, and the snapshot is whole if no call, on any goroutine, gave another error.
+func (r *Reader) Read(b *Block) error {
+	b.reset()
+	f, err := r.next(b.data)
+	if err != nil {
+		return err
+	}
+	if f.kind == kindEntries { // the common kind is verified outside the lock
+		if err := f.verifyEntries(); err != nil {
+			r.mu.Lock()
+			defer r.mu.Unlock()
+			r.err = err
+			return err
+		}
+	}
+	// At least the frame's age has passed, whatever the clock says.
+	*b = Block{data: f.payload, elapsed: max(r.downtime, f.age), maxValue: r.maxValue}
+	return nil
+}
+
+func (r *Reader) next(buffer []byte) (f frame, err error) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if r.err == nil {
+		f, r.err = r.readEntries(buffer)
+	}
+	return f, r.err
+}
+
+func (r *Reader) readEntries(buffer []byte) (frame, error) {
+	f, err := r.readFrame(buffer)
+	if err != nil {
+		return f, err
+	}
+	r.entries += uint64(f.entries)
+	if f.kind == kindEntries {
+		return f, nil
+	}
+	switch err := f.verify(); {
+	case err != nil:
+		return f, err
+	case f.kind == kindLong && f.entries == 1 && startsWell(f.payload):
+		f.payload, err = r.readLong(f.payload)
+		return f, err
+	case f.kind == kindEnd && f.entries == 0 && f.length == 8 && le.Uint64(f.payload) == r.entries:
+		return f, io.EOF
+	}
+	return f, f.damaged("does not fit those before it")
+}
+
+// readLong reads the rest of the entry whose verified start it is given. If the value is too long,
+// each frame overwrites the last, and the result is empty.
+func (r *Reader) readLong(entry []byte) ([]byte, error) {
+	_, value, end := offsets(entry)
+	left, keep := end-len(entry), end-value <= r.maxValue
+	if left <= 0 {
+		return nil, refuse("it is damaged: the long entry before byte %d is not long", r.offset)
+	}
+	if keep {
+		entry = slices.Grow(entry, left)
+	} else {
+		entry = entry[:0]
+	}
+	for left > 0 {
+		f, err := r.readFrame(entry[len(entry):])
+		if err == nil {
+			err = f.verify()
+		}
+		if err != nil {
+			return nil, err
+		}
+		if f.kind != kindMore || f.entries != 0 || len(f.payload) > left {
+			return nil, f.damaged("does not continue its entry")
+		}
+		if left -= len(f.payload); keep {
+			entry = entry[:len(entry)+len(f.payload)]
+		}
+	}
+	return entry, nil
+}
+
+// readFrame verifies a head, and reads its payload: into buffer, if that has the capacity.
+func (r *Reader) readFrame(buffer []byte) (frame, error) {
+	f := frame{offset: r.offset}
+	if err := r.readFull(r.scratch[:]); err != nil {
+		return f, err
+	}
+	if !r.chained(r.scratch[:]) {
+		return f, f.damaged("has a bad head, or is out of place")
+	}
+	if f.head = parseHead(r.scratch[:]); f.length > maxPayload || f.age < 0 {
+		return f, f.damaged("is beyond the format's bounds")
+	}
+	f.payload = slices.Grow(buffer, int(f.length))[:f.length]
+	return f, r.readFull(f.payload)
+}
+
+// chained reports whether b ends with the next checksum of the chain.
+func (r *Reader) chained(b []byte) bool {
+	end := len(b) - sumSize
+	r.chain = checksum(r.chain, b[:end])
+	return r.chain == le.Uint32(b[end:])
+}
+
+func (r *Reader) readFull(b []byte) error {
+	n, err := io.ReadFull(r.r, b)
+	r.offset += int64(n)
+	if errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) { // neither may pass for the end mark
+		return refuse("it is cut short after %d bytes: %w", r.offset, io.ErrUnexpectedEOF)
+	}
+	return err
+}
+
+type frame struct {
+	head
+	offset  int64
+	payload []byte
+}
+
+func (f frame) damaged(how string) error {
+	return refuse("it is damaged: the frame at byte %d %s", f.offset, how)
+}
+
+func (f frame) verify() error {
+	if checksum(0, f.payload) != f.sum {
+		return f.damaged("fails its checksum")
+	}
+	return nil
+}
+
+func (f frame) verifyEntries() error {
+	if err := f.verify(); err != nil {
+		return err
+	}
+	if entries, size := wholeEntries(f.payload); uint32(entries) != f.entries || size != len(f.payload) {
+		return f.damaged("has malformed entries")
+	}
+	return nil
+}

@@ -1,0 +1,121 @@
+package snapshot
+
+import (
+	"fmt"
+	"io"
+	"io/fs"
+	"sync"
+	"time"
+
+	"github.com/arena/arena/internal/fail"
+)
+
+// A Writer writes one snapshot. It is safe for concurrent use, and its first error is final.
+type Writer struct {
+	age func() time.Duration
+
+	mu      sync.Mutex
+	w       io.Writer
+	chain   uint32
+	entries int
+	err     error
+	scratch [headSize]byte
+}
+
+// NewWriter writes the header. now is the time of the Save, from which every TTL counts.
+func NewWriter(w io.Writer, label string, now time.Time) (*Writer, error) {
+	began := time.Now()
+	return newWriter(w, label, now, func() time.Duration { return max(time.Since(began), 0) })
+}
+
+func newWriter(to io.Writer, label string, now time.Time, age func() time.Duration) (*Writer, error) {
+	if len(label) > MaxLabel {
+		return nil, fail.Invalid(fmt.Sprintf("the label has %d bytes; it may have %d", len(label), MaxLabel))
+	}
+	w := &Writer{w: to, age: age}
+	w.writeChained(le.AppendUint32([]byte(magic), version))
+	header := append(le.AppendUint32(le.AppendUint64(nil, uint64(now.Unix())), uint32(now.Nanosecond())), label...)
+	w.writeFrame(headOf(kindHeader, 0, header), header)
+	if w.err != nil {
+		return nil, w.err
+	}
+	return w, nil
+}
+
+// Write writes b's entries, if it has any, and empties it.
+func (w *Writer) Write(b *Block) error {
+	defer b.reset()
+	var h head
+	if len(b.data) <= maxPayload {
+		h = headOf(kindEntries, b.entries, b.data)
+	}
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	if h.entries > 0 {
+		w.writeFrame(h, b.data)
+	} else {
+		w.writeSplit(b.data)
+	}
+	return w.err
+}
+
+// writeSplit writes entries in as many frames as they need.
+func (w *Writer) writeSplit(data []byte) {
+	for len(data) > 0 {
+		entries, size := wholeEntries(data[:min(len(data), maxPayload)])
+		k := kindEntries
+		if entries == 0 {
+			_, _, size = offsets(data)
+			k, entries = kindLong, 1
+		}
+		for rest := data[:size]; len(rest) > 0 && w.err == nil; k, entries = kindMore, 0 {
+			payload := rest[:min(len(rest), maxPayload)]
+			w.writeFrame(headOf(k, entries, payload), payload)
+			rest = rest[len(payload):]
+		}
+		data = data[size:]
+	}
+}
+
+// Close marks the end, without which a snapshot counts as cut short. It leaves the io.Writer open.
+func (w *Writer) Close() error {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	count := le.AppendUint64(nil, uint64(w.entries))
+	w.writeFrame(headOf(kindEnd, 0, count), count)
+	if w.err != nil {
+		return w.err
+	}
+	w.err = fs.ErrClosed
+	return nil
+}
+
+// Count is the number of entries written so far.
+func (w *Writer) Count() int {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	return w.entries
+}
+
+func (w *Writer) writeFrame(h head, payload []byte) {
+	h.age = w.age()
+	w.writeChained(h.append(w.scratch[:0]))
+	if w.write(payload); w.err == nil {
+		w.entries += int(h.entries)
+	}
+}
+
+func (w *Writer) writeChained(b []byte) {
+	w.chain = checksum(w.chain, b)
+	w.write(le.AppendUint32(b, w.chain))
+}
+
+func (w *Writer) write(b []byte) {
+	if w.err != nil {
+		return
+	}
+	var n int
+	if n, w.err = w.w.Write(b); w.err == nil && n < len(b) {
+		w.err = io.ErrShortWrite
+	}
+}

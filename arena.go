@@ -37,7 +37,7 @@ type Options struct {
 
 // Arena hands out zeroed off-heap memory. Make one with [NewArena]; the zero value acts as closed.
 //
-// One goroutine at a time may allocate, Reset or Close. Stats, MemoryUsage and the Get methods of
+// One goroutine at a time may allocate, Reset, Trim or Close. Stats, MemoryUsage and the Get methods of
 // handles may be called from any goroutine.
 type Arena struct {
 	cursor core.Cursor // empty when closed, so the fast paths need no other check
@@ -136,6 +136,14 @@ func (a *Arena) Reset() {
 		a.retag()
 		a.cursor = core.Cursor{}
 		a.blocks.Reset()
+	}
+}
+
+// Trim gives back the memory that Reset kept and no allocation uses now. Live allocations stay valid.
+// Call it after a Reset, or one outsized request keeps its memory for as long as the arena is reused.
+func (a *Arena) Trim() {
+	if a.checkOpen() == nil {
+		a.blocks.Trim()
 	}
 }
 

@@ -1,6 +1,7 @@
 package arena
 
 import (
+	"sync"
 	"sync/atomic"
 	"unsafe"
 
@@ -11,16 +12,32 @@ import (
 // A tagged is an address in its low 48 bits, and in the rest the tag that its arena had at the time.
 type tagged uint64
 
-var lastTag atomic.Uint32
+// Tags are dealt to the processors in runs, so that arenas on different ones share no counter.
+const tagRun = 64
 
-// retag gives the arena the next of the 65,535 tags, which ends its handles.
+type tagCursor struct {
+	next uint32
+	_    [124]byte // keeps other cursors off its cache lines
+}
+
+var (
+	lastTag    atomic.Uint32
+	tagCursors = sync.Pool{New: func() any { return new(tagCursor) }}
+)
+
+// retag gives the arena another of the 65,535 tags, which ends its handles.
 func (a *Arena) retag() {
-	for {
-		if tag := lastTag.Add(1) % (1 << (64 - core.AddressBits)); tag != 0 && tag != a.tag.Load() {
-			a.tag.Store(tag)
-			return
+	cursor := tagCursors.Get().(*tagCursor)
+	var tag uint32
+	for tag == 0 || tag == a.tag.Load() {
+		if cursor.next%tagRun == 0 {
+			cursor.next = lastTag.Add(tagRun) - tagRun
 		}
+		tag = cursor.next % (1 << (64 - core.AddressBits))
+		cursor.next++
 	}
+	tagCursors.Put(cursor)
+	a.tag.Store(tag)
 }
 
 func (a *Arena) tagPointer(p unsafe.Pointer) tagged {

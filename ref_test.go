@@ -53,7 +53,10 @@ func TestStaleHandlesPanic(t *testing.T) {
 	a := open(t, Options{Name: "a"})
 	ref, slice := Must(NewRef[int](a)), Must(NewSliceRef[int](a, 1))
 	assert.PanicsWithError(t, stale, func() { ref.Get(open(t, Options{Name: "a"})) })
-	lastTag.Add(1<<16 - 2) // the counter comes round to a's own tag
+	other := new(Arena)
+	for range 1<<16 - 3 { // the tags come round to a's own
+		other.retag()
+	}
 	a.Reset()
 	assert.PanicsWithError(t, stale, func() { ref.Get(a) })
 	assert.PanicsWithError(t, stale, func() { slice.Get(a) })

@@ -2,6 +2,7 @@ package main
 
 import (
 	"fmt"
+	"slices"
 	"sync"
 
 	"modernc.org/memory"
@@ -72,16 +73,22 @@ func (h *lockedModerncHeap) holdSixteen() {
 	holdAndFree(func() []byte { return must(h.Allocate(objectSize)) }, func(b []byte) { check(h.Free(b)) })
 }
 
-func heapSides(goroutines int, measure func(heap) figures) []side {
-	sides := append([]side{
-		{name: "Heap", measure: func() figures {
-			h := must(offheap.NewHeap(offheap.HeapOptions{}))
-			defer func() { check(h.Close()) }()
-			return measure(ourHeap{h})
-		}},
+// mallocSides are the Heap, make and each calloc.
+func mallocSides(measure func(heap) figures) []side {
+	return append([]side{
+		{name: "Heap", measure: func() figures { return onOurHeap(measure) }},
 		{name: "make", measure: func() figures { return measure(goHeap{}) }},
-		{name: "modernc, mutex", measure: func() figures { return measure(&lockedModerncHeap{}) }},
 	}, callocSides(measure)...)
+}
+
+func onOurHeap[T any](measure func(heap) T) T {
+	h := must(offheap.NewHeap(offheap.HeapOptions{}))
+	defer func() { check(h.Close()) }()
+	return measure(ourHeap{h})
+}
+
+func heapSides(goroutines int, measure func(heap) figures) []side {
+	sides := slices.Insert(mallocSides(measure), 2, side{name: "modernc, mutex", measure: func() figures { return measure(&lockedModerncHeap{}) }})
 	if goroutines == 1 {
 		sides = append(sides, side{name: "modernc, no mutex", measure: func() figures { return measure(&moderncHeap{}) }})
 	}
@@ -101,6 +108,7 @@ func heapExperiments() (all []experiment) {
 				sides: heapSides(g, func(h heap) figures { return replaceAtRandom(h, g) })},
 		)
 	}
+	all = append(all, swingExperiments()...)
 	return append(all, experiment{name: "heap/resident", title: "1 GiB live in mixed sizes, replaced three times over", rounds: 1, noRatio: true,
 		sides: heapSides(2, residentUnderChurn)})
 }

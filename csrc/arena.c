@@ -5,6 +5,9 @@
 // LevelDB's blocks come from malloc, which aligns them so.
 #define BLOCK_ALIGN 16
 
+// With a line to spare, since processors fetch lines in pairs and the next record is another's.
+#define RECORD_SIZE (sizeof(offheap_arena) + OFFHEAP_CACHE_LINE)
+
 static offheap_record_pool arena_records;
 
 static void *allocate_new_block(offheap_arena *arena, size_t size, size_t align) {
@@ -39,12 +42,14 @@ void *offheap_arena_allocate_fallback(offheap_arena *arena, size_t size, size_t 
   return block;
 }
 
-offheap_status offheap_arena_create(size_t block_size, size_t limit, offheap_arena **arena) {
+offheap_status offheap_arena_create(size_t block_size, size_t limit, uint32_t processor,
+                                    offheap_arena **arena) {
   if (block_size == 0 || block_size > OFFHEAP_MAX_SIZE) return OFFHEAP_INVALID;
-  *arena = offheap_record_new(&arena_records, sizeof **arena);
+  offheap_shelf *shelf = offheap_shelf_of(processor);
+  *arena = offheap_shelf_take_record(shelf);
+  if (!*arena) *arena = offheap_record_new(&arena_records, RECORD_SIZE);
   if (!*arena) return OFFHEAP_NO_MEMORY;
-  (*arena)->block_size = block_size;
-  (*arena)->account.limit = limit;
+  **arena = (offheap_arena){.block_size = block_size, .account = {.limit = limit, .shelf = shelf}};
   return OFFHEAP_OK;
 }
 
@@ -55,7 +60,14 @@ void offheap_arena_reset(offheap_arena *arena) {
   offheap_extents_reset(&arena->extents);
 }
 
+void offheap_arena_trim(offheap_arena *arena) {
+  offheap_extents_trim(&arena->extents, &arena->account);
+}
+
+// Newest first, so that the small early extents, which the next arena will ask for, stay warm.
 void offheap_arena_destroy(offheap_arena *arena) {
-  offheap_pages_give_all(&arena->account);
-  offheap_record_delete(arena);
+  offheap_account *account = &arena->account;
+  while (account->spans.last)
+    offheap_account_give(account, offheap_span_of_roster(account->spans.last));
+  if (!offheap_shelf_put_record(account->shelf, arena)) offheap_record_delete(arena);
 }

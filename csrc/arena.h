@@ -18,8 +18,10 @@ typedef struct {
   offheap_extents extents;
 } offheap_arena;
 
-offheap_status offheap_arena_create(size_t block_size, size_t limit, offheap_arena **arena);
+offheap_status offheap_arena_create(size_t block_size, size_t limit, uint32_t processor,
+                                    offheap_arena **arena);
 void offheap_arena_reset(offheap_arena *arena);
+void offheap_arena_trim(offheap_arena *arena);
 void offheap_arena_destroy(offheap_arena *arena);
 
 // Serves a request that does not fit the current block.

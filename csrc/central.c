@@ -46,18 +46,18 @@ static offheap_status grow(offheap_central *central, offheap_span **result) {
   if (!central->block) {
     offheap_span *block;
     offheap_status status =
-        offheap_pages_take(account, stride_of(central), central->block_size, false, &block);
+        offheap_account_take(account, stride_of(central), central->block_size, false, &block);
     if (status != OFFHEAP_OK) return status;
     central->block = block;
   }
   offheap_span *span = central->block, *rest = NULL;
   if (span->size >= central->span_size + stride_of(central)) {
-    rest = offheap_pages_split(account, span, central->span_size);
+    rest = offheap_account_split(account, span, central->span_size);
     if (!rest) return OFFHEAP_NO_MEMORY;
   }
   central->block = rest;
   if (!offheap_slots_cut(account, span, central->object_size, central->size_class)) {
-    offheap_pages_give(account, span);
+    offheap_account_give(account, span);
     return OFFHEAP_NO_MEMORY;
   }
   offheap_list_push_back(&central->spans, &span->link);

@@ -40,7 +40,7 @@ offheap_status offheap_central_fetch(offheap_central *central, uint32_t lane, of
 // Takes back slots that are not live.
 void offheap_central_put(offheap_central *central, const offheap_slot *slots, size_t count);
 
-// Gives the empty spans and the rest of the block to the page cache.
+// Gives back the empty spans and the rest of the block.
 void offheap_central_trim(offheap_central *central);
 
 // Validates an idle allocator with the given central lists, and sums its live objects' sizes.

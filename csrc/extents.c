@@ -1,14 +1,13 @@
 #include "extents.h"
 
-#include <string.h>
-
 #include "poison.h"
 
 // A block this large gets an extent to itself. Rounding it to pages wastes at most a sixteenth, and
 // so does a smaller block that does not fit the tail of a huge page.
 #define OWN_EXTENT ((size_t)128 << 10)
 
-// The tail of a huge page cannot be given back, so under a lower limit extents stop at half of one.
+// The tail of a huge page is resident with the rest, so under a lower limit extents stop at half of
+// one.
 #define HUGE_EXTENTS_FROM ((size_t)64 << 20)
 
 static size_t next_size(const offheap_extents *extents, const offheap_account *account) {
@@ -17,20 +16,19 @@ static size_t next_size(const offheap_extents *extents, const offheap_account *a
                      tight ? OFFHEAP_HUGE_PAGE / 2 : OFFHEAP_HUGE_PAGE);
 }
 
-// The whole pages at the end of the current extent that no block uses.
-static size_t tail_size(const offheap_extents *extents) {
-  const offheap_span *span = extents->current;
+// The whole pages, or huge pages, at the end of an extent of which `carved` bytes are gone.
+static size_t tail_size(const offheap_span *span, size_t carved) {
   if (!span) return 0;
-  return offheap_round_down(span->size - extents->carved,
-                            span->huge ? OFFHEAP_HUGE_PAGE : OFFHEAP_PAGE);
+  return offheap_round_down(span->size - carved, span->huge ? OFFHEAP_HUGE_PAGE : OFFHEAP_PAGE);
+}
+
+static void give_end(offheap_account *account, offheap_span *span, size_t size) {
+  offheap_span *end = size > 0 ? offheap_account_split(account, span, span->size - size) : NULL;
+  if (end) offheap_account_give(account, end);
 }
 
 static void give_tail(offheap_extents *extents, offheap_account *account) {
-  size_t size = tail_size(extents);
-  if (size == 0) return;
-  offheap_span *tail =
-      offheap_pages_split(account, extents->current, extents->current->size - size);
-  if (tail) offheap_pages_give(account, tail);
+  give_end(account, extents->current, tail_size(extents->current, extents->carved));
 }
 
 static offheap_span *unlist_spare(offheap_extents *extents, offheap_span *span) {
@@ -45,7 +43,7 @@ static size_t give_spares(offheap_extents *extents, offheap_account *account, si
   while (given < size && extents->spare.last) {
     offheap_span *spare = unlist_spare(extents, offheap_span_of_link(extents->spare.last));
     given += spare->size;
-    offheap_pages_give(account, spare);
+    offheap_account_give(account, spare);
   }
   return given;
 }
@@ -61,22 +59,22 @@ static offheap_status obtain(offheap_extents *extents, offheap_account *account,
     return OFFHEAP_OK;
   }
   size_t room = offheap_account_room(account);
-  if (size > room + extents->spare_size + tail_size(extents)) return OFFHEAP_LIMIT;
+  if (size > room + extents->spare_size + tail_size(extents->current, extents->carved))
+    return OFFHEAP_LIMIT;
   size_t given = give_spares(extents, account, want - offheap_min(want, room));
   if (size > room + given) give_tail(extents, account);
 
-  offheap_status status = offheap_pages_take(account, size, want, true, span);
+  offheap_status status = offheap_account_take(account, size, want, true, span);
   // Spares that did not fit make way, or ever larger requests between resets would pile them up.
   if (status == OFFHEAP_OK && given < size) give_spares(extents, account, size - given);
   return status;
 }
 
-// Readies part of an extent for use. Pages that were never written are not touched.
+// Readies part of an extent for use.
 static uintptr_t hand_out(offheap_span *span, size_t offset, size_t size) {
   uintptr_t block = span->start + offset;
   OFFHEAP_UNPOISON(block, size);
-  if (offset < span->dirty) memset((void *)block, 0, offheap_min(size, span->dirty - offset));
-  span->dirty = offheap_max(span->dirty, offset + size);
+  offheap_span_zero(span, offset, offset + size);
   return block;
 }
 
@@ -103,6 +101,8 @@ offheap_status offheap_extents_carve(offheap_extents *extents, offheap_account *
     give_tail(extents, account);
     extents->current = span;
     extents->carved = size;
+  } else {
+    give_end(account, span, tail_size(span, size));
   }
   return OFFHEAP_OK;
 }
@@ -118,4 +118,11 @@ void offheap_extents_reset(offheap_extents *extents) {
   }
   extents->current = NULL;
   extents->carved = 0;
+}
+
+void offheap_extents_trim(offheap_extents *extents, offheap_account *account) {
+  give_spares(extents, account, SIZE_MAX);
+  offheap_span *span = extents->current;
+  if (span) give_end(account, span, offheap_round_down(span->size - extents->carved, OFFHEAP_PAGE));
+  extents->last_size = 0;
 }

@@ -3,7 +3,7 @@
 #ifndef OFFHEAP_EXTENTS_H
 #define OFFHEAP_EXTENTS_H
 
-#include "pagecache.h"
+#include "account.h"
 
 // The zero value has no extents. Each span of the account is in one of the two lists.
 typedef struct {
@@ -21,5 +21,8 @@ offheap_status offheap_extents_carve(offheap_extents *extents, offheap_account *
 
 // Forgets the blocks and keeps the extents.
 void offheap_extents_reset(offheap_extents *extents);
+
+// Gives back every page that no block uses.
+void offheap_extents_trim(offheap_extents *extents, offheap_account *account);
 
 #endif

@@ -14,9 +14,11 @@ typedef struct {
 void offheap_freelist_insert(offheap_freelist *free, offheap_span *span);
 void offheap_freelist_remove(offheap_freelist *free, offheap_span *span);
 
-// The shortest span of at least size bytes, or NULL.
-offheap_span *offheap_freelist_find(const offheap_freelist *free, size_t size);
+// The shortest span with size bytes at a multiple of align, or NULL. Only a size that is beyond the
+// exact lists may ask for more than a page's alignment.
+offheap_span *offheap_freelist_find(const offheap_freelist *free, size_t size, size_t align);
 
-const char *offheap_freelist_check(const offheap_freelist *free);
+// Validates the lists, and adds their spans' sizes to *sum.
+const char *offheap_freelist_check(const offheap_freelist *free, size_t *sum);
 
 #endif

@@ -17,13 +17,27 @@ void offheap_os_unmap(uintptr_t start, size_t size);
 // Asks for huge pages in a range, or for none. It is only advice.
 void offheap_os_advise(uintptr_t start, size_t size, bool huge);
 
-// Zeroes a range, and hands the whole system pages in it back. After a failure the range is still
-// usable but may hold anything.
-bool offheap_os_release(uintptr_t start, size_t size);
+// From now on, all advice is against huge pages.
+void offheap_os_forbid_huge_pages(void);
+
+typedef enum {
+  OFFHEAP_OS_RELEASED,
+  OFFHEAP_OS_KEPT,  // the range is still usable, but may hold anything
+  OFFHEAP_OS_LOST,  // it may be unmapped or another's, and must never be written again
+} offheap_os_outcome;
+
+// Zeroes a range, and hands the whole system pages in it back. `huge` is the advice that it has.
+offheap_os_outcome offheap_os_release(uintptr_t start, size_t size, bool huge);
 
 // For tests: of the coming calls of one kind, lets `skip` pass and fails the next `count`. Returns
 // how many calls the previous plan failed.
-typedef enum { OFFHEAP_OS_MAP, OFFHEAP_OS_RELEASE } offheap_os_call;
+typedef enum {
+  OFFHEAP_OS_MAP,
+  OFFHEAP_OS_RELEASE,
+  OFFHEAP_OS_DISCARD,  // does nothing, and reports success
+  OFFHEAP_OS_REMAP,    // fails, and leaves the range unmapped
+  OFFHEAP_OS_CALLS,
+} offheap_os_call;
 int64_t offheap_os_inject(offheap_os_call call, int64_t skip, int64_t count);
 
 #endif

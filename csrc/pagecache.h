@@ -1,24 +1,11 @@
-// The page cache: one for the process, under every allocator. Safe for concurrent use.
+// The page cache: one for the process, under every account. It has two stocks. Warm spans may be
+// resident and dirty; cold ones were released, and are zero.
 #ifndef OFFHEAP_PAGECACHE_H
 #define OFFHEAP_PAGECACHE_H
 
-#include "span.h"
+#include "stock.h"
 
-// What one allocator has taken. The page cache's lock guards it, but the counters may be read at
-// any time, and in_use is the allocator's to keep.
-//
-//   held == sum of the sizes of spans
-//   held <= limit, unless limit is 0
-typedef struct {
-  size_t limit;
-  size_t held;
-  size_t peak;
-  size_t in_use;
-  uint16_t cuts;  // counts the spans cut into slots, for their stamps
-  offheap_list spans;
-} offheap_account;
-
-// The counters of the whole process.
+// The counters of the whole process, which may be read at any time. Shelves count as held.
 //
 //   mapped == held + warm + cold + what is being released
 typedef struct {
@@ -27,30 +14,31 @@ typedef struct {
 
 extern offheap_totals offheap_pages;
 
-// How much more the account may take, in whole pages.
-size_t offheap_account_room(const offheap_account *account);
+void offheap_pages_lock(void);
+void offheap_pages_unlock(void);
 
-// Takes a span of `want` bytes, or fewer if the limit demands it, but at least `least`. Both are
-// rounded up to pages. If `huge` allows it, a whole number of huge pages is backed by them.
-offheap_status offheap_pages_take(offheap_account *account, size_t least, size_t want, bool huge,
-                                  offheap_span **span);
+// Validates the page cache of a process in which no span is being released.
+const char *offheap_pages_check(void);
 
-// Cuts span after `size` bytes, a whole number of its pages. Returns the rest, or NULL if there is
-// no memory for its record.
-offheap_span *offheap_pages_split(offheap_account *account, offheap_span *span, size_t size);
+// The rest is called with the lock held, and may drop it for a system call.
+
+// Takes size bytes at a multiple of align, which is a page or a huge page, or returns NULL.
+offheap_span *offheap_pages_take(size_t size, size_t align, bool huge);
 
 // Both give a span back. The first may keep it warm; the second lowers resident memory at once.
-void offheap_pages_give(offheap_account *account, offheap_span *span);
-void offheap_pages_release(offheap_account *account, offheap_span *span);
+void offheap_pages_give(offheap_span *span);
+void offheap_pages_release(offheap_span *span);
 
-// Gives back all that the account holds.
-void offheap_pages_give_all(offheap_account *account);
-
-// Returns the warm spans to the system.
+// Releases the warm stock.
 void offheap_pages_trim(void);
 
-// Validators. The first needs a process in which no span is being released.
-const char *offheap_pages_check(void);
-const char *offheap_account_check(const offheap_account *account);
+// The shelves' memory comes out of the warm stock's allowance. Lending fails if it would leave too
+// little.
+bool offheap_pages_lend(size_t size);
+void offheap_pages_repay(size_t size);
+
+// These two keep the lock: is span in one of the two stocks, and offheap_stock_cede for such a one.
+bool offheap_pages_have(const offheap_span *span);
+void offheap_pages_cede(offheap_span *next, offheap_span *span, size_t size);
 
 #endif

@@ -57,12 +57,13 @@ void *offheap_record_new(offheap_record_pool *pool, size_t size) {
 // Hands an empty chunk's pages back, and makes it the last choice.
 static void retire(chunk *c) {
   size_t header = offheap_os_page_size();
+  offheap_list_remove(&c->pool->chunks, &c->link);
   if (c->carved > header) {
-    offheap_os_release((uintptr_t)c + header, offheap_round_up(c->carved, header) - header);
+    size_t size = offheap_round_up(c->carved, header) - header;
+    if (offheap_os_release((uintptr_t)c + header, size, false) == OFFHEAP_OS_LOST) return;
   }
   c->deleted = NULL;
   c->carved = OFFHEAP_CACHE_LINE;
-  offheap_list_remove(&c->pool->chunks, &c->link);
   offheap_list_push_back(&c->pool->chunks, &c->link);
 }
 

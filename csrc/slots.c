@@ -58,7 +58,7 @@ void offheap_slots_give_span(offheap_account *account, offheap_span *span) {
     OFFHEAP_STORE(span->stamp, 0);
     offheap_record_delete(span->live);
   }
-  offheap_pages_give(account, span);
+  offheap_account_give(account, span);
 }
 
 void offheap_slots_give_all(offheap_account *account) {

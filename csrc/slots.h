@@ -7,7 +7,7 @@
 #ifndef OFFHEAP_SLOTS_H
 #define OFFHEAP_SLOTS_H
 
-#include "pagecache.h"
+#include "account.h"
 
 // One page of the smallest objects. It bounds the search for an available slot at 16 words.
 #define OFFHEAP_MAX_SLOTS 1024
@@ -25,7 +25,7 @@ size_t offheap_slots_stride(const offheap_account *account, size_t object_size);
 bool offheap_slots_cut(offheap_account *account, offheap_span *span, size_t object_size,
                        uint32_t size_class);
 
-// Undoes the cut, if any, and gives the span to the page cache.
+// Undoes the cut, if any, and gives the span back.
 void offheap_slots_give_span(offheap_account *account, offheap_span *span);
 
 // The same for every span of the account.

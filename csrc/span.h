@@ -4,13 +4,8 @@
 
 #include "list.h"
 
-typedef enum {
-  OFFHEAP_SPAN_BUSY,  // taken by an account, or on its way back to the system
-  OFFHEAP_SPAN_WARM,  // free, and may be resident and dirty
-  OFFHEAP_SPAN_COLD,  // free, zero, and not resident
-} offheap_span_state;
-
-// The first cache line is all that a free reads, and does not change while the span has slots.
+// The first cache line is all that a free reads, and does not change while the span has slots,
+// unless its one large object is resized.
 typedef struct offheap_span {
   uintptr_t start;
   size_t size;  // a whole number of pages
@@ -24,13 +19,13 @@ typedef struct offheap_span {
   uint32_t capacity;
   uint32_t size_class;
 
-  offheap_link link;    // in a free list, or in a list of the allocator that took it
-  offheap_link roster;  // in its account's list, or in the page cache's list of warm spans
-  size_t dirty;         // from this offset on, a span that was just taken is zero
-  uint32_t available;   // slots that its central list has not handed out
-  uint32_t lane;        // the processor that is fetching from it, or 0
-  uint8_t state;        // an offheap_span_state
-  bool huge;            // whole huge pages, aligned and advised
+  offheap_link link;            // in a free list, or in a list of the allocator that took it
+  offheap_link roster;          // in its account's list, or in its stock's
+  struct offheap_stock *stock;  // where it is free, or NULL while it is busy
+  size_t dirty;        // from this offset on, a span that is free or was just taken is zero
+  uint32_t available;  // slots that its central list has not handed out
+  uint32_t lane;       // the processor that is fetching from it, or 0
+  bool huge;           // its kind: from a region that is advised for huge pages
 } offheap_span;
 
 _Static_assert(offsetof(offheap_span, link) == OFFHEAP_CACHE_LINE, "the read-only line");
@@ -54,6 +49,19 @@ static inline offheap_span *offheap_span_of_link(offheap_link *link) {
 static inline offheap_span *offheap_span_of_roster(offheap_link *link) {
   return link ? (offheap_span *)((char *)link - offsetof(offheap_span, roster)) : NULL;
 }
+
+// These reshape busy spans, under the page cache's lock. The first two return NULL if there is no
+// memory for a record.
+offheap_span *offheap_span_new(uintptr_t start, size_t size, bool huge);
+offheap_span *offheap_span_split(offheap_span *span, size_t size);  // returns all after size bytes
+void offheap_span_join(offheap_span *span, offheap_span *neighbour);           // ends the neighbour
+void offheap_span_shift(offheap_span *span, offheap_span *next, size_t size);  // takes from next
+void offheap_span_swap(offheap_span *a, offheap_span *b);  // exchanges their pages
+
+// Readies the bytes between two offsets for use. Pages that were never written are not touched.
+void offheap_span_zero(offheap_span *span, size_t from, size_t to);
+
+const char *offheap_span_check(const offheap_span *span);
 
 #define OFFHEAP_EACH_SPAN(span, list, member)                             \
   for (offheap_span *span = offheap_span_of_##member((list).first); span; \

@@ -3,7 +3,7 @@
 #ifndef OFFHEAP_STORE_H
 #define OFFHEAP_STORE_H
 
-#include "pagecache.h"
+#include "account.h"
 
 offheap_status offheap_store_create(offheap_account **store);
 void offheap_store_destroy(offheap_account *store);

@@ -31,7 +31,7 @@ static bool filled(const void *start, size_t size, unsigned char value) {
 static void test_arena_matches_leveldb(const char *path) {
   FILE *trace = fopen(path, "r");
   offheap_arena *arena;
-  CHECK(trace && offheap_arena_create(4096, 0, &arena) == OFFHEAP_OK);
+  CHECK(trace && offheap_arena_create(4096, 0, 0, &arena) == OFFHEAP_OK);
   static char *blocks[1 << 16];
   size_t count = 0, align, size, block, offset, usage;
   while (fscanf(trace, "%zu %zu %zu %zu %zu", &align, &size, &block, &offset, &usage) == 5) {
@@ -51,8 +51,8 @@ static void test_overflowing_sizes_are_refused(void) {
   offheap_heap *heap;
   offheap_pool *pool;
   offheap_slot slot;
-  CHECK(offheap_arena_create(SIZE_MAX, 0, &arena) == OFFHEAP_INVALID);
-  CHECK(offheap_arena_create(4096, 0, &arena) == OFFHEAP_OK && offheap_arena_allocate(arena, 1));
+  CHECK(offheap_arena_create(SIZE_MAX, 0, 0, &arena) == OFFHEAP_INVALID);
+  CHECK(offheap_arena_create(4096, 0, 0, &arena) == OFFHEAP_OK && offheap_arena_allocate(arena, 1));
   CHECK(!offheap_arena_allocate(arena, SIZE_MAX) && arena->status == OFFHEAP_INVALID);
   CHECK(!offheap_arena_allocate_aligned(arena, SIZE_MAX - 6, 8));
   CHECK(!offheap_arena_allocate_fallback(arena, 8, 24) && arena->status == OFFHEAP_INVALID);
@@ -86,18 +86,20 @@ static void use_central(offheap_central *central, uint32_t lane, size_t count) {
   offheap_central_put(central, slots, count);
 }
 
-static void use_large(size_t size) {
+static void use_large(size_t size, size_t resized) {
   offheap_slot slot;
   if (offheap_heap_fetch_large(&shared_heap->account, size, &slot) != OFFHEAP_OK) return;
   OFFHEAP_UNPOISON(slot.address, 256);
   CHECK(filled((void *)slot.address, 256, 0));
   memset((void *)slot.address, 1, 256);
+  offheap_heap_resize_large(&shared_heap->account, &slot.address, 128, resized);
+  CHECK(filled((void *)slot.address, 128, 1));
   offheap_heap_put_large(&shared_heap->account, slot);
 }
 
 static void use_arena_and_store(uint64_t *random) {
   offheap_arena *arena;
-  CHECK(offheap_arena_create(4096, 0, &arena) == OFFHEAP_OK);
+  CHECK(offheap_arena_create(4096, 0, 0, &arena) == OFFHEAP_OK);
   for (int i = 0; i < 40; i++) {
     size_t size = 1 + below(random, (size_t)1 << below(random, 18));
     void *result = offheap_arena_allocate_aligned(arena, size, (size_t)1 << below(random, 13));
@@ -122,11 +124,13 @@ static void *work(void *argument) {
     use_central(&shared_heap->centrals[below(&random, OFFHEAP_CLASSES)], lane, BATCH);
     use_central(&shared_heap->centrals[7], lane, 1 + below(&random, BATCH));
     use_central(&shared_pool->central, lane, 1 + below(&random, BATCH));
-    if (round % 8 == 0) use_large(OFFHEAP_MAX_SMALL + 1 + below(&random, 3 << 20));
+    if (round % 8 == 0)
+      use_large(OFFHEAP_MAX_SMALL + 1 + below(&random, 3 << 20), 256 + (size_t)round * 3000);
+    if (round % 50 == 0) offheap_reserve_decay(&shared_heap->reserve);
     if (round % 32 == 0) use_arena_and_store(&random);
     if (round % 100 == 0) {
       offheap_central_trim(&shared_pool->central);
-      offheap_pages_trim();
+      offheap_trim();
     }
   }
   return NULL;
@@ -141,6 +145,7 @@ static void test_threads_share_every_tier(void) {
   }
   for (size_t i = 0; i < THREADS; i++) CHECK(pthread_join(threads[i], NULL) == 0);
 
+  offheap_reserve_trim(&shared_heap->reserve);
   size_t live;
   check_valid(offheap_central_check(&shared_pool->account, &shared_pool->central, 1, &live));
   check_valid(
@@ -156,6 +161,7 @@ int main(int argc, char **argv) {
   test_overflowing_sizes_are_refused();
   test_threads_share_every_tier();
   check_valid(offheap_pages_check());
+  offheap_trim();
   CHECK(offheap_pages.held == 0);
   puts("ok  \tthe C core");
   return 0;

@@ -5,9 +5,11 @@ package core
 #cgo nocallback offheap_arena_create
 #cgo nocallback offheap_arena_allocate_fallback
 #cgo nocallback offheap_arena_destroy
-#include "arena.h"
+#include "../../csrc/arena.h"
 */
 import "C"
+
+import "github.com/arena/arena/internal/pin"
 
 // Arena is the C half of an arena: its blocks, and the rules for getting new ones.
 type Arena struct{ c *C.offheap_arena }
@@ -18,7 +20,7 @@ type Cursor struct{ Next, End uintptr }
 // NewArena makes an arena that holds no pages yet.
 func NewArena(blockSize int, limit int64) (Arena, error) {
 	var a Arena
-	err := result(C.offheap_arena_create(C.size_t(blockSize), C.size_t(limit), &a.c))
+	err := result(C.offheap_arena_create(C.size_t(blockSize), C.size_t(limit), C.uint32_t(pin.Processor()), &a.c))
 	return a, err
 }
 
@@ -41,6 +43,12 @@ func (a Arena) Check() error { return invariant(C.offheap_account_check(&a.c.acc
 
 // Reset forgets the blocks and keeps the pages.
 func (a Arena) Reset() { C.offheap_arena_reset(a.c) }
+
+// Trim gives back the pages that no block uses.
+func (a Arena) Trim() {
+	C.offheap_arena_trim(a.c)
+	notify()
+}
 
 // Destroy gives the pages back. No method may be called afterwards.
 func (a Arena) Destroy() {

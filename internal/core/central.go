@@ -7,8 +7,10 @@ package core
 #cgo nocallback offheap_central_put
 #cgo noescape offheap_heap_fetch_large
 #cgo nocallback offheap_heap_fetch_large
-#include "heap.h"
-#include "pool.h"
+#cgo noescape offheap_heap_resize_large
+#cgo nocallback offheap_heap_resize_large
+#include "../../csrc/heap.h"
+#include "../../csrc/pool.h"
 */
 import "C"
 
@@ -81,7 +83,7 @@ func (c *Central) Put(class int, slots []Slot) {
 	}
 }
 
-// FetchLarge takes a slot of n zeroed bytes straight from the page cache.
+// FetchLarge takes a slot of n zeroed bytes in a span of its own.
 func (c *Central) FetchLarge(n int) (Slot, error) {
 	var slot C.offheap_slot
 	err := result(C.offheap_heap_fetch_large(c.account, C.size_t(n), &slot))
@@ -94,10 +96,27 @@ func (c *Central) PutLarge(slot Slot) {
 	notify()
 }
 
-// Trim gives empty spans to the page cache.
+// ResizeLarge resizes an object from FetchLarge to n bytes, of which all but the first kept are
+// zeroed, and returns its address. It moves only to grow, and fails only then.
+func (c *Central) ResizeLarge(address uintptr, kept, n int) (uintptr, error) {
+	at := C.uintptr_t(address)
+	err := result(C.offheap_heap_resize_large(c.account, &at, C.size_t(kept), C.size_t(n)))
+	return uintptr(at), err
+}
+
+// Decay gives the page cache as much of a heap's reserve as went unused since the last call.
+func (c *Central) Decay() {
+	C.offheap_reserve_decay(c.account.reserve)
+	notify()
+}
+
+// Trim gives empty spans, and a heap's reserve, to the page cache.
 func (c *Central) Trim() {
 	for class := range c.lists {
 		C.offheap_central_trim(&c.lists[class])
+	}
+	if reserve := c.account.reserve; reserve != nil {
+		C.offheap_reserve_trim(reserve)
 	}
 	notify()
 }

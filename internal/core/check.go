@@ -1,8 +1,8 @@
 package core
 
 /*
-#include "os.h"
-#include "pagecache.h"
+#include "../../csrc/os.h"
+#include "../../csrc/account.h"
 */
 import "C"
 
@@ -25,6 +25,8 @@ type SystemCall C.offheap_os_call
 const (
 	Map     SystemCall = C.OFFHEAP_OS_MAP
 	Release SystemCall = C.OFFHEAP_OS_RELEASE
+	Discard SystemCall = C.OFFHEAP_OS_DISCARD // fails by doing nothing, and reporting success
+	Remap   SystemCall = C.OFFHEAP_OS_REMAP   // fails, and leaves the range unmapped
 )
 
 // Fail lets the next skip calls pass and fails count after them. It returns how many calls the

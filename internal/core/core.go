@@ -6,8 +6,10 @@
 package core
 
 /*
-#cgo CFLAGS: -std=c11 -Wall -I${SRCDIR}/../../csrc
-#include "pagecache.h"
+// No -Wall: it would judge the code that cgo generates, which in Go 1.24.0 has unused variables.
+// No -I: cgo refuses the flag if the module's path has a character such as a parenthesis.
+#cgo CFLAGS: -std=c11
+#include "../../csrc/account.h"
 */
 import "C"
 
@@ -58,14 +60,14 @@ func usage(account *C.offheap_account) Usage {
 	return Usage{InUse: min(inUse, held), Held: held, Peak: load(&account.peak), Limit: load(&account.limit)}
 }
 
-// Totals are the page cache's counters: address space, what allocators hold, and the warm stock.
+// Totals are the page cache's counters: address space, what allocators and shelves hold, and the warm stock.
 func Totals() (mapped, held, warm int64) {
 	return load(&C.offheap_pages.mapped), load(&C.offheap_pages.held), load(&C.offheap_pages.warm)
 }
 
-// Trim returns the warm stock to the system.
+// Trim returns the warm stock, the shelves and the heaps' reserves to the system.
 func Trim() {
-	C.offheap_pages_trim()
+	C.offheap_trim()
 	notify()
 }
 

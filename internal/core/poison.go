@@ -1,7 +1,7 @@
 package core
 
 /*
-#include "poison.h"
+#include "../../csrc/poison.h"
 
 static void expose(uintptr_t address, size_t exposed, size_t size) {
 	OFFHEAP_POISON(address, size);

@@ -1,8 +1,8 @@
 package core
 
 /*
-#include "addrmap.h"
-#include "slots.h"
+#include "../../csrc/addrmap.h"
+#include "../../csrc/slots.h"
 */
 import "C"
 

@@ -3,7 +3,7 @@ package core
 /*
 #cgo noescape offheap_store_take
 #cgo nocallback offheap_store_take
-#include "store.h"
+#include "../../csrc/store.h"
 */
 import "C"
 

@@ -28,6 +28,7 @@ type Front struct {
 	gate        sync.RWMutex // slow paths read-lock it; whoever empties the table write-locks it
 	growing     sync.Mutex   // guards additions to the table
 	pausedUntil atomic.Int64 // on the monotonic clock, or 0; no list is made before then
+	activity    atomic.Int32 // of a heap; see decay.go
 }
 
 // New puts a front before central lists, which it then owns.

@@ -8,19 +8,18 @@ import (
 	"github.com/arena/arena/internal/core"
 	"github.com/arena/arena/internal/fail"
 	"github.com/arena/arena/internal/pin"
+	"github.com/arena/arena/internal/realtime"
 )
 
 // pauseAfterRefusal is how long the lists stay off after memory was short. Without lists there are
 // no spares, so further refusals are exact and need no stop-the-world: ten a second at the most.
 const pauseAfterRefusal = 100 * time.Millisecond
 
-var epoch = time.Now()
-
-func (f *Front) pause() { f.pausedUntil.Store(int64(time.Since(epoch) + pauseAfterRefusal)) }
+func (f *Front) pause() { f.pausedUntil.Store(int64(realtime.Now() + pauseAfterRefusal)) }
 
 func (f *Front) paused() bool {
 	until := f.pausedUntil.Load()
-	return until != 0 && int64(time.Since(epoch)) < until
+	return until != 0 && int64(realtime.Now()) < until
 }
 
 // isShortage tells a refusal that spares could cure from a request that is simply too large, which
@@ -35,6 +34,14 @@ func (f *Front) isShortage(n int, refusal error) bool {
 		return int64(n) <= usage.Limit-usage.InUse
 	}
 	return int64(n) <= usage.Held-usage.InUse
+}
+
+// refused reports whether the lists may hold what a request lacked. The caller holds the gate.
+func (f *Front) refused(n int, refusal error) (spares bool) {
+	if spares = f.hasLists(); !spares && f.isShortage(n, refusal) {
+		f.pause()
+	}
+	return spares
 }
 
 // reclaim empties the lists after a refusal, and reports whether the request is worth another try.

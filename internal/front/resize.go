@@ -7,6 +7,7 @@ import (
 	"unsafe"
 
 	"github.com/arena/arena/internal/core"
+	"github.com/arena/arena/internal/fail"
 	"github.com/arena/arena/internal/human"
 )
 
@@ -16,37 +17,74 @@ func (f *Front) Reallocate(b []byte, n, align int) ([]byte, error) {
 	refuse := func(cause error) ([]byte, error) {
 		return b, f.refuse(fmt.Sprintf("reallocate %#x to %s", address, human.Exact(int64(n))), cause)
 	}
+	if err := cmp.Or(f.CheckOpen(), core.CheckRequest(n, align)); err != nil {
+		return refuse(err)
+	}
 	size := 0
-	err := cmp.Or(f.CheckOpen(), core.CheckRequest(n, align))
-	if err == nil && cap(b) > 0 {
-		size, err = f.SizeOf(address)
+	if cap(b) > 0 {
+		resized, rounded, err := f.resize(address, min(len(b), n), n, align)
+		if err != nil {
+			return refuse(err)
+		}
+		// It stays unless a smaller class would hold it.
+		if resized != nil && (n > core.MaxSmall || roundedSize(roundUp(n, align)) >= rounded) {
+			return resized, nil
+		}
+		if size = rounded; resized != nil {
+			b = resized
+		}
+	}
+
+	moved, err := f.AllocateAligned(n, align)
+	switch {
+	case err == nil:
+		err = cmp.Or(f.whileOpen(func() { copy(moved, b) }), f.Free(address, size))
+	case len(b) == n && n > 0 && address%uintptr(align) == 0 && !errors.Is(err, fail.ErrClosed):
+		return b[:n:n], nil // it shrank in place, and there is no room to move
+	default:
+		err = errors.Unwrap(err)
 	}
 	if err != nil {
 		return refuse(err)
 	}
+	return moved, nil
+}
 
-	// It stays in place if its rounded size is the same, or if it shrinks and there is no room to move.
-	fits := 0 < n && n <= size && address%uintptr(align) == 0
-	if !fits || roundedSize(roundUp(n, align)) < size {
-		moved, err := f.AllocateAligned(n, align)
-		if err == nil {
-			if err := cmp.Or(f.whileOpen(func() { copy(moved, b) }), f.Free(address, size)); err != nil {
-				return refuse(err)
-			}
-			return moved, nil
-		}
-		if !fits {
-			return refuse(errors.Unwrap(err))
+// resize makes a live object n bytes long, zero after the first kept, if that needs no other slot.
+// If it does, resized is nil. rounded is the object's rounded size afterwards.
+func (f *Front) resize(address uintptr, kept, n, align int) (resized []byte, rounded int, err error) {
+	for {
+		resized, rounded, spares, err := f.tryResize(address, kept, n, align)
+		if !spares || !f.reclaim(n-rounded, err) {
+			f.stir()
+			return resized, rounded, err
 		}
 	}
-	resized := core.Bytes(address, n)
-	if err := f.whileOpen(func() {
-		core.Expose(address, n, size)
-		clear(resized[min(len(b), n):])
-	}); err != nil {
-		return refuse(err)
+}
+
+func (f *Front) tryResize(address uintptr, kept, n, align int) (resized []byte, rounded int, spares bool, err error) {
+	f.gate.RLock()
+	defer f.gate.RUnlock()
+	span, _, err := f.find(address)
+	if err != nil {
+		return nil, 0, false, err
 	}
-	return resized, nil
+	rounded = span.ObjectSize()
+	switch {
+	case n == 0 || address%uintptr(align) != 0:
+	case span.Class() == core.Large:
+		raceFreeing(address)
+		if address, err = f.central.ResizeLarge(address, kept, n); err != nil {
+			return nil, rounded, f.refused(n-rounded, err), err
+		}
+		raceAllocated(address)
+		resized, rounded = core.Bytes(address, n), span.ObjectSize()
+	case n <= rounded:
+		core.Expose(address, n, rounded)
+		resized = core.Bytes(address, n)
+		clear(resized[kept:])
+	}
+	return resized, rounded, false, nil
 }
 
 // whileOpen holds Close off during a write, which could otherwise land in another allocator's pages.

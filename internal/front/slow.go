@@ -52,6 +52,7 @@ func (f *Front) allocate(n, align int) ([]byte, error) {
 	for {
 		address, spares, err := f.fetch(class&f.classMask, n)
 		if err == nil {
+			f.stir()
 			return core.Bytes(address, n), nil
 		}
 		if !spares || !f.reclaim(n, err) {
@@ -74,10 +75,7 @@ func (f *Front) fetch(class, n int) (address uintptr, spares bool, err error) {
 		slot, err = f.refill(class)
 	}
 	if err != nil {
-		if spares = f.hasLists(); !spares && f.isShortage(n, err) {
-			f.pause()
-		}
-		return 0, spares, err
+		return 0, f.refused(n, err), err
 	}
 	slot.Allocate()
 	core.Expose(slot.Address(), n, n)
@@ -116,6 +114,7 @@ func (f *Front) freeSlow(address uintptr, size int) error {
 	err := f.CheckOpen()
 	if err == nil && address != 0 && size != 0 {
 		err = f.put(address)
+		f.stir()
 	}
 	if err != nil {
 		return f.refuse(fmt.Sprintf("free %#x", address), err)

@@ -10,6 +10,13 @@ func Pin() int { return procPin() }
 // Unpin undoes Pin.
 func Unpin() { procUnpin() }
 
+// Processor returns the number of the processor that the goroutine was on a moment ago.
+func Processor() int {
+	processor := procPin()
+	procUnpin()
+	return processor
+}
+
 // The runtime promises to keep these two for packages outside it; see go.dev/issue/67401.
 
 //go:linkname procPin runtime.procPin

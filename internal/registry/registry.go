@@ -6,8 +6,10 @@ import (
 	"fmt"
 	"runtime"
 	"sync"
+	"time"
 
 	"github.com/arena/arena/internal/core"
+	"github.com/arena/arena/internal/realtime"
 )
 
 // Source reads an allocator's counters. It must not keep the Handle's owner reachable.
@@ -23,12 +25,9 @@ type entry struct {
 	final  core.Usage
 	leaked bool
 
-	prev, next *entry // guarded by open.mu
-}
-
-var open struct {
-	mu          sync.Mutex
-	first, last *entry
+	opened     time.Duration // orders the entries of different lists
+	list       *list
+	prev, next *entry // guarded by list.mu
 }
 
 // Handle is an allocator's hold on its entry. If it is collected before Close, that is a leak.
@@ -40,17 +39,9 @@ type Handle struct {
 
 // Open lists an allocator. The exported constructor calls it directly, so that its caller is the site.
 func Open(kind, name string, source Source) Handle {
-	e := &entry{kind: kind, name: name, source: source}
+	e := &entry{kind: kind, name: name, source: source, opened: realtime.Now()}
 	runtime.Callers(3, e.caller[:])
-
-	open.mu.Lock()
-	if e.prev = open.last; e.prev != nil {
-		e.prev.next = e
-	} else {
-		open.first = e
-	}
-	open.last = e
-	open.mu.Unlock()
+	enlist(e)
 	return Handle{Identity{e}, arm(e)}
 }
 
@@ -70,20 +61,7 @@ func (h *Handle) Close() bool {
 	e.source, e.final = nil, core.Usage{Peak: last.Peak, Limit: last.Limit}
 	h.tripwire.disarm()
 	h.tripwire = nil
-
-	open.mu.Lock()
-	defer open.mu.Unlock()
-	if e.prev != nil {
-		e.prev.next = e.next
-	} else {
-		open.first = e.next
-	}
-	if e.next != nil {
-		e.next.prev = e.prev
-	} else {
-		open.last = e.prev
-	}
-	e.prev, e.next = nil, nil
+	unlist(e)
 	return true
 }
 
@@ -117,13 +95,7 @@ func Read[Size ~int64](h *Handle, kind string) Stats[Size] {
 
 // All returns the figures of the open allocators, oldest first.
 func All[Size ~int64]() []Stats[Size] {
-	var entries []*entry
-	open.mu.Lock()
-	for e := open.first; e != nil; e = e.next {
-		entries = append(entries, e)
-	}
-	open.mu.Unlock()
-
+	entries := listed()
 	all := make([]Stats[Size], 0, len(entries))
 	for _, e := range entries {
 		if stats, isOpen := read[Size](e); isOpen {

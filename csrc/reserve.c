@@ -1,0 +1,120 @@
+#include "reserve.h"
+
+#include "addrmap.h"
+
+enum { SMALL_KIND = 1, HUGE_KIND = 2, ANY_KIND = SMALL_KIND | HUGE_KIND };
+
+static offheap_list reserves;
+
+static void note_use(offheap_reserve *reserve) {
+  reserve->unused = offheap_min(reserve->unused, reserve->spare.size);
+}
+
+offheap_span *offheap_reserve_carve(offheap_reserve *reserve, size_t size, bool huge) {
+  offheap_span *span = offheap_stock_carve(&reserve->spare, size, OFFHEAP_PAGE, huge);
+  note_use(reserve);
+  return span;
+}
+
+void offheap_reserve_cede(offheap_reserve *reserve, offheap_span *next, offheap_span *span,
+                          size_t size) {
+  offheap_stock_cede(next, span, size);
+  note_use(reserve);
+}
+
+void offheap_reserve_add(offheap_reserve *reserve, offheap_span *span) {
+  offheap_span *next = offheap_addrmap_get(offheap_span_end(span));
+  if (next && next->stock == &reserve->leeway && next->huge == span->huge) {
+    offheap_stock_cede(next, span, next->size);
+  }
+  offheap_stock_add(&reserve->spare, span);
+}
+
+// Moves up to size bytes of the oldest spans out of the account, and returns how many are missing.
+// Of a longer span the end goes, since requests are served from its start.
+static size_t withdraw(offheap_reserve *reserve, offheap_stock *stock, size_t size, int kinds,
+                       offheap_list *out) {
+  for (offheap_link *link = stock->by_age.first, *next; link && size > 0; link = next) {
+    next = link->next;
+    offheap_span *span = offheap_span_of_roster(link);
+    if (!(kinds & (span->huge ? HUGE_KIND : SMALL_KIND))) continue;
+    offheap_stock_remove(span);
+    offheap_span *end = span->size > size ? offheap_span_split(span, span->size - size) : NULL;
+    if (end) {
+      offheap_stock_add(stock, span);
+      span = end;
+    }
+    size -= offheap_min(size, span->size);
+    OFFHEAP_STORE(reserve->account->held, reserve->account->held - span->size);
+    offheap_list_push_back(out, &span->roster);
+  }
+  note_use(reserve);
+  return size;
+}
+
+static void withdraw_any(offheap_reserve *reserve, size_t size, offheap_list *out) {
+  withdraw(reserve, &reserve->leeway, withdraw(reserve, &reserve->spare, size, ANY_KIND, out),
+           ANY_KIND, out);
+}
+
+// Giving may drop the lock, and a heap may be closed meanwhile. So spans are withdrawn first.
+static void give(offheap_list *spans) {
+  while (spans->first) {
+    offheap_span *span = offheap_span_of_roster(spans->first);
+    offheap_list_remove(spans, &span->roster);
+    offheap_pages_give(span);
+  }
+}
+
+void offheap_reserve_shed(offheap_reserve *reserve, size_t size) {
+  offheap_list out = {0};
+  withdraw_any(reserve, size, &out);
+  give(&out);
+}
+
+void offheap_reserve_shed_kind(offheap_reserve *reserve, size_t size, bool huge) {
+  offheap_list out = {0};
+  withdraw(reserve, &reserve->spare, size, huge ? HUGE_KIND : SMALL_KIND, &out);
+  give(&out);
+}
+
+void offheap_reserve_decay(offheap_reserve *reserve) {
+  offheap_list out = {0};
+  offheap_pages_lock();
+  withdraw(reserve, &reserve->leeway, SIZE_MAX, ANY_KIND, &out);
+  withdraw(reserve, &reserve->spare, reserve->unused, ANY_KIND, &out);
+  reserve->unused = reserve->spare.size;
+  give(&out);
+  offheap_pages_unlock();
+}
+
+void offheap_reserve_trim(offheap_reserve *reserve) {
+  offheap_pages_lock();
+  offheap_reserve_shed(reserve, SIZE_MAX);
+  offheap_pages_unlock();
+}
+
+void offheap_reserves_trim(void) {
+  offheap_list out = {0};
+  offheap_pages_lock();
+  for (offheap_link *link = reserves.first; link; link = link->next) {
+    withdraw_any((offheap_reserve *)link, SIZE_MAX, &out);
+  }
+  give(&out);
+  offheap_pages_unlock();
+}
+
+void offheap_reserve_open(offheap_reserve *reserve, offheap_account *account) {
+  reserve->account = account;
+  account->reserve = reserve;
+  offheap_pages_lock();
+  offheap_list_push_back(&reserves, &reserve->link);
+  offheap_pages_unlock();
+}
+
+void offheap_reserve_close(offheap_reserve *reserve) {
+  offheap_pages_lock();
+  offheap_list_remove(&reserves, &reserve->link);
+  offheap_reserve_shed(reserve, SIZE_MAX);
+  offheap_pages_unlock();
+}

@@ -1,0 +1,47 @@
+// A reserve is the free spans that a heap keeps in its own account, so that memory which swings in
+// and out of use stays warm. The page cache's lock guards it.
+#ifndef OFFHEAP_RESERVE_H
+#define OFFHEAP_RESERVE_H
+
+#include "account.h"
+
+//   unused <= spare.size
+struct offheap_reserve {
+  offheap_link link;  // in the list of all reserves
+  offheap_account *account;
+  offheap_stock spare;
+  offheap_stock leeway;  // each follows a span that moved to grow, and is left for it to grow into
+  size_t unused;         // the least that spare has had since the last decay
+};
+
+// These take the lock. Closing gives the reserve's spans to the page cache, as trimming does.
+void offheap_reserve_open(offheap_reserve *reserve, offheap_account *account);
+void offheap_reserve_close(offheap_reserve *reserve);
+void offheap_reserve_trim(offheap_reserve *reserve);
+void offheap_reserves_trim(void);
+
+// Gives the page cache the leeway, and as much as went unused since the last call.
+void offheap_reserve_decay(offheap_reserve *reserve);
+
+// The rest is called with the lock held.
+
+static inline size_t offheap_reserve_size(const offheap_reserve *reserve) {
+  return reserve ? reserve->spare.size + reserve->leeway.size : 0;
+}
+
+static inline bool offheap_reserve_has(const offheap_reserve *reserve, const offheap_span *span) {
+  return span->stock == &reserve->spare || span->stock == &reserve->leeway;
+}
+
+// As for a stock. None changes what the account holds.
+offheap_span *offheap_reserve_carve(offheap_reserve *reserve, size_t size, bool huge);
+void offheap_reserve_cede(offheap_reserve *reserve, offheap_span *next, offheap_span *span,
+                          size_t size);
+void offheap_reserve_add(offheap_reserve *reserve, offheap_span *span);
+
+// Both give the page cache up to size bytes, and may drop the lock: the first any, and the second
+// only spares of one kind.
+void offheap_reserve_shed(offheap_reserve *reserve, size_t size);
+void offheap_reserve_shed_kind(offheap_reserve *reserve, size_t size, bool huge);
+
+#endif

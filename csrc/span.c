@@ -1,0 +1,100 @@
+#include "span.h"
+
+#include <string.h>
+
+#include "addrmap.h"
+#include "record.h"
+
+// Long ranges are zeroed in pieces that fit the second-level cache many times over.
+#define ZERO_PIECE ((size_t)64 << 10)
+
+static offheap_record_pool span_records;
+
+static void map_ends(offheap_span *span) {
+  offheap_addrmap_set(span->start, span);
+  offheap_addrmap_set(offheap_span_end(span) - 1, span);
+}
+
+offheap_span *offheap_span_new(uintptr_t start, size_t size, bool huge) {
+  offheap_span *span = offheap_record_new(&span_records, sizeof *span);
+  if (!span) return NULL;
+  span->start = start;
+  span->size = size;
+  span->huge = huge;
+  map_ends(span);
+  return span;
+}
+
+offheap_span *offheap_span_split(offheap_span *span, size_t size) {
+  offheap_span *rest = offheap_span_new(span->start + size, span->size - size, span->huge);
+  if (!rest) return NULL;
+  rest->dirty = span->dirty - offheap_min(span->dirty, size);
+  span->size = size;
+  span->dirty -= rest->dirty;
+  map_ends(span);
+  return rest;
+}
+
+void offheap_span_join(offheap_span *span, offheap_span *neighbour) {
+  const offheap_span *low = span->start < neighbour->start ? span : neighbour;
+  const offheap_span *high = low == span ? neighbour : span;
+  span->dirty = high->dirty ? low->size + high->dirty : low->dirty;
+  span->start = low->start;
+  span->size += neighbour->size;
+  map_ends(span);
+  offheap_record_delete(neighbour);
+}
+
+void offheap_span_shift(offheap_span *span, offheap_span *next, size_t size) {
+  size_t dirty = offheap_min(next->dirty, size);
+  if (dirty) span->dirty = span->size + dirty;
+  span->size += size;
+  next->start += size;
+  next->size -= size;
+  next->dirty -= dirty;
+  map_ends(span);
+  map_ends(next);
+}
+
+static void place(offheap_span *span, const offheap_span *at) {
+  span->start = at->start;
+  span->size = at->size;
+  span->dirty = at->dirty;
+  span->huge = at->huge;
+  map_ends(span);
+}
+
+void offheap_span_swap(offheap_span *a, offheap_span *b) {
+  offheap_span was = *a;
+  place(a, b);
+  place(b, &was);
+}
+
+static bool is_zero(const char *piece) {
+  for (size_t at = 0; at < ZERO_PIECE; at += OFFHEAP_CACHE_LINE) {
+    uint64_t w[8];
+    memcpy(w, piece + at, sizeof w);
+    if (w[0] | w[1] | w[2] | w[3] | w[4] | w[5] | w[6] | w[7]) return false;
+  }
+  return true;
+}
+
+// It goes backwards, so that the start, which the user will write first, is still in the cache. A
+// piece that is zero already is only read, so a sparse buffer does not become resident by reuse.
+void offheap_span_zero(offheap_span *span, size_t from, size_t to) {
+  char *start = (char *)span->start;
+  size_t end = offheap_min(to, span->dirty);
+  for (; end >= from + ZERO_PIECE; end -= ZERO_PIECE) {
+    if (!is_zero(start + end - ZERO_PIECE)) memset(start + end - ZERO_PIECE, 0, ZERO_PIECE);
+  }
+  if (from < end) memset(start + from, 0, end - from);
+  span->dirty = offheap_max(span->dirty, to);
+}
+
+const char *offheap_span_check(const offheap_span *span) {
+  OFFHEAP_REQUIRE(span->size > 0 && (span->size | span->start) % OFFHEAP_PAGE == 0);
+  OFFHEAP_REQUIRE(span->dirty <= span->size);
+  OFFHEAP_REQUIRE(offheap_addrmap_get(span->start) == span);
+  OFFHEAP_REQUIRE(offheap_addrmap_get(offheap_span_end(span) - 1) == span);
+  return NULL;
+}

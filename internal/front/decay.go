@@ -1,0 +1,58 @@
+package front
+
+import (
+	"time"
+	"weak"
+
+	"github.com/arena/arena/internal/realtime"
+)
+
+// DecayPeriod is how long a heap's spare memory must go unused before it is given back, which then
+// happens within another period. Only tests change it.
+var DecayPeriod = 4 * time.Second
+
+// flushFrom is the least that an idle heap must hold for its lists to be worth a stop-the-world.
+const flushFrom = 1 << 20
+
+// The states of Front.activity. A timer is pending unless the heap is asleep.
+const (
+	asleep = iota
+	quiet  // no slow path has run since the last tick
+	active
+)
+
+// stir notes that a slow path ran. The caller does not hold the gate.
+func (f *Front) stir() {
+	if f.classMask != 0 && f.activity.Load() != active && f.activity.Swap(active) == asleep {
+		f.schedule()
+	}
+}
+
+// schedule's timer is never stopped, so it must not keep a closed heap's Front from the collector.
+// The registry keeps that of an open one.
+func (f *Front) schedule() {
+	front := weak.Make(f)
+	realtime.After(DecayPeriod, func() {
+		if f := front.Value(); f != nil {
+			f.tick()
+		}
+	})
+}
+
+// tick gives back what went unused for a period. If the whole heap did, its lists go too, since a
+// few slots can keep many spans from emptying. The next call then takes a slow path, and wakes it.
+func (f *Front) tick() {
+	var held int64
+	if f.whileOpen(func() {
+		f.central.Decay()
+		held = f.central.Usage().Held
+	}) != nil {
+		return
+	}
+	if !f.activity.CompareAndSwap(quiet, asleep) {
+		f.activity.Store(quiet)
+		f.schedule()
+	} else if held >= flushFrom {
+		f.Trim()
+	}
+}

@@ -10,23 +10,18 @@ package cache
 import (
 	"errors"
 	"fmt"
-	"math"
 	"time"
 
 	"github.com/arena/arena/internal/fail"
 	"github.com/arena/arena/internal/human"
 	"github.com/arena/arena/internal/registry"
 	"github.com/arena/arena/offheap"
+	"github.com/arena/arena/offheap/cache/internal/clock"
+	"github.com/arena/arena/offheap/cache/internal/engine"
+	"github.com/arena/arena/offheap/cache/internal/space"
 )
 
-const (
-	kind = "cache"
-
-	minMaxBytes = offheap.MiB
-	maxMaxBytes = maxExtents * extentSize // 1 TiB: what an index slot can address
-	maxKey      = math.MaxUint16
-	maxValue    = 1 << 30
-)
+const kind = "cache"
 
 // Options configures a [Cache].
 type Options struct {
@@ -40,27 +35,20 @@ type Options struct {
 // Cache maps keys to values. Every method is safe for concurrent use, Close too. Make one with
 // [New]; the zero value acts as closed.
 type Cache struct {
-	store  *store // nil in the zero value
+	store  *engine.Engine // nil in the zero value
 	handle registry.Handle
 }
 
 // New makes an empty cache. The caller must Close it.
 func New(o Options) (*Cache, error) {
-	if err := checkMaxBytes(o.MaxBytes); err != nil {
+	if err := engine.CheckMaxBytes(o.MaxBytes); err != nil {
 		return nil, registry.Refuse(kind, o.Name, "create", err)
 	}
-	s, err := newStore(int64(o.MaxBytes))
+	s, err := engine.New(int64(o.MaxBytes))
 	if err != nil {
 		return nil, registry.Refuse(kind, o.Name, "create", err)
 	}
 	return &Cache{s, registry.Open(kind, o.Name, s)}, nil
-}
-
-func checkMaxBytes(n offheap.Size) error {
-	if n < minMaxBytes || n > maxMaxBytes {
-		return fail.Invalid(fmt.Sprintf("MaxBytes is %s; it must be from 1 MiB to 1 TiB", human.Exact(int64(n))))
-	}
-	return nil
 }
 
 // Set stores a copy of value under a copy of key, without a TTL, evicting other entries if it must.
@@ -69,7 +57,7 @@ func checkMaxBytes(n offheap.Size) error {
 // A key may have 65,535 bytes, and a value an eighth of MaxBytes, or 1 GiB if that is less. Anything
 // longer is refused with [offheap.ErrLimit]. A refused Set drops the key's older value, which would
 // now be stale.
-func (c *Cache) Set(key, value []byte) error { return c.set(key, value, never) }
+func (c *Cache) Set(key, value []byte) error { return c.set(key, value, clock.Never) }
 
 // SetWithTTL is Set for an entry that expires after ttl, which must be positive. Time is measured on
 // the monotonic clock.
@@ -77,18 +65,18 @@ func (c *Cache) SetWithTTL(key, value []byte, ttl time.Duration) error {
 	if ttl <= 0 {
 		return c.refuseSet(key, len(value), fail.Invalid(fmt.Sprintf("the TTL is %v; it must be positive", ttl)))
 	}
-	return c.set(key, value, now().after(ttl))
+	return c.set(key, value, clock.Now().After(ttl))
 }
 
-func (c *Cache) set(key, value []byte, expiry instant) error {
+func (c *Cache) set(key, value []byte, expiry clock.Instant) error {
 	if c.store == nil {
 		return c.refuseSet(key, len(value), offheap.ErrClosed)
 	}
-	hash := c.store.hash(key)
-	var stock segmentList
-	_, err := c.store.trySet(hash, key, value, expiry, &stock)
-	if err != nil && errors.Is(err, errFull) {
-		err = c.store.makeRoomAndSet(hash, key, value, expiry)
+	hash := c.store.Hash(key)
+	var stock space.List
+	_, err := c.store.TrySet(hash, key, value, expiry, &stock)
+	if err != nil && errors.Is(err, space.ErrFull) {
+		err = c.store.MakeRoomAndSet(hash, key, value, expiry)
 	}
 	if err != nil {
 		return c.refuseSet(key, len(value), err)
@@ -98,7 +86,7 @@ func (c *Cache) set(key, value []byte, expiry instant) error {
 
 func (c *Cache) refuseSet(key []byte, valueLen int, cause error) error {
 	c.Delete(key)
-	if c.store != nil && c.store.closed.Load() {
+	if c.store != nil && c.store.Closed.Load() {
 		cause = offheap.ErrClosed
 	}
 	request := fmt.Sprintf("set a key of %s to a value of %s", human.Exact(int64(len(key))), human.Exact(int64(valueLen)))
@@ -110,18 +98,18 @@ func (c *Cache) Get(dst, key []byte) ([]byte, bool) {
 	if c.store == nil {
 		return dst, false
 	}
-	hash := c.store.hash(key)
-	c.store.layout.Load().prefetchBucket(hash, false)
-	return c.store.get(hash, dst, key)
+	hash := c.store.Hash(key)
+	c.store.Layout.Load().PrefetchBucket(hash, false)
+	return c.store.Get(hash, dst, key)
 }
 
 // Delete removes key's entry, and reports whether there was one that had not expired.
 func (c *Cache) Delete(key []byte) bool {
-	return c.store != nil && c.store.delete(c.store.hash(key), key)
+	return c.store != nil && c.store.Delete(c.store.Hash(key), key)
 }
 
 // Len is the number of entries. An expired one counts until it is looked up or its room is needed.
-func (c *Cache) Len() int { return int(c.store.count().entries) }
+func (c *Cache) Len() int { return int(c.store.Count().Entries) }
 
 // Resize changes MaxBytes. A smaller cap drops the values that are too long for it, evicts as usual
 // until the rest fits, with up to 2 MiB to spare, and lowers resident memory before it returns. Most
@@ -129,7 +117,7 @@ func (c *Cache) Len() int { return int(c.store.count().entries) }
 func (c *Cache) Resize(maxBytes offheap.Size) error {
 	err := offheap.ErrClosed
 	if c.store != nil {
-		err = c.store.resize(maxBytes)
+		err = c.store.Resize(maxBytes)
 	}
 	if err != nil {
 		return c.handle.Refuse("resize to "+maxBytes.String(), err)
@@ -140,7 +128,7 @@ func (c *Cache) Resize(maxBytes offheap.Size) error {
 // Clear removes every entry and returns the memory to the system. The counts in Stats go on.
 func (c *Cache) Clear() {
 	if c.store != nil {
-		c.store.clear(false)
+		c.store.Clear(false)
 	}
 }
 
@@ -149,7 +137,7 @@ func (c *Cache) Clear() {
 func (c *Cache) Close() error {
 	if c.store != nil {
 		c.handle.Close()
-		c.store.clear(true)
+		c.store.Clear(true)
 	}
 	return nil
 }

@@ -20,6 +20,10 @@ import (
 
 	. "github.com/arena/arena/internal/testenv"
 	"github.com/arena/arena/offheap"
+	"github.com/arena/arena/offheap/cache/internal/engine"
+	"github.com/arena/arena/offheap/cache/internal/entry"
+	"github.com/arena/arena/offheap/cache/internal/index"
+	"github.com/arena/arena/offheap/cache/internal/shard"
 )
 
 const miB = offheap.MiB
@@ -33,8 +37,8 @@ func open(t *testing.T, maxBytes offheap.Size) *Cache {
 	require.NoError(t, err)
 	t.Cleanup(func() { require.NoError(t, c.Close()) })
 	random := rand.NewPCG(*seed, 0)
-	for i := range c.store.secrets {
-		c.store.secrets[i] = random.Uint64()
+	for i := range c.store.Secrets {
+		c.store.Secrets[i] = random.Uint64()
 	}
 	return c
 }
@@ -75,7 +79,7 @@ func present(t *testing.T, c *Cache, from, to, size int) (n int) {
 }
 
 func TestShardsHaveCacheLinesOfTheirOwn(t *testing.T) {
-	assert.Zero(t, unsafe.Sizeof(shard{})%128)
+	assert.Zero(t, unsafe.Sizeof(shard.Shard{})%128)
 }
 
 func TestGetAppendsACopy(t *testing.T) {
@@ -119,21 +123,21 @@ func TestSetIsSeenAtOnceInAFullCache(t *testing.T) {
 
 func TestAConstantHashGivesNoWrongValue(t *testing.T) {
 	c := open(t, miB)
-	c.store.mask = 0
+	c.store.Mask = 0
 	fill(t, c, 0, 2000, 20)
-	assert.Equal(t, splitAt, present(t, c, 0, 2000, 20))
+	assert.Equal(t, index.SplitAt, present(t, c, 0, 2000, 20))
 	yielded := 0
 	for range c.All() {
 		yielded++
 	}
-	assert.Equal(t, splitAt, yielded)
+	assert.Equal(t, index.SplitAt, yielded)
 	validate(t, c)
 }
 
 func TestEachCacheHasItsOwnSeed(t *testing.T) {
 	one, other := Must(New(Options{MaxBytes: miB})), Must(New(Options{MaxBytes: miB}))
-	for _, key := range [][]byte{nil, keyOf(1), make([]byte, shortKey+1)} {
-		assert.NotEqual(t, one.store.hash(key), other.store.hash(key))
+	for _, key := range [][]byte{nil, keyOf(1), make([]byte, entry.ShortKey+1)} {
+		assert.NotEqual(t, one.store.Hash(key), other.store.Hash(key))
 	}
 	require.NoError(t, errors.Join(one.Close(), other.Close()))
 }
@@ -143,7 +147,7 @@ func TestEntriesUpToAnEighthAreStored(t *testing.T) {
 		c := open(t, maxBytes)
 		fill(t, c, 0, int(maxBytes/100), 100)
 		for i := range 20 {
-			key, value := valueOf(i, maxKey), valueOf(i, int(maxBytes/8))
+			key, value := valueOf(i, engine.MaxKey), valueOf(i, int(maxBytes/8))
 			require.NoError(t, c.Set(key, value))
 			got, _ := c.Get(nil, key)
 			require.True(t, bytes.Equal(value, got))
@@ -164,7 +168,7 @@ func TestARefusedSetDropsOnlyItsOwnKey(t *testing.T) {
 	err := c.Set(keyOf(0), make([]byte, miB/8+1))
 	require.ErrorIs(t, err, offheap.ErrLimit)
 	require.ErrorContains(t, err, "a value may have 128 KiB (131072 bytes)")
-	err = c.Set(make([]byte, maxKey+1), nil)
+	err = c.Set(make([]byte, engine.MaxKey+1), nil)
 	require.ErrorIs(t, err, offheap.ErrLimit)
 	require.ErrorContains(t, err, "65535")
 	require.ErrorIs(t, c.SetWithTTL(keyOf(1), nil, 0), offheap.ErrInvalid)
@@ -258,7 +262,7 @@ func TestStatsCountAndReadWell(t *testing.T) {
 func FuzzCache(f *testing.F) {
 	Fuzz(f, func(t *testing.T, s *Script) {
 		c := open(t, offheap.Size(1+s.Next(3))*miB)
-		c.store.mask >>= 30 * s.Next(3)
+		c.store.Mask >>= 30 * s.Next(3)
 		model := map[string][]byte{}
 		lost := int64(0) // evictions that the model has noticed
 		observe := func(key []byte) {
@@ -293,7 +297,7 @@ func FuzzCache(f *testing.F) {
 			switch op := s.Next(256); {
 			case op < 130:
 				set(key, s.Size(18), time.Duration(op%2)*time.Hour)
-			case op < 135 && c.store.mask == math.MaxUint64:
+			case op < 135 && c.store.Mask == math.MaxUint64:
 				for i := range s.Size(12) {
 					set(keyOf(id<<8+i), op%3*20, 0)
 				}

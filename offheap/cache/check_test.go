@@ -6,98 +6,103 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/arena/arena/internal/core"
+	"github.com/arena/arena/offheap/cache/internal/engine"
+	"github.com/arena/arena/offheap/cache/internal/entry"
+	"github.com/arena/arena/offheap/cache/internal/index"
+	"github.com/arena/arena/offheap/cache/internal/policy"
+	"github.com/arena/arena/offheap/cache/internal/space"
 )
 
 // validate walks an idle cache from the index to the logs and back, and checks the invariants.
 func validate(t *testing.T, c *Cache) {
 	t.Helper()
-	sp := &c.store.space
+	sp := &c.store.Space
 	holds := func(ok bool, invariant string) {
 		if !ok {
 			t.Helper()
 			t.Fatal("broken invariant: " + invariant)
 		}
 	}
-	owned := map[segmentID]bool{}
-	own := func(id segmentID, state segmentState) {
-		holds(!owned[id] && sp.record(id).state == state, "a segment has one use, and its state")
+	owned := map[space.ID]bool{}
+	own := func(id space.ID, state space.SegmentState) {
+		holds(!owned[id] && sp.Record(id).State == state, "a segment has one use, and its state")
 		owned[id] = true
 	}
 
 	type tally struct {
 		live, weight int
-		carry        location
+		carry        space.Location
 	}
-	tallies, indexed := map[segmentID]tally{}, map[location]bool{}
-	var logs []segmentID
-	shards := c.store.shards()
+	tallies, indexed := map[space.ID]tally{}, map[space.Location]bool{}
+	var logs []space.ID
+	shards := c.store.Shards()
 	for i := range shards {
 		s := &shards[i]
 		var entries, bytes int64
-		s.pages(func(run []segmentID) {
-			own(run[0], taken)
+		s.Pages(func(run []space.ID) {
+			own(run[0], space.Taken)
 			holds(run[0] == run[len(run)-1], "a page fills its run")
-			p := sp.page(run[0])
+			p := index.PageAt(sp.Memory, run[0])
 			count := 0
-			s.keysOf(run[0], func(hash uint64, at slot) {
-				e := sp.entry(at.target())
-				holds(shardOf(shards, hash) == s && s.pageID(hash) == run[0], "a key is in its page")
-				holds(!e.dead() && !indexed[e.at] && p.slotOf(hash, e.at) == at, "a slot has its own live entry")
-				indexed[e.at] = true
+			s.KeysOf(run[0], func(hash uint64, at index.Slot) {
+				e := entry.At(sp.Memory, at.Target())
+				holds(engine.ShardOf(shards, hash) == s && s.PageID(hash) == run[0], "a key is in its page")
+				holds(!e.Dead() && !indexed[e.At] && p.SlotOf(hash, e.At) == at, "a slot has its own live entry")
+				indexed[e.At] = true
 				distance := 0
-				for b := homeOf(hash); p.bucket(b) != at.bucket; b = nextBucket(b) {
+				for b := index.HomeOf(hash); p.Bucket(b) != at.Bucket; b = index.NextBucket(b) {
 					distance++
 				}
-				holds(at.distance(at.i) == min(distance, far), "distance")
-				for r := sp.read(&e, 0, e.size()); r.left > 0; {
-					n := len(r.next())
-					sum := tallies[r.id]
-					sum.live, sum.weight = sum.live+n, sum.weight+e.size()
-					if r.id != e.at.segment() {
-						sum.carry = e.at
+				holds(at.Distance(at.I) == min(distance, index.Far), "distance")
+				for r := entry.Read(sp.Memory, &e, 0, e.Size()); r.Left > 0; {
+					n := len(r.Next())
+					sum := tallies[r.ID]
+					sum.live, sum.weight = sum.live+n, sum.weight+e.Size()
+					if r.ID != e.At.Segment() {
+						sum.carry = e.At
 					}
-					tallies[r.id] = sum
-					holds(sp.record(r.id).shard == s.number, "a shard owns its entries' segments")
+					tallies[r.ID] = sum
+					holds(sp.Record(r.ID).Shard == s.Number, "a shard owns its entries' segments")
 				}
-				count, entries, bytes = count+1, entries+1, bytes+int64(e.size())
+				count, entries, bytes = count+1, entries+1, bytes+int64(e.Size())
 			})
-			holds(count == int(sp.record(run[0]).count) && count <= splitAt, "count")
+			holds(count == int(sp.Record(run[0]).Count) && count <= index.SplitAt, "count")
 		})
-		holds(entries == s.entries && bytes == s.bytes, "a shard's counts")
-		if s.directoryID != 0 {
-			own(s.directoryID, taken)
+		holds(entries == s.Entries && bytes == s.Bytes, "a shard's counts")
+		if s.DirectoryID != 0 {
+			own(s.DirectoryID, space.Taken)
 		}
-		for _, id := range s.tails {
+		for _, id := range s.Tails {
 			if id != 0 {
-				own(id, taken)
+				own(id, space.Taken)
 				logs = append(logs, id)
 			}
 		}
 	}
 
-	walk := func(l segmentList, state segmentState) (ids []segmentID) {
-		for id := l.first; id != 0; id = sp.record(id).next {
+	walk := func(l space.List, state space.SegmentState) (ids []space.ID) {
+		for id := l.First; id != 0; id = sp.Record(id).Next {
 			own(id, state)
 			ids = append(ids, id)
 		}
-		holds(len(ids) == l.n, "a list's length")
+		holds(len(ids) == l.N, "a list's length")
 		return ids
 	}
-	walk(sp.free, free)
-	logs = append(append(logs, walk(sp.queues[probation], queued)...), walk(sp.queues[main], queued)...)
+	walk(sp.Free, space.Free)
+	logs = append(append(logs, walk(sp.Queues[policy.Probation], space.Queued)...), walk(sp.Queues[policy.Main], space.Queued)...)
 	for _, id := range logs {
-		seg := sp.record(id)
-		holds(tallies[id] == tally{int(seg.live), int(seg.weight), seg.carry}, "live, weight and carry")
-		holds(int(seg.live)+int(seg.garbage) <= int(seg.end) && seg.end <= segmentSize, "live + garbage <= end")
-		holds(seg.open == (seg.state == taken) && (seg.open || seg.live > 0), "a sealed segment is not empty")
-		sp.entriesOf(id, func(e entry) { holds(indexed[e.at], "a live entry is indexed") })
+		seg := sp.Record(id)
+		holds(tallies[id] == tally{int(seg.Live), int(seg.Weight), seg.Carry}, "live, weight and carry")
+		holds(int(seg.Live)+int(seg.Garbage) <= int(seg.End) && seg.End <= space.SegmentSize, "live + garbage <= end")
+		holds(seg.Open == (seg.State == space.Taken) && (seg.Open || seg.Live > 0), "a sealed segment is not empty")
+		entry.EntriesOf(sp.Memory, id, func(e entry.Entry) { holds(indexed[e.At], "a live entry is indexed") })
 	}
-	for number := range sp.extents {
-		_, due := sp.soonestIn(number)
-		holds(due == sp.soonest.get(number), "the tournament is exact")
+	for number := range sp.Extents {
+		_, due := sp.SoonestIn(number)
+		holds(due == sp.Soonest.Get(number), "the tournament is exact")
 	}
-	holds(len(owned) == sp.held && sp.held <= sp.limit, "no segment is lost")
-	require.EqualValues(t, sp.held*segmentCost, c.Stats().Held)
-	require.NoError(t, sp.store.Check())
+	holds(len(owned) == sp.Held && sp.Held <= sp.Limit, "no segment is lost")
+	require.EqualValues(t, sp.Held*space.SegmentCost, c.Stats().Held)
+	require.NoError(t, sp.Account.Check())
 	require.NoError(t, core.CheckPages())
 }

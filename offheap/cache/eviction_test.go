@@ -10,6 +10,8 @@ import (
 
 	. "github.com/arena/arena/internal/testenv"
 	"github.com/arena/arena/offheap"
+	"github.com/arena/arena/offheap/cache/internal/policy"
+	"github.com/arena/arena/offheap/cache/internal/space"
 )
 
 func TestRewritesDoNotEvictWhileThereIsRoom(t *testing.T) {
@@ -83,9 +85,9 @@ func TestOneSetDoesBoundedWorkWhenEveryEntryWasRead(t *testing.T) {
 	}
 	present(t, c, 0, n, 200)
 	present(t, c, 0, n, 200)
-	before := c.store.space.queues[main].n
-	fill(t, c, n, n+1, segmentSize)
-	assert.Less(t, c.store.space.queues[main].n-before, 200, "of 2,000 segments")
+	before := c.store.Space.Queues[policy.Main].N
+	fill(t, c, n, n+1, space.SegmentSize)
+	assert.Less(t, c.store.Space.Queues[policy.Main].N-before, 200, "of 2,000 segments")
 }
 
 func TestTheIndexShrinksWhenValuesGrow(t *testing.T) {
@@ -128,9 +130,9 @@ func TestShrinkingEvictsTheUnreadFirst(t *testing.T) {
 
 func TestADirectoryOutgrowsItsShardAndMoves(t *testing.T) {
 	c := open(t, 24*miB)
-	c.store.mask = 1<<58 - 1 // all in one shard, and in an eighth of its directory
+	c.store.Mask = 1<<58 - 1 // all in one shard, and in an eighth of its directory
 	fill(t, c, 0, 150_000, 100)
-	require.NotZero(t, c.store.shards()[0].directoryID)
+	require.NotZero(t, c.store.Shards()[0].DirectoryID)
 	require.NoError(t, c.Resize(12*miB))
 	assert.Equal(t, c.Len(), present(t, c, 0, 150_000, 100))
 	validate(t, c)

@@ -20,9 +20,9 @@ type Stats struct {
 
 // Stats reports the cache's memory and counts.
 func (c *Cache) Stats() Stats {
-	n := c.store.count()
+	n := c.store.Count()
 	memory := offheap.Stats(registry.Read[offheap.Size](&c.handle, kind))
-	return Stats{memory, n.entries, n.hits, n.misses, n.evictions, n.expirations}
+	return Stats{memory, n.Entries, n.Hits, n.Misses, n.Evictions, n.Expirations}
 }
 
 // String gives one line, such as

@@ -145,6 +145,7 @@ func TestClosedAndZeroArenasRefuseEverything(t *testing.T) {
 	require.NoError(t, closed.Close())
 	for _, a := range []*Arena{closed, {}} {
 		a.Reset()
+		a.Trim()
 		require.NoError(t, a.Close())
 		for _, err := range []error{
 			Err(a.Allocate(1)), Err(a.Allocate(0)), Err(a.AllocateAligned(8, 8)),
@@ -236,6 +237,36 @@ func TestResetKeepsTheMemoryAndDoesNotPileItUp(t *testing.T) {
 	assert.Less(t, a.Stats().Peak, 25*offheap.MiB)
 }
 
+func TestTrimGivesBackWhatNoAllocationUses(t *testing.T) {
+	a := open(t, Options{})
+	for _, live := range [][]int{nil, {100}, {100, 3 << 20}, {300_000, 100, 5000}} {
+		Must(a.Allocate(20 << 20))
+		Must(a.Allocate(30 << 20))
+		a.Reset()
+		var kept [][]byte
+		for _, n := range live {
+			kept = append(kept, Must(a.Allocate(n)))
+			Fill(kept[len(kept)-1], 7)
+		}
+		usage := a.MemoryUsage()
+		a.Trim()
+		assert.LessOrEqual(t, a.Stats().Held, a.Stats().InUse+offheap.Size(len(live))*core.PageSize, live)
+		assert.Equal(t, usage, a.MemoryUsage())
+		for _, n := range []int{10, 4000, 1 << 20} {
+			b := Must(a.Allocate(n))
+			require.True(t, Filled(b, 0))
+			Fill(b, 9)
+		}
+		for _, b := range kept {
+			assert.True(t, Filled(b, 7))
+		}
+		require.NoError(t, a.blocks.Check())
+		a.Reset()
+		a.Trim()
+		assert.Zero(t, a.Stats().Held)
+	}
+}
+
 func TestARequestAboveFourGiB(t *testing.T) {
 	const n = 4<<30 + 5
 	a := open(t, Options{})
@@ -303,6 +334,9 @@ func FuzzArena(f *testing.F) {
 		var live [][]byte
 		for len(*s) > 0 {
 			n, align := s.Size(19), 1<<s.Next(13)
+			if n%16 == 15 {
+				a.Trim()
+			}
 			before := a.Stats()
 			b, err := a.AllocateAligned(n, align)
 			if err != nil {

@@ -1,6 +1,7 @@
 package arena
 
 import (
+	"runtime"
 	"runtime/debug"
 	"testing"
 
@@ -66,6 +67,32 @@ func TestCreatingAndClosingLevelsOff(t *testing.T) {
 	churn(100_000)
 	assert.Less(t, Memory(t).Resident-before.Resident, int64(8<<20))
 	assert.Equal(t, mapped, mappedSize())
+}
+
+func TestArenasOfRequestsLeaveThePageCacheAlone(t *testing.T) {
+	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(1))
+	offheap.Trim()
+	request := func() {
+		a := open(t, Options{})
+		for range 200 {
+			b := Must(a.Allocate(1000))
+			require.True(t, Filled(b, 0))
+			Fill(b, 1)
+		}
+		require.NoError(t, a.Close())
+	}
+	request()
+	_, shelved, _ := core.Totals()
+	watch := func() {
+		_, held, _ := core.Totals()
+		assert.Equal(t, shelved, held)
+	}
+	core.Watcher.Store(&watch)
+	request()
+	core.Watcher.Store(nil)
+	assert.EqualValues(t, shelved, offheap.Total().Held)
+	offheap.Trim()
+	assert.Zero(t, offheap.Total().Held)
 }
 
 func TestSlowlyGrowingRequestsReuseAddressSpace(t *testing.T) {

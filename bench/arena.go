@@ -28,7 +28,7 @@ var (
 func newArena() *arena.Arena { return must(arena.NewArena(arena.Options{})) }
 
 func arenaExperiments() []experiment {
-	return []experiment{
+	return append([]experiment{
 		{name: "arena/allocate", title: "64 B, written once, Reset after each MiB", rounds: 7, sides: []side{
 			{name: "Allocate", measure: func() figures {
 				a := newArena()
@@ -110,7 +110,7 @@ func arenaExperiments() []experiment {
 			{name: "1 million objects", measure: func() figures { useMemory(); return fillArena(1e6) }},
 			{name: "10 million objects", measure: func() figures { useMemory(); return fillArena(10e6) }},
 		}},
-	}
+	}, arenaSweep()...)
 }
 
 //go:noinline

@@ -13,9 +13,13 @@ import (
 // heap is how every allocator is called here, ours too. For 64 B, a call through an interface would
 // be a large part of the time, so each has its own inlined copy of holdAndFree.
 type heap interface {
+	allocator
+	holdSixteen()
+}
+
+type allocator interface {
 	Allocate(n int) ([]byte, error)
 	Free(b []byte) error
-	holdSixteen()
 }
 
 func holdAndFree(allocate func() []byte, free func([]byte)) {
@@ -76,15 +80,13 @@ func (h *lockedModerncHeap) holdSixteen() {
 // mallocSides are the Heap, make and each calloc.
 func mallocSides(measure func(heap) figures) []side {
 	return append([]side{
-		{name: "Heap", measure: func() figures { return onOurHeap(measure) }},
+		{name: "Heap", measure: func() figures {
+			h := must(offheap.NewHeap(offheap.HeapOptions{}))
+			defer func() { check(h.Close()) }()
+			return measure(ourHeap{h})
+		}},
 		{name: "make", measure: func() figures { return measure(goHeap{}) }},
 	}, callocSides(measure)...)
-}
-
-func onOurHeap[T any](measure func(heap) T) T {
-	h := must(offheap.NewHeap(offheap.HeapOptions{}))
-	defer func() { check(h.Close()) }()
-	return measure(ourHeap{h})
 }
 
 func heapSides(goroutines int, measure func(heap) figures) []side {
@@ -108,7 +110,7 @@ func heapExperiments() (all []experiment) {
 				sides: heapSides(g, func(h heap) figures { return replaceAtRandom(h, g) })},
 		)
 	}
-	all = append(all, swingExperiments()...)
+	all = slices.Concat(all, swingExperiments(), heapSweep())
 	return append(all, experiment{name: "heap/resident", title: "1 GiB live in mixed sizes, replaced three times over", rounds: 1, noRatio: true,
 		sides: heapSides(2, residentUnderChurn)})
 }

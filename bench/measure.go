@@ -14,6 +14,11 @@ const miB = 1 << 20
 // nsPerOp runs a worker on each of some goroutines, and returns the time per operation of all of
 // them together. A worker does a short round of work and says how many operations that was.
 func nsPerOp(goroutines int, newWorker func(id int) func() int) float64 {
+	return nsPerOpIn(60*time.Millisecond, goroutines, newWorker)
+}
+
+// nsPerOpIn is nsPerOp with samples of a given length.
+func nsPerOpIn(sample time.Duration, goroutines int, newWorker func(id int) func() int) float64 {
 	workers := make([]func() int, goroutines)
 	for id := range workers {
 		workers[id] = newWorker(id)
@@ -24,7 +29,7 @@ func nsPerOp(goroutines int, newWorker func(id int) func() int) float64 {
 		start := time.Now()
 		parallel(goroutines, func(id int) {
 			n := 0
-			for time.Since(start) < 60*time.Millisecond {
+			for time.Since(start) < sample {
 				n += workers[id]()
 			}
 			ops[id] = n

@@ -1,6 +1,10 @@
 package main
 
-import "fmt"
+import (
+	"fmt"
+
+	"github.com/arena/arena"
+)
 
 // requestExperiment is an arena for each request, on one goroutine and on two.
 func requestExperiment(size int) experiment {
@@ -28,20 +32,24 @@ func arenaRequest(size, count int) func() int {
 	return func() int {
 		for range requests {
 			a := newArena()
-			for range count {
-				b, err := a.Allocate(size)
-				if err != nil {
-					panic(err)
-				}
-				touch(b)
-			}
+			touchAll(a, size, count)
 			check(a.Close())
 		}
 		return requests
 	}
 }
 
-func heapRequest(h heap, size, count int) func() int {
+func touchAll(a *arena.Arena, size, count int) {
+	for range count {
+		b, err := a.Allocate(size)
+		if err != nil {
+			panic(err)
+		}
+		touch(b)
+	}
+}
+
+func heapRequest(h allocator, size, count int) func() int {
 	requests, objects := requestsPerRound(size*count), make([][]byte, count)
 	return func() int {
 		for range requests {

@@ -68,7 +68,7 @@ func grow(h heap, final int) int {
 }
 
 // reallocate uses the heap's own way if it has one, and otherwise allocates and copies.
-func reallocate(h heap, b []byte, n int) []byte {
+func reallocate(h allocator, b []byte, n int) []byte {
 	if h, ok := h.(interface {
 		Reallocate(b []byte, n int) ([]byte, error)
 	}); ok {

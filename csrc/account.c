@@ -36,8 +36,9 @@ void offheap_trim(void) {
 }
 
 // A heap packs its spans. Any other account's whole huge pages are aligned, to be released whole.
-static offheap_span *take_pages(const offheap_account *account, size_t size, bool huge) {
-  bool aligned = huge && size % OFFHEAP_HUGE_PAGE == 0 && !account->reserve;
+static offheap_span *take_pages(const offheap_account *account, size_t size) {
+  bool huge = size >= OFFHEAP_HUGE_PAGE || account->dense;
+  bool aligned = size % OFFHEAP_HUGE_PAGE == 0 && !account->reserve;
   size_t align = aligned ? OFFHEAP_HUGE_PAGE : OFFHEAP_PAGE;
   offheap_span *span = offheap_pages_take(size, align, huge);
   if (span) return span;
@@ -49,10 +50,10 @@ static offheap_span *take_pages(const offheap_account *account, size_t size, boo
 
 // Finds a span and charges for it, less `credit` bytes that the caller is about to give up.
 static offheap_status obtain(offheap_account *account, size_t least, size_t want, size_t credit,
-                             bool huge, offheap_span **span) {
+                             offheap_span **span) {
   offheap_reserve *reserve = account->reserve;
   if (reserve && credit == 0) {
-    *span = offheap_reserve_carve(reserve, want, huge && want >= OFFHEAP_HUGE_PAGE);
+    *span = offheap_reserve_carve(reserve, want, want >= OFFHEAP_HUGE_PAGE);
     if (*span) return OFFHEAP_OK;
   }
   for (;;) {  // the lock may be dropped at each step, and other threads use the room
@@ -63,7 +64,7 @@ static offheap_status obtain(offheap_account *account, size_t least, size_t want
       offheap_reserve_shed(reserve, size - room);
       continue;
     }
-    *span = take_pages(account, size, huge && size >= OFFHEAP_HUGE_PAGE);
+    *span = take_pages(account, size);
     if (!*span) return OFFHEAP_NO_MEMORY;
     // Spares that did not fit make way, or ever larger requests would pile them up.
     if (reserve) offheap_reserve_shed_kind(reserve, size, (*span)->huge);
@@ -74,7 +75,7 @@ static offheap_status obtain(offheap_account *account, size_t least, size_t want
   return OFFHEAP_OK;
 }
 
-offheap_status offheap_account_take(offheap_account *account, size_t least, size_t want, bool huge,
+offheap_status offheap_account_take(offheap_account *account, size_t least, size_t want,
                                     offheap_span **span) {
   want = offheap_max(least, want);
   if (least == 0 || want > 2 * OFFHEAP_MAX_SIZE) return OFFHEAP_INVALID;
@@ -86,7 +87,7 @@ offheap_status offheap_account_take(offheap_account *account, size_t least, size
     offheap_list_push_back(&account->spans, &(*span)->roster);
   } else {
     offheap_pages_lock();
-    offheap_status status = obtain(account, least, want, 0, huge, span);
+    offheap_status status = obtain(account, least, want, 0, span);
     if (status == OFFHEAP_OK) offheap_list_push_back(&account->spans, &(*span)->roster);
     offheap_pages_unlock();
     if (status != OFFHEAP_OK) return status;
@@ -214,10 +215,12 @@ static void drain(uintptr_t to, offheap_span *from, size_t size) {
 static offheap_status move(offheap_account *account, offheap_span *span, size_t size, size_t kept) {
   size_t want = offheap_round_up(size + size / LEEWAY_SHARE, OFFHEAP_PAGE), credit = 0;
   offheap_span *other;
-  offheap_status status = obtain(account, size, want, 0, true, &other);
-  if (status == OFFHEAP_LIMIT)
-    status = obtain(account, size, want, credit = span->size, true, &other);
-  if (status == OFFHEAP_NO_MEMORY) status = obtain(account, size, size, credit, true, &other);
+  offheap_status status = obtain(account, size, want, 0, &other);
+  if (status == OFFHEAP_LIMIT) {
+    credit = span->size;
+    status = obtain(account, size, want, credit, &other);
+  }
+  if (status == OFFHEAP_NO_MEMORY) status = obtain(account, size, size, credit, &other);
   if (status != OFFHEAP_OK) return status;
 
   offheap_span *leeway = other->size > size ? offheap_span_split(other, size) : NULL;

@@ -18,6 +18,7 @@ typedef struct {
   size_t peak;
   size_t in_use;
   uint16_t cuts;  // counts the spans cut into slots, for their stamps
+  bool dense;     // its next span gets huge pages whatever its size
   offheap_list spans;
   offheap_reserve *reserve;  // a heap's, or NULL
   offheap_shelf *shelf;      // an arena's, or NULL
@@ -27,8 +28,8 @@ typedef struct {
 size_t offheap_account_room(const offheap_account *account);
 
 // Takes a span of `want` bytes, or fewer if the limit demands it, but at least `least`. Both are
-// rounded up to pages. If `huge` allows it, one of a huge page or more is backed by them.
-offheap_status offheap_account_take(offheap_account *account, size_t least, size_t want, bool huge,
+// rounded up to pages. One of a huge page or more is backed by huge pages.
+offheap_status offheap_account_take(offheap_account *account, size_t least, size_t want,
                                     offheap_span **span);
 
 // Cuts span after `size` bytes, a whole number of its pages. Returns the rest, or NULL if there is

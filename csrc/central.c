@@ -46,7 +46,7 @@ static offheap_status grow(offheap_central *central, offheap_span **result) {
   if (!central->block) {
     offheap_span *block;
     offheap_status status =
-        offheap_account_take(account, stride_of(central), central->block_size, false, &block);
+        offheap_account_take(account, stride_of(central), central->block_size, &block);
     if (status != OFFHEAP_OK) return status;
     central->block = block;
   }

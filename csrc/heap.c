@@ -30,7 +30,7 @@ offheap_status offheap_heap_fetch_large(offheap_account *account, size_t size, o
   size_t rounded = offheap_round_up(size, OFFHEAP_PAGE);
   size_t stride = offheap_slots_stride(account, rounded);
   offheap_span *span;
-  offheap_status status = offheap_account_take(account, stride, stride, true, &span);
+  offheap_status status = offheap_account_take(account, stride, stride, &span);
   if (status != OFFHEAP_OK) return status;
   offheap_span_zero(span, 0, size);
   if (!offheap_slots_cut(account, span, rounded, OFFHEAP_LARGE)) {

@@ -26,8 +26,7 @@ offheap_status offheap_pool_create(size_t object_size, size_t initial_count, siz
                      : offheap_max(DEFAULT_BLOCK / central->span_size, 1) * central->span_size;
   if (initial_count > 0) {
     size_t size = offheap_central_block_size(central, initial_count);
-    offheap_status status =
-        offheap_account_take(&pool->account, size, size, false, &central->block);
+    offheap_status status = offheap_account_take(&pool->account, size, size, &central->block);
     if (status != OFFHEAP_OK) {
       offheap_pool_destroy(pool);
       return status;

@@ -58,24 +58,24 @@ static void withdraw_any(offheap_reserve *reserve, size_t size, offheap_list *ou
 }
 
 // Giving may drop the lock, and a heap may be closed meanwhile. So spans are withdrawn first.
-static void give(offheap_list *spans) {
+static void give(offheap_list *spans, void (*how)(offheap_span *)) {
   while (spans->first) {
     offheap_span *span = offheap_span_of_roster(spans->first);
     offheap_list_remove(spans, &span->roster);
-    offheap_pages_give(span);
+    how(span);
   }
 }
 
 void offheap_reserve_shed(offheap_reserve *reserve, size_t size) {
   offheap_list out = {0};
   withdraw_any(reserve, size, &out);
-  give(&out);
+  give(&out, offheap_pages_give);
 }
 
 void offheap_reserve_shed_kind(offheap_reserve *reserve, size_t size, bool huge) {
   offheap_list out = {0};
   withdraw(reserve, &reserve->spare, size, huge ? HUGE_KIND : SMALL_KIND, &out);
-  give(&out);
+  give(&out, offheap_pages_release);
 }
 
 void offheap_reserve_decay(offheap_reserve *reserve) {
@@ -84,7 +84,7 @@ void offheap_reserve_decay(offheap_reserve *reserve) {
   withdraw(reserve, &reserve->leeway, SIZE_MAX, ANY_KIND, &out);
   withdraw(reserve, &reserve->spare, reserve->unused, ANY_KIND, &out);
   reserve->unused = reserve->spare.size;
-  give(&out);
+  give(&out, offheap_pages_give);
   offheap_pages_unlock();
 }
 
@@ -100,7 +100,7 @@ void offheap_reserves_trim(void) {
   for (offheap_link *link = reserves.first; link; link = link->next) {
     withdraw_any((offheap_reserve *)link, SIZE_MAX, &out);
   }
-  give(&out);
+  give(&out, offheap_pages_give);
   offheap_pages_unlock();
 }
 

@@ -39,8 +39,8 @@ void offheap_reserve_cede(offheap_reserve *reserve, offheap_span *next, offheap_
                           size_t size);
 void offheap_reserve_add(offheap_reserve *reserve, offheap_span *span);
 
-// Both give the page cache up to size bytes, and may drop the lock: the first any, and the second
-// only spares of one kind.
+// Both give up to size bytes back, and may drop the lock. The second takes only spares of one kind,
+// and releases them.
 void offheap_reserve_shed(offheap_reserve *reserve, size_t size);
 void offheap_reserve_shed_kind(offheap_reserve *reserve, size_t size, bool huge);
 

@@ -8,7 +8,6 @@
 #define SIZES 7      // an arena's first extents: 8 KiB to 512 KiB, which hold 1 MB
 #define DEPTH 4      // of each; on one processor, arenas open and close about in turn
 
-// With a budget of its own for each size, a shelf cannot fill up with the wrong ones.
 typedef struct {
   void *items[DEPTH];
   size_t count;

@@ -5,8 +5,10 @@
 #include "addrmap.h"
 #include "record.h"
 
-// Long ranges are zeroed in pieces that fit the second-level cache many times over.
-#define ZERO_PIECE ((size_t)64 << 10)
+// A range this long is unlikely to be in the cache. It is zeroed piece by piece, a piece being the
+// smallest system page.
+#define LONG_RANGE ((size_t)512 << 10)
+#define PIECE ((size_t)4 << 10)
 
 static offheap_record_pool span_records;
 
@@ -71,21 +73,33 @@ void offheap_span_swap(offheap_span *a, offheap_span *b) {
 }
 
 static bool is_zero(const char *piece) {
-  for (size_t at = 0; at < ZERO_PIECE; at += OFFHEAP_CACHE_LINE) {
+  for (size_t at = PIECE; at > 0; at -= OFFHEAP_CACHE_LINE) {
     uint64_t w[8];
-    memcpy(w, piece + at, sizeof w);
+    memcpy(w, piece + at - sizeof w, sizeof w);
     if (w[0] | w[1] | w[2] | w[3] | w[4] | w[5] | w[6] | w[7]) return false;
   }
   return true;
 }
 
-// It goes backwards, so that the start, which the user will write first, is still in the cache. A
-// piece that is zero already is only read, so a sparse buffer does not become resident by reuse.
+// Fetching the piece below meanwhile makes this faster than memset on memory that is not cached.
+static void zero_piece(char *piece) {
+  for (size_t at = PIECE; at > 0; at -= OFFHEAP_CACHE_LINE) {
+    char *line = piece + at - OFFHEAP_CACHE_LINE;
+    __builtin_prefetch((void *)((uintptr_t)line - PIECE), 1, 2);
+    memset(line, 0, OFFHEAP_CACHE_LINE);
+  }
+}
+
+// A long range is zeroed backwards, so that its start, which the user will write first, is still in
+// the cache. A piece that is zero already is only read, so reuse keeps a sparse buffer sparse.
 void offheap_span_zero(offheap_span *span, size_t from, size_t to) {
   char *start = (char *)span->start;
   size_t end = offheap_min(to, span->dirty);
-  for (; end >= from + ZERO_PIECE; end -= ZERO_PIECE) {
-    if (!is_zero(start + end - ZERO_PIECE)) memset(start + end - ZERO_PIECE, 0, ZERO_PIECE);
+  if (end >= from + LONG_RANGE) {
+    memset(start + end - end % PIECE, 0, end % PIECE);
+    for (end -= end % PIECE; end >= from + PIECE; end -= PIECE) {
+      if (!is_zero(start + end - PIECE)) zero_piece(start + end - PIECE);
+    }
   }
   if (from < end) memset(start + from, 0, end - from);
   span->dirty = offheap_max(span->dirty, to);

@@ -18,7 +18,7 @@ void offheap_store_destroy(offheap_account *store) {
 
 offheap_status offheap_store_take(offheap_account *store, size_t size, uintptr_t *extent) {
   offheap_span *span;
-  offheap_status status = offheap_account_take(store, size, size, true, &span);
+  offheap_status status = offheap_account_take(store, size, size, &span);
   if (status == OFFHEAP_OK) *extent = span->start;
   return status;
 }

@@ -37,6 +37,10 @@ func TestUnderAnAddressSpaceLimitAllocatorsFailCleanly(t *testing.T) {
 		require.ErrorIs(t, Err(all.heap.Allocate(1<<30)), offheap.ErrNoMemory)
 		require.ErrorIs(t, Err(offheap.NewPool[int](offheap.PoolOptions{InitialCount: 1 << 27})), offheap.ErrNoMemory)
 		assert.True(t, Filled(kept, 5))
+		// The Go heap must still be able to take a step, which may map twice its 64 MiB.
+		step, err := syscall.Mmap(-1, 0, 128<<20, syscall.PROT_NONE, syscall.MAP_PRIVATE|syscall.MAP_ANON)
+		require.NoError(t, err)
+		require.NoError(t, syscall.Munmap(step))
 		all.close(t)
 	}
 }

@@ -53,8 +53,11 @@ func (h *Heap) AllocateAligned(n, align int) ([]byte, error) {
 // Reallocate returns n bytes, aligned to 8, that start with those of b and are zero after them. It
 // may move them, so b is as good as freed. b may be nil, and n may be 0.
 //
+// A buffer above 256 KiB grows in place if the pages after it are free, and needs room under the
+// Limit only for its new size. Shrinking it returns its tail.
+//
 // On failure it returns b, which stays allocated. Shrinking never fails for lack of memory: with
-// no room to move, b shrinks in place and keeps its rounded size until it is freed.
+// no room to move to a smaller size class, b stays where it is.
 func (h *Heap) Reallocate(b []byte, n int) ([]byte, error) { return h.front.Reallocate(b, n, 1) }
 
 // Free takes back an allocation. It goes by address, so b may have been shortened, even to b[:0].
@@ -62,8 +65,8 @@ func (h *Heap) Reallocate(b []byte, n int) ([]byte, error) { return h.front.Real
 // gives [ErrBadFree].
 func (h *Heap) Free(b []byte) error { return h.front.Free(addressOf(b), cap(b)) }
 
-// Trim gives spare memory to the page cache. It may stop the world briefly, as
-// [runtime.ReadMemStats] does.
+// Trim gives spare memory to the page cache now, which the heap does by itself once that memory has
+// gone unused for some seconds. It may stop the world briefly, as [runtime.ReadMemStats] does.
 func (h *Heap) Trim() { h.front.Trim() }
 
 // Stats reports the heap's memory. InUse counts allocations at their rounded sizes.

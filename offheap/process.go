@@ -34,8 +34,8 @@ func Total() Stats {
 	return total
 }
 
-// Trim returns the page cache's spare pages to the system. There are at most 12 MiB of them, kept
-// so that short-lived allocators take no page faults.
+// Trim returns spare pages to the system: the free spans that heaps keep warm, and the page cache's
+// own, of which it keeps at most 12 MiB so that short-lived allocators take no page faults.
 func Trim() { core.Trim() }
 
 // SetMemoryLimit sets one budget for the Go runtime's memory and off-heap memory together, and

@@ -155,11 +155,22 @@ static void test_threads_share_every_tier(void) {
   offheap_pool_destroy(shared_pool);
 }
 
+static void test_shelves_and_the_warm_stock_share_one_allowance(void) {
+  for (uint32_t processor = 0; processor < 200; processor++) {
+    offheap_arena *arena;
+    CHECK(offheap_arena_create(4096, 0, processor, &arena) == OFFHEAP_OK);
+    for (int i = 0; i < 500; i++) CHECK(offheap_arena_allocate(arena, 4096));
+    offheap_arena_destroy(arena);
+    CHECK(offheap_pages.held > 0 && offheap_pages.held + offheap_pages.warm <= 12 << 20);
+  }
+}
+
 int main(int argc, char **argv) {
   CHECK(argc > 1);
   for (int i = 1; i < argc; i++) test_arena_matches_leveldb(argv[i]);
   test_overflowing_sizes_are_refused();
   test_threads_share_every_tier();
+  test_shelves_and_the_warm_stock_share_one_allowance();
   check_valid(offheap_pages_check());
   offheap_trim();
   CHECK(offheap_pages.held == 0);

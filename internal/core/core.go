@@ -71,7 +71,8 @@ func Trim() {
 	notify()
 }
 
-// Watcher is called, if it is set, after each call that may have changed the Totals.
+// Watcher is called, if it is set, after each call that may have changed the Totals, also from a
+// heap's timer.
 var Watcher atomic.Pointer[func()]
 
 func notify() {

@@ -1,7 +1,6 @@
 package front
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"unsafe"
@@ -9,91 +8,121 @@ import (
 	"github.com/arena/arena/internal/core"
 	"github.com/arena/arena/internal/fail"
 	"github.com/arena/arena/internal/human"
+	"github.com/arena/arena/internal/pin"
 )
 
 // Reallocate resizes an allocation of a heap. On failure it returns b.
 func (f *Front) Reallocate(b []byte, n, align int) ([]byte, error) {
-	address := uintptr(unsafe.Pointer(unsafe.SliceData(b)))
-	refuse := func(cause error) ([]byte, error) {
-		return b, f.refuse(fmt.Sprintf("reallocate %#x to %s", address, human.Exact(int64(n))), cause)
+	resized, err := f.reallocate(b, n, align)
+	if err != nil {
+		return b, f.refuse(fmt.Sprintf("reallocate %#x to %s", addressOf(b), human.Exact(int64(n))), err)
 	}
-	if err := cmp.Or(f.CheckOpen(), core.CheckRequest(n, align)); err != nil {
-		return refuse(err)
+	return resized, nil
+}
+
+func (f *Front) reallocate(b []byte, n, align int) (resized []byte, err error) {
+	if err := f.CheckOpen(); err != nil {
+		return nil, err
 	}
+	if err := core.CheckRequest(n, align); err != nil {
+		return nil, err
+	}
+	b = b[:min(len(b), n)]
 	size := 0
 	if cap(b) > 0 {
-		resized, rounded, err := f.resize(address, min(len(b), n), n, align)
-		if err != nil {
-			return refuse(err)
+		if resized, size, err = f.resize(b, n, align); err != nil {
+			return nil, err
 		}
-		// It stays unless a smaller class would hold it.
-		if resized != nil && (n > core.MaxSmall || roundedSize(roundUp(n, align)) >= rounded) {
+		if resized != nil && roundedSize(roundUp(n, align)) >= size { // or a smaller class would hold it
 			return resized, nil
-		}
-		if size = rounded; resized != nil {
-			b = resized
 		}
 	}
 
 	moved, err := f.AllocateAligned(n, align)
-	switch {
-	case err == nil:
-		err = cmp.Or(f.whileOpen(func() { copy(moved, b) }), f.Free(address, size))
-	case len(b) == n && n > 0 && address%uintptr(align) == 0 && !errors.Is(err, fail.ErrClosed):
-		return b[:n:n], nil // it shrank in place, and there is no room to move
-	default:
-		err = errors.Unwrap(err)
-	}
 	if err != nil {
-		return refuse(err)
+		if resized != nil && !errors.Is(err, fail.ErrClosed) {
+			return resized, nil
+		}
+		return nil, errors.Unwrap(err)
 	}
-	return moved, nil
+	if err := f.copyWhileOpen(moved, b); err != nil {
+		return nil, err
+	}
+	return moved, f.Free(addressOf(b), size)
 }
 
-// resize makes a live object n bytes long, zero after the first kept, if that needs no other slot.
-// If it does, resized is nil. rounded is the object's rounded size afterwards.
-func (f *Front) resize(address uintptr, kept, n, align int) (resized []byte, rounded int, err error) {
-	for {
-		resized, rounded, spares, err := f.tryResize(address, kept, n, align)
-		if !spares || !f.reclaim(n-rounded, err) {
-			f.stir()
-			return resized, rounded, err
+// resize makes the live object that starts with b n bytes long and zero after b, if that needs no
+// other slot. If it does, resized is nil. size is the object's rounded size afterwards.
+func (f *Front) resize(b []byte, n, align int) (resized []byte, size int, err error) {
+	if f.row(pin.Pin()) != nil { // then Close waits for the Unpin
+		if span, _, err := f.find(addressOf(b)); err == nil && span.Class() != core.Large {
+			size = span.ObjectSize()
+			resized = resizeSmall(b, n, align, size)
 		}
 	}
+	pin.Unpin()
+	for again := size == 0; again; {
+		var spares bool
+		resized, size, spares, err = f.resizeSlow(b, n, align)
+		again = spares && f.reclaim(n-size, err)
+		f.stir()
+	}
+	return resized, size, err
 }
 
-func (f *Front) tryResize(address uintptr, kept, n, align int) (resized []byte, rounded int, spares bool, err error) {
+func resizeSmall(b []byte, n, align, size int) []byte {
+	if n == 0 || n > size || addressOf(b)&uintptr(align-1) != 0 {
+		return nil
+	}
+	core.Expose(addressOf(b), n, size)
+	resized := core.Bytes(addressOf(b), n)
+	clear(resized[len(b):])
+	return resized
+}
+
+// resizeSlow is one try at resize. If memory is short, spares says whether the lists may hold some.
+func (f *Front) resizeSlow(b []byte, n, align int) (resized []byte, size int, spares bool, err error) {
 	f.gate.RLock()
 	defer f.gate.RUnlock()
+	address := addressOf(b)
 	span, _, err := f.find(address)
 	if err != nil {
 		return nil, 0, false, err
 	}
-	rounded = span.ObjectSize()
-	switch {
-	case n == 0 || address%uintptr(align) != 0:
-	case span.Class() == core.Large:
-		raceFreeing(address)
-		if address, err = f.central.ResizeLarge(address, kept, n); err != nil {
-			return nil, rounded, f.refused(n-rounded, err), err
-		}
-		raceAllocated(address)
-		resized, rounded = core.Bytes(address, n), span.ObjectSize()
-	case n <= rounded:
-		core.Expose(address, n, rounded)
-		resized = core.Bytes(address, n)
-		clear(resized[kept:])
+	if size = span.ObjectSize(); span.Class() != core.Large || n == 0 {
+		return resizeSmall(b, n, align, size), size, false, nil
 	}
-	return resized, rounded, false, nil
+	raceFreeing(address)
+	if address, err = f.central.ResizeLarge(address, len(b), n); err != nil {
+		return nil, size, f.refused(n-size, err), err
+	}
+	raceAllocated(address)
+	return core.Bytes(address, n), span.ObjectSize(), false, nil
 }
 
-// whileOpen holds Close off during a write, which could otherwise land in another allocator's pages.
-func (f *Front) whileOpen(write func()) error {
+// copyWhileOpen copies up to core.MaxSmall bytes. It holds Close off meanwhile, or they could land in
+// another allocator's pages.
+func (f *Front) copyWhileOpen(to, from []byte) error {
+	open := f.row(pin.Pin()) != nil
+	if open {
+		copy(to, from)
+	}
+	pin.Unpin()
+	if open {
+		return nil
+	}
+	return f.whileOpen(func() { copy(to, from) })
+}
+
+// whileOpen does work unless the Front is closed, and holds Close off meanwhile.
+func (f *Front) whileOpen(work func()) error {
 	f.gate.RLock()
 	defer f.gate.RUnlock()
 	err := f.CheckOpen()
 	if err == nil {
-		write()
+		work()
 	}
 	return err
 }
+
+func addressOf(b []byte) uintptr { return uintptr(unsafe.Pointer(unsafe.SliceData(b))) }

@@ -51,8 +51,8 @@ func (f *Front) allocate(n, align int) ([]byte, error) {
 	}
 	for {
 		address, spares, err := f.fetch(class&f.classMask, n)
+		f.stir()
 		if err == nil {
-			f.stir()
 			return core.Bytes(address, n), nil
 		}
 		if !spares || !f.reclaim(n, err) {

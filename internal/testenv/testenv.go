@@ -10,6 +10,7 @@ import (
 	"sync"
 	"sync/atomic"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/require"
 
@@ -152,3 +153,11 @@ func Repeat(step func(i int)) (stop func()) {
 
 // Err drops the value of a call that is expected to fail.
 func Err[T any](_ T, err error) error { return err }
+
+// Await polls until done returns true. Its deadline only keeps a failure from hanging.
+func Await(t *testing.T, done func() bool) {
+	t.Helper()
+	for deadline := time.Now().Add(30 * time.Second); !done(); time.Sleep(time.Millisecond) {
+		require.True(t, time.Now().Before(deadline), "it never came to pass")
+	}
+}

@@ -1,0 +1,156 @@
+package integration
+
+import (
+	"fmt"
+	"math"
+	"os"
+	"path/filepath"
+	"strings"
+	"syscall"
+	"testing"
+	"unsafe"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/arena/arena"
+	"github.com/arena/arena/internal/core"
+	. "github.com/arena/arena/internal/testenv"
+	"github.com/arena/arena/offheap"
+)
+
+// cycle dirties size bytes, which must be zero, and releases them. It returns a stale view.
+func cycle(t *testing.T, size int) []byte {
+	t.Helper()
+	a := Must(arena.NewArena(arena.Options{}))
+	b := Must(a.Allocate(size))
+	require.True(t, Filled(b, 0))
+	Fill(b, 1)
+	require.NoError(t, a.Close())
+	offheap.Trim()
+	return b
+}
+
+// advisedHuge reports whether the mapping that holds b is advised for huge pages.
+func advisedHuge(b []byte) bool {
+	address, within := uintptr(unsafe.Pointer(&b[0])), false
+	for line := range strings.Lines(string(Must(os.ReadFile("/proc/self/smaps")))) {
+		var start, end uintptr
+		if n, _ := fmt.Sscanf(line, "%x-%x", &start, &end); n == 2 {
+			within = start <= address && address < end
+		} else if within && strings.HasPrefix(line, "VmFlags:") {
+			return strings.Contains(line, " hg")
+		}
+	}
+	panic("the address is not mapped")
+}
+
+func skipWithoutHugePages(t *testing.T) {
+	t.Helper()
+	SkipUnlessMeasurable(t)
+	if Child() == "" && !advisedHuge(cycle(t, 2<<20)) {
+		t.Skip("this system or build has no huge pages")
+	}
+}
+
+func TestAnyLargeSpanGetsHugePages(t *testing.T) {
+	if skipWithoutHugePages(t); !Alone(t) {
+		return
+	}
+	all := openAll("", 0)
+	defer all.close(t)
+	pool := Must(offheap.NewPool[[64]byte](offheap.PoolOptions{InitialCount: 100_000}))
+	defer pool.Close()
+	assert.True(t, advisedHuge(Must(all.heap.Allocate(2<<20+1))))
+	assert.True(t, advisedHuge(Must(all.arena.Allocate(5_000_000))))
+	assert.True(t, advisedHuge(Must(all.arena.Allocate(300_000))), "in an arena that is large already")
+	assert.True(t, advisedHuge(Must(pool.Allocate())[:]))
+	small := Must(all.heap.Allocate(1 << 20))
+	assert.False(t, advisedHuge(small))
+	assert.True(t, advisedHuge(Must(all.heap.Reallocate(small, 9_000_000))))
+
+	store := Must(core.NewStore())
+	defer store.Destroy()
+	assert.Zero(t, Must(store.Take(core.HugePageSize))%core.HugePageSize, "after spans of odd sizes")
+	require.NoError(t, core.CheckPages())
+}
+
+func TestAHugePageThatASpanEndedInIsReleasedWithIt(t *testing.T) {
+	if !Measuring(t) {
+		return
+	}
+	cycle(t, 2<<20)
+	before := Memory(t).Resident
+	cycle(t, 2<<20+1)
+	assert.Less(t, Memory(t).Resident-before, int64(miB))
+}
+
+func TestHugePagesCanBeSwitchedOff(t *testing.T) {
+	skipWithoutHugePages(t)
+	if Child() != "" {
+		assert.Equal(t, Child(), fmt.Sprint(advisedHuge(cycle(t, 2<<20))))
+		return
+	}
+	for value, advised := range map[string]bool{"0": false, " Off": false, "on": true, "maybe": true} {
+		t.Setenv(core.HugePagesVariable, value)
+		output := MustSpawn(t, fmt.Sprint(advised))
+		assert.Equal(t, value == "maybe", strings.Contains(output, "neither on nor off"), output)
+	}
+}
+
+func TestHugePagesAboveTwoMiBAreNotAskedFor(t *testing.T) {
+	if skipWithoutHugePages(t); !Alone(t) {
+		return
+	}
+	sizeFile := filepath.Join(t.TempDir(), "hpage_pmd_size")
+	for i, size := range []int{2 << 20, 32 << 20} {
+		require.NoError(t, os.WriteFile(sizeFile, fmt.Appendln(nil, size), 0o600))
+		core.ChooseHugePages(sizeFile)
+		a := Must(arena.NewArena(arena.Options{}))
+		assert.Equal(t, i == 0, advisedHuge(Must(a.Allocate(64<<20)))) // a region of its own
+		defer a.Close()
+	}
+}
+
+func TestLockedMemoryIsReleased(t *testing.T) {
+	if !Measuring(t) {
+		return
+	}
+	const onFault = 4 // MCL_ONFAULT, or all that the Go runtime has mapped would be read in
+	if err := syscall.Mlockall(syscall.MCL_CURRENT | syscall.MCL_FUTURE | onFault); err != nil {
+		t.Log("this process may not lock its memory:", err)
+		return
+	}
+	before := Memory(t).Resident
+	for range 2 {
+		cycle(t, 32<<20)
+	}
+	assert.Less(t, Memory(t).Resident-before, int64(8*miB))
+	assert.Zero(t, offheap.Total().Held)
+}
+
+func TestMemoryIsZeroWhereTheSystemIgnoresAdvice(t *testing.T) {
+	if !Alone(t) {
+		return
+	}
+	core.Discard.Fail(0, math.MaxInt64)
+	for _, size := range []int{100_000, 100_000, 4 << 20, 4 << 20} {
+		cycle(t, size)
+	}
+	assert.Zero(t, offheap.Total().Held)
+}
+
+func TestARangeThatAFailedRemapUnmappedIsNeverHandedOut(t *testing.T) {
+	if SkipIfInstrumented(t); !Alone(t) {
+		return
+	}
+	core.Discard.Fail(0, math.MaxInt64) // so that every release maps afresh
+	for skip := range int64(2) {        // the span's own release, and that of the huge page it ends in
+		core.Remap.Fail(skip, 1)
+		stale := cycle(t, 5<<19)
+		require.EqualValues(t, 1, core.Remap.Fail(0, 0))
+		assert.True(t, Filled(stale, 0), "it stays readable")
+		cycle(t, 5<<19)
+		require.NoError(t, core.CheckPages())
+	}
+}

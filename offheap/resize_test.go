@@ -1,0 +1,116 @@
+package offheap
+
+import (
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	. "github.com/arena/arena/internal/testenv"
+)
+
+func TestGrowingInSmallStepsCopiesLittle(t *testing.T) {
+	const step = 4 << 10
+	final := Scale(32 << 20)
+	for _, c := range []struct{ buffers, limit int }{{1, 0}, {2, 0}, {2, 5 * final / 2}} { // two block each other
+		h := openHeap(t, Size(c.limit))
+		buffers, copied := make([][]byte, c.buffers), 0
+		for n := step; n <= final; n += step {
+			for i, old := range buffers {
+				b := Must(h.Reallocate(old, n))
+				if addressOf(b) != addressOf(old) {
+					copied += len(old)
+				}
+				require.True(t, Filled(b[len(old):], 0))
+				Fill(b[len(old):], byte(i+1))
+				buffers[i] = b
+			}
+			require.Less(t, copied, 10*final*c.buffers)
+		}
+		for i, b := range buffers {
+			assert.True(t, Filled(b, byte(i+1)))
+		}
+		require.NoError(t, h.front.Check())
+		require.NoError(t, h.Close())
+	}
+}
+
+func TestGrowingNeedsRoomOnlyForTheNewSize(t *testing.T) {
+	if !Alone(t) { // so that the neighbour is next to it
+		return
+	}
+	for _, blocked := range []bool{false, true} {
+		h := openHeap(t, 64*MiB)
+		b := Must(h.Allocate(33 << 20))
+		Fill(b, 3)
+		if blocked {
+			Must(h.Allocate(3 << 20))
+		}
+		grown := Must(h.Reallocate(b[:len(b)-5], 34<<20))
+		assert.Equal(t, blocked, addressOf(grown) != addressOf(b))
+		assert.True(t, Filled(grown[:len(b)-5], 3) && Filled(grown[len(b)-5:], 0))
+		assert.Len(t, Must(h.Reallocate(grown, 55<<20)), 55<<20)
+		Must(h.Allocate(6 << 20)) // the leeway gives way
+		require.NoError(t, h.front.Check())
+		require.NoError(t, h.Close())
+		Trim()
+	}
+}
+
+func TestAMoveAtTheLimitIsNeverResidentTwice(t *testing.T) {
+	if !Measuring(t) {
+		return
+	}
+	h, before := openHeap(t, 64*MiB), Memory(t).Resident
+	b := Must(h.Allocate(50 << 20))
+	Fill(b, 3)
+	Must(h.Allocate(3 << 20))
+	require.NotEqual(t, addressOf(b), addressOf(Must(h.Reallocate(b, 51<<20))))
+	assert.Less(t, Memory(t).PeakResident-before, int64(64*MiB))
+}
+
+func TestShrinkingReturnsTheTailAndMakesNoCopy(t *testing.T) {
+	h := openHeap(t, 0)
+	b := Must(h.Allocate(16 << 20))
+	Fill(b, 3)
+	peak := h.Stats().Peak
+	shrunk := Must(h.Reallocate(b, 5<<20+1))
+	assert.Equal(t, addressOf(b), addressOf(shrunk))
+	assert.Equal(t, 5*MiB+8*KiB, h.Stats().InUse)
+	assert.LessOrEqual(t, h.Stats().Held, 5*MiB+16*KiB)
+	assert.Equal(t, peak, h.Stats().Peak)
+
+	b = Must(h.Reallocate(shrunk, 16<<20))
+	assert.True(t, Filled(b[:len(shrunk)], 3) && Filled(b[len(shrunk):], 0))
+	assert.True(t, Filled(Must(h.Reallocate(b, 100)), 3))
+	assert.EqualValues(t, 104, h.Stats().InUse)
+	assert.Less(t, h.Stats().Held, 64*KiB)
+}
+
+// FuzzResize plays a few large buffers, which merge, block and overtake each other.
+func FuzzResize(f *testing.F) {
+	Fuzz(f, func(t *testing.T, s *Script) {
+		limit := Size(s.Next(2)) * 10 * MiB
+		h := openHeap(t, limit)
+		var buffers [4][]byte
+		for len(*s) > 0 {
+			i := s.Next(len(buffers))
+			old, n := buffers[i], s.Size(22)
+			if s.Next(4) > 0 {
+				n = (len(old) + n/2) % (6 << 20)
+			}
+			kept := len(old) - min(s.Size(14), len(old))
+			b, err := h.Reallocate(old[:kept], n)
+			if err != nil {
+				require.ErrorIs(t, err, ErrLimit)
+				require.Greater(t, h.Stats().InUse+Size(n-len(old)), limit-MiB)
+				require.True(t, Filled(old, byte(i+1)))
+				continue
+			}
+			require.True(t, len(b) == n && Filled(b[:min(kept, n)], byte(i+1)) && Filled(b[min(kept, n):], 0))
+			Fill(b, byte(i+1))
+			buffers[i] = b
+			require.NoError(t, h.front.Check())
+		}
+	}, 500, 500, 1000, 1000, 1000, 1000)
+}

@@ -26,9 +26,23 @@ func text(s string) func(io.Writer) error {
 	}
 }
 
+// flatFolder is t.TempDir for files alone. Wine 8 lacks the call that os.RemoveAll uses.
+func flatFolder(t *testing.T) string {
+	dir, err := os.MkdirTemp("", "atomicfile") //nolint:usetesting // see above
+	require.NoError(t, err)
+	t.Cleanup(func() {
+		entries, err := os.ReadDir(dir)
+		for _, e := range entries {
+			err = errors.Join(err, os.Remove(filepath.Join(dir, e.Name())))
+		}
+		assert.NoError(t, errors.Join(err, os.Remove(dir)))
+	})
+	return dir
+}
+
 // oldFile makes a folder with one file in it.
 func oldFile(t *testing.T) string {
-	path := filepath.Join(t.TempDir(), "cache")
+	path := filepath.Join(flatFolder(t), "cache")
 	require.NoError(t, os.WriteFile(path, []byte("old"), 0o644))
 	return path
 }
@@ -59,12 +73,20 @@ func TestAFileIsCreatedAndReplaced(t *testing.T) {
 		if runtime.GOOS == "windows" {
 			name = strings.NewReplacer("*", "", "語", "n").Replace(name)
 		}
-		t.Chdir(t.TempDir())
+		t.Chdir(flatFolder(t))
 		for _, contents := range []string{"the first", "next", ""} {
 			require.NoError(t, Replace(t.Context(), name, text(contents)))
 			requireFile(t, name, contents, 1)
 		}
 	}
+}
+
+func TestAFileMayBeLongerThanAStepOfWriteBack(t *testing.T) {
+	path, piece := oldFile(t), strings.Repeat("abc", writeBackStep/5)
+	require.NoError(t, Replace(t.Context(), path, func(w io.Writer) error {
+		return errors.Join(text(piece)(w), text(piece)(w), text("end")(w))
+	}))
+	requireFile(t, path, piece+piece+"end", 1)
 }
 
 func TestTheFileIsSyncedBeforeTheRenameAndTheFolderAfter(t *testing.T) {

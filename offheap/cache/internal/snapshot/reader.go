@@ -151,10 +151,10 @@ func (r *Reader) readLong(entry []byte) ([]byte, error) {
 	if left <= 0 {
 		return nil, refuse("it is damaged: the long entry before byte %d is not long", r.offset)
 	}
-	if keep {
-		entry = slices.Grow(entry, left)
-	} else {
+	if !keep {
 		entry = entry[:0]
+	} else if cap(entry) < end {
+		entry = append(make([]byte, 0, end), entry...)
 	}
 	for left > 0 {
 		f, err := r.readFrame(entry[len(entry):])

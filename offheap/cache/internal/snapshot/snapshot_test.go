@@ -279,7 +279,7 @@ func TestARefusalNamesItsCause(t *testing.T) {
 	_, err = NewWriter(&labelled, "schema\n8", savedAt)
 	require.NoError(t, err)
 	newer := le.AppendUint32([]byte(magic), version+1)
-	folder, err := os.Open(t.TempDir())
+	folder, err := os.Open("testdata")
 	require.NoError(t, err)
 	defer folder.Close()
 	causes := map[string]io.Reader{
@@ -324,7 +324,7 @@ func (w *brokenWriter) Write(b []byte) (int, error) {
 
 func TestIOErrorsComeBackAsTheyAre(t *testing.T) {
 	file, broken := save(t, small[0]), errors.New("broken")
-	for n := range len(file) {
+	for n := range file {
 		_, err := loadAt(io.MultiReader(bytes.NewReader(file[:n]), iotest.ErrReader(broken)), savedAt, 100)
 		require.Same(t, broken, err)
 

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"bytes"
 	"compress/gzip"
 	"encoding/binary"
 	"errors"
@@ -58,9 +59,7 @@ func traceNames() (names []string) {
 
 func loadTrace(name string) trace {
 	path := filepath.Join(*traces, name+traceSuffix)
-	file := must(os.Open(path))
-	defer file.Close()
-	t, err := readTrace(file)
+	t, err := readTrace(bytes.NewReader(must(os.ReadFile(path))))
 	if err != nil {
 		log.Fatalf("trace %q: %v", path, err)
 	}

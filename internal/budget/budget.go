@@ -7,7 +7,6 @@
 package budget
 
 import (
-	"runtime"
 	"runtime/debug"
 	"runtime/metrics"
 	"sync"
@@ -15,6 +14,7 @@ import (
 	"time"
 
 	"github.com/arena/arena/internal/core"
+	"github.com/arena/arena/internal/realtime"
 )
 
 const (
@@ -78,19 +78,8 @@ func start(total int64) *budget {
 	watch := b.watch
 	core.Watcher.Store(&watch)
 	b.adjust(func() {})
-	goOutsideBubble(b.run)
+	realtime.After(0, b.run) // a go statement would join the caller's synctest bubble
 	return b
-}
-
-// goOutsideBubble is the go statement, but f does not join the caller's testing/synctest bubble,
-// which would wait for it and give it a false clock. Cleanups run outside every bubble.
-func goOutsideBubble(f func()) {
-	if now := time.Now(); now != now.Round(0) { // only a bubble's clock has no monotonic reading
-		go f()
-		return
-	}
-	runtime.AddCleanup(new(*byte), func(f func()) { go f() }, f)
-	runtime.GC()
 }
 
 // stop ends the background goroutine of a budget that has ended. One that is yet to run ends itself.

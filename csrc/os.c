@@ -7,6 +7,12 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
+#define READ_WRITE (PROT_READ | PROT_WRITE)
+
+// Strict overcommit counts only writable memory, and mlockall faults all of that in. So this much
+// of the headroom is tried as memory, and the rest only as address space.
+#define WRITABLE_HEADROOM ((size_t)32 << 20)
+
 static struct { int64_t skip, count, failed; } faults[OFFHEAP_OS_CALLS];
 static bool no_huge_pages;
 
@@ -32,8 +38,8 @@ size_t offheap_os_page_size(void) {
 }
 
 // Without MAP_NORESERVE, so that the system can refuse what it could never back.
-static void *map(uintptr_t at, size_t size, int flags) {
-  return mmap((void *)at, size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANON | flags, -1, 0);
+static void *map(uintptr_t at, size_t size, int access, int flags) {
+  return mmap((void *)at, size, access, MAP_PRIVATE | MAP_ANON | flags, -1, 0);
 }
 
 void offheap_os_forbid_huge_pages(void) {
@@ -62,7 +68,7 @@ static bool advice_zeroes;
 // Older qemu-user ignores the advice, and reports success.
 static void try_advice(void) {
   size_t size = offheap_os_page_size();
-  void *page = map(0, size, 0);
+  void *page = map(0, size, READ_WRITE, 0);
   if (page == MAP_FAILED) return;
   *(volatile char *)page = 1;
   advice_zeroes = advise_away(page, size) && *(volatile char *)page == 0;
@@ -94,11 +100,11 @@ static bool discard(uintptr_t start, size_t size) {
 static bool remap(uintptr_t start, size_t size) {
   if (injected(OFFHEAP_OS_REMAP)) {
     offheap_os_unmap(start, size);
-  } else if (map(start, size, MAP_FIXED) != MAP_FAILED) {
+  } else if (map(start, size, READ_WRITE, MAP_FIXED) != MAP_FAILED) {
     return true;
   }
   // If it is a hole, this plugs it for stale readers, at no cost in memory.
-  void *plug = mmap((void *)start, size, PROT_READ, MAP_PRIVATE | MAP_ANON, -1, 0);
+  void *plug = map(start, size, PROT_READ, 0);
   if (plug != MAP_FAILED && plug != (void *)start) (void)munmap(plug, size);
   return false;
 }
@@ -109,10 +115,12 @@ void offheap_os_unmap(uintptr_t start, size_t size) {
 
 uintptr_t offheap_os_map(size_t size, size_t align, size_t headroom) {
   size_t length = size + align + headroom;
-  void *mapped = injected(OFFHEAP_OS_MAP) ? MAP_FAILED : map(0, length, 0);
+  size_t writable = size + align + offheap_min(headroom, WRITABLE_HEADROOM);
+  void *mapped = injected(OFFHEAP_OS_MAP) ? MAP_FAILED : map(0, length, PROT_NONE, 0);
   if (mapped == MAP_FAILED) return 0;
   uintptr_t low = (uintptr_t)mapped, high = low + length;
-  if (high >> OFFHEAP_ADDRESS_BITS) {
+  if (high >> OFFHEAP_ADDRESS_BITS ||
+      mprotect((void *)(high - writable), writable, READ_WRITE) != 0) {
     offheap_os_unmap(low, length);
     return 0;
   }

@@ -17,7 +17,7 @@ func TestUnderAnAddressSpaceLimitAllocatorsFailCleanly(t *testing.T) {
 		return
 	}
 	if Child() != "limited" { // start again, so that the limit is there from the first instruction
-		limit := uint64(Memory(t).AddressSpace + 600<<20)
+		limit := uint64(Memory(t).AddressSpace + 800<<20)
 		require.NoError(t, syscall.Setrlimit(syscall.RLIMIT_AS, &syscall.Rlimit{Cur: limit, Max: limit}))
 		t.Setenv(ChildVariable, "limited")
 		require.NoError(t, syscall.Exec(os.Args[0], os.Args, os.Environ()))

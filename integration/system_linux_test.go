@@ -113,13 +113,17 @@ func TestHugePagesAboveTwoMiBAreNotAskedFor(t *testing.T) {
 }
 
 func TestLockedMemoryIsReleased(t *testing.T) {
-	if !Measuring(t) {
+	if SkipUnlessMeasurable(t); Child() == "" {
+		output, err := Spawn(t, "locked")
+		require.NoError(t, err, output)
+		if strings.Contains(output, "--- SKIP") {
+			t.Skip(output)
+		}
 		return
 	}
 	const onFault = 4 // MCL_ONFAULT, or all that the Go runtime has mapped would be read in
 	if err := syscall.Mlockall(syscall.MCL_CURRENT | syscall.MCL_FUTURE | onFault); err != nil {
-		t.Log("this process may not lock its memory:", err)
-		return
+		t.Skip("this process may not lock its memory:", err)
 	}
 	before := Memory(t).Resident
 	for range 2 {

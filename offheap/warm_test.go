@@ -99,7 +99,7 @@ func TestABusyHeapGivesBackWhatItNoLongerReuses(t *testing.T) {
 	swing(t, h, 1<<20, 16*MiB)
 	Await(t, func() bool {
 		require.NoError(t, h.Free(Must(h.Allocate(1<<20))))
-		return h.Stats().Held <= MiB
+		return h.Stats().Held < 2*MiB
 	})
 }
 

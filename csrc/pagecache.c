@@ -15,9 +15,10 @@
 #define REGION ((size_t)64 << 20)
 
 // Under an address-space limit, regions leave this much. We can report a refusal, but the Go
-// runtime dies of one. Its heap grows by 64 MiB and may map twice that to align it, and a new
-// thread takes a stack and, with glibc, 64 MiB for malloc.
-#define HEADROOM ((size_t)208 << 20)
+// runtime dies of one, and its heap grows by 64 MiB. A new thread takes 8 MiB of stack, and glibc
+// 64 MiB more for it if 128 are free. So the first one leaves 120 MiB, and the next few leave the
+// heap its step.
+#define HEADROOM ((size_t)192 << 20)
 
 // Regions are advised as a whole or in long runs, either for huge pages or against them, and spans
 // keep that kind. So advice costs few mappings, and a small span never makes 2 MiB resident.

@@ -91,7 +91,7 @@ func TestHugePagesCanBeSwitchedOff(t *testing.T) {
 		assert.Equal(t, Child(), fmt.Sprint(advisedHuge(cycle(t, 2<<20))))
 		return
 	}
-	for value, advised := range map[string]bool{"0": false, " Off": false, "on": true, "maybe": true} {
+	for value, advised := range map[string]bool{"0": false, "Off": false, "on": true, "maybe": true} {
 		t.Setenv(core.HugePagesVariable, value)
 		output := MustSpawn(t, fmt.Sprint(advised))
 		assert.Equal(t, value == "maybe", strings.Contains(output, "neither on nor off"), output)

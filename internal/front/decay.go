@@ -1,11 +1,6 @@
 package front
 
-import (
-	"time"
-	"weak"
-
-	"github.com/arena/arena/internal/realtime"
-)
+import "time"
 
 // DecayPeriod is how long a heap's spare memory must go unused before it is given back, which then
 // happens within another period. Only tests change it.
@@ -24,19 +19,8 @@ const (
 // stir notes that a slow path ran. The caller does not hold the gate.
 func (f *Front) stir() {
 	if f.classMask != 0 && f.activity.Load() != active && f.activity.Swap(active) == asleep {
-		f.schedule()
+		f.timer.After(DecayPeriod, f.tick)
 	}
-}
-
-// schedule's timer is never stopped, so it must not keep a closed heap's Front from the collector.
-// The registry keeps that of an open one.
-func (f *Front) schedule() {
-	front := weak.Make(f)
-	realtime.After(DecayPeriod, func() {
-		if f := front.Value(); f != nil {
-			f.tick()
-		}
-	})
 }
 
 // tick gives back what went unused for a period. If the whole heap did, its lists go too, since a
@@ -51,7 +35,7 @@ func (f *Front) tick() {
 	}
 	if !f.activity.CompareAndSwap(quiet, asleep) {
 		f.activity.Store(quiet)
-		f.schedule()
+		f.timer.After(DecayPeriod, f.tick)
 	} else if held >= flushFrom {
 		f.Trim()
 	}

@@ -11,6 +11,7 @@ import (
 
 	"github.com/arena/arena/internal/core"
 	"github.com/arena/arena/internal/pin"
+	"github.com/arena/arena/internal/realtime"
 	"github.com/arena/arena/internal/registry"
 )
 
@@ -29,6 +30,7 @@ type Front struct {
 	growing     sync.Mutex   // guards additions to the table
 	pausedUntil atomic.Int64 // on the monotonic clock, or 0; no list is made before then
 	activity    atomic.Int32 // of a heap; see decay.go
+	timer       realtime.Timer
 }
 
 // New puts a front before central lists, which it then owns.

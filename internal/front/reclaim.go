@@ -77,6 +77,7 @@ func (f *Front) Close() {
 	f.gate.Lock()
 	defer f.gate.Unlock()
 	if !f.closed.Swap(true) {
+		f.timer.Close()
 		f.detach()
 		f.central.Destroy()
 	}

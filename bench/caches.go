@@ -111,17 +111,22 @@ var ristrettoCache = cacheKind{"ristretto", func(maxBytes, entrySize int) byteCa
 // inTheCall makes otter evict before Set returns. In the background, it overshoots its cap.
 func inTheCall(work func()) { work() }
 
-var otterCache = cacheKind{"otter", func(maxBytes, _ int) byteCache {
-	c := otter.Must(&otter.Options[string, string]{
-		MaximumWeight: uint64(maxBytes), Weigher: func(k, v string) uint32 { return uint32(len(k) + len(v)) },
-		Executor: inTheCall,
-	})
-	return byteCache{
-		func(k, v []byte) { c.Set(string(k), string(v)) },
-		func(_, k []byte) ([]byte, bool) { return unview(c.GetIfPresent(view(k))) },
-		c.CleanUp,
-	}
-}}
+// Where memory and hits are compared it evicts in the call, and where time is, in the background.
+var otterCache, otterInBackground = otterWith(inTheCall), otterWith(nil)
+
+func otterWith(executor func(func())) cacheKind {
+	return cacheKind{"otter", func(maxBytes, _ int) byteCache {
+		c := otter.Must(&otter.Options[string, string]{
+			MaximumWeight: uint64(maxBytes), Weigher: func(k, v string) uint32 { return uint32(len(k) + len(v)) },
+			Executor: executor,
+		})
+		return byteCache{
+			func(k, v []byte) { c.Set(string(k), string(v)) },
+			func(_, k []byte) ([]byte, bool) { return unview(c.GetIfPresent(view(k))) },
+			c.CleanUp,
+		}
+	}}
+}
 
 var lockedMap = cacheKind{"locked map", func(int, int) byteCache {
 	var mu sync.RWMutex

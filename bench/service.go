@@ -25,7 +25,7 @@ const (
 )
 
 func serviceExperiments() []experiment {
-	kinds := []cacheKind{ours, fastCache, freeCache, otterCache, lockedMap}
+	kinds := []cacheKind{ours, fastCache, freeCache, otterInBackground, lockedMap}
 	tuned := func(name string, setUp func()) side {
 		return side{name: name, measure: func() figures { setUp(); return serve(ours) }}
 	}

@@ -110,7 +110,7 @@ func TestALeakIsReportedOnceAndKeepsItsMemory(t *testing.T) {
 	assert.Equal(t, 4, strings.Count(warnings, `level=WARN`))
 	assert.Regexp(t, fmt.Sprintf(`kind=arena name="dropped\\n" held="1.0 MiB" site=.*process_test.go:%d`, line), warnings)
 
-	assert.Len(t, offheap.Allocators(), 8)
+	assert.Len(t, offheap.Allocators(), 7, "the dropped cache was released")
 	for _, s := range offheap.Allocators() {
 		assert.Equal(t, s.Name != "alive", s.Leaked, s)
 		assert.Positive(t, s.InUse)

@@ -8,8 +8,8 @@
 package cache
 
 import (
-	"errors"
 	"fmt"
+	"runtime"
 	"time"
 
 	"github.com/arena/arena/internal/fail"
@@ -18,7 +18,7 @@ import (
 	"github.com/arena/arena/offheap"
 	"github.com/arena/arena/offheap/cache/internal/clock"
 	"github.com/arena/arena/offheap/cache/internal/engine"
-	"github.com/arena/arena/offheap/cache/internal/space"
+	"github.com/arena/arena/offheap/cache/internal/shard"
 )
 
 const kind = "cache"
@@ -35,20 +35,19 @@ type Options struct {
 // Cache maps keys to values. Every method is safe for concurrent use, Close too. Make one with
 // [New]; the zero value acts as closed.
 type Cache struct {
-	store  *engine.Engine // nil in the zero value
-	handle registry.Handle
+	// Both are nil in the zero value. A method that uses the engine keeps c alive until it is done.
+	engine *engine.Engine
+	life   *life
 }
 
-// New makes an empty cache. The caller must Close it.
+// New makes an empty cache. The caller should Close it: one that is dropped keeps its memory until the
+// collector finds it, and is then reported to the default slog logger, once for each creation site.
 func New(o Options) (*Cache, error) {
-	if err := engine.CheckMaxBytes(o.MaxBytes); err != nil {
-		return nil, registry.Refuse(kind, o.Name, "create", err)
-	}
-	s, err := engine.New(int64(o.MaxBytes))
+	e, err := engine.New(int64(o.MaxBytes))
 	if err != nil {
 		return nil, registry.Refuse(kind, o.Name, "create", err)
 	}
-	return &Cache{s, registry.Open(kind, o.Name, s)}, nil
+	return &Cache{e, newLife(e, registry.Open(kind, o.Name, e))}, nil
 }
 
 // Set stores a copy of value under a copy of key, without a TTL, evicting other entries if it must.
@@ -65,79 +64,93 @@ func (c *Cache) SetWithTTL(key, value []byte, ttl time.Duration) error {
 	if ttl <= 0 {
 		return c.refuseSet(key, len(value), fail.Invalid(fmt.Sprintf("the TTL is %v; it must be positive", ttl)))
 	}
-	return c.set(key, value, clock.Now().After(ttl))
+	return c.set(key, value, clock.In(ttl))
 }
 
 func (c *Cache) set(key, value []byte, expiry clock.Instant) error {
-	if c.store == nil {
+	if c.engine == nil {
 		return c.refuseSet(key, len(value), offheap.ErrClosed)
 	}
-	hash := c.store.Hash(key)
-	var stock space.List
-	_, err := c.store.TrySet(hash, key, value, expiry, &stock)
-	if err != nil && errors.Is(err, space.ErrFull) {
-		err = c.store.MakeRoomAndSet(hash, key, value, expiry)
-	}
-	if err != nil {
+	var w shard.Write // a literal would be built elsewhere and copied, which stalls
+	w.Key, w.Value, w.Expiry = key, value, expiry
+	w.Hash = c.engine.Hash(key)
+	if _, err := c.engine.Set(&w, nil); err != nil {
 		return c.refuseSet(key, len(value), err)
 	}
+	runtime.KeepAlive(c)
 	return nil
 }
 
 func (c *Cache) refuseSet(key []byte, valueLen int, cause error) error {
 	c.Delete(key)
-	if c.store != nil && c.store.Closed.Load() {
-		cause = offheap.ErrClosed
-	}
-	request := fmt.Sprintf("set a key of %s to a value of %s", human.Exact(int64(len(key))), human.Exact(int64(valueLen)))
-	return c.handle.Refuse(request, cause)
+	return c.refuse(fmt.Sprintf("set a key of %s to a value of %s", human.Exact(int64(len(key))), human.Exact(int64(valueLen))), cause)
 }
 
-// Get appends key's value to dst and reports true, or returns dst as it was and false.
+// refuse words a failure. Once the cache is closed, that is the cause.
+func (c *Cache) refuse(request string, cause error) error {
+	if c.closed() {
+		cause = offheap.ErrClosed
+	}
+	return c.handle().Refuse(request, cause)
+}
+
+func (c *Cache) closed() bool { return c.engine == nil || c.engine.Closed() }
+
+// Get appends key's value to dst and reports true, or returns dst as it was and false. Either way it
+// may have zeroed bytes of dst beyond the length that it returns.
 func (c *Cache) Get(dst, key []byte) ([]byte, bool) {
-	if c.store == nil {
+	if c.engine == nil {
 		return dst, false
 	}
-	hash := c.store.Hash(key)
-	c.store.Layout.Load().PrefetchBucket(hash, false)
-	return c.store.Get(hash, dst, key)
+	value, ok := c.engine.Get(c.engine.Hash(key), dst, key)
+	runtime.KeepAlive(c)
+	return value, ok
 }
 
 // Delete removes key's entry, and reports whether there was one that had not expired.
 func (c *Cache) Delete(key []byte) bool {
-	return c.store != nil && c.store.Delete(c.store.Hash(key), key)
+	if c.engine == nil {
+		return false
+	}
+	hash := c.engine.Hash(key)
+	was, _ := c.engine.Shard(hash).Delete(hash, key, nil)
+	runtime.KeepAlive(c)
+	return was
 }
 
 // Len is the number of entries. An expired one counts until it is looked up or its room is needed.
-func (c *Cache) Len() int { return int(c.store.Count().Entries) }
+func (c *Cache) Len() int { return int(c.count().Entries) }
 
 // Resize changes MaxBytes. A smaller cap drops the values that are too long for it, evicts as usual
-// until the rest fits, with up to 2 MiB to spare, and lowers resident memory before it returns. Most
-// Sets wait for it; Gets wait for long only if the cap changes severalfold.
+// until the rest fits, with up to 2 MiB to spare, and lowers resident memory before it returns. Other
+// calls go on beside it, unless the cap changes severalfold from or to less than 320 MiB.
 func (c *Cache) Resize(maxBytes offheap.Size) error {
+	defer runtime.KeepAlive(c)
 	err := offheap.ErrClosed
-	if c.store != nil {
-		err = c.store.Resize(maxBytes)
+	if c.engine != nil {
+		err = c.engine.Resize(int64(maxBytes))
 	}
 	if err != nil {
-		return c.handle.Refuse("resize to "+maxBytes.String(), err)
+		return c.refuse("resize to "+maxBytes.String(), err)
 	}
 	return nil
 }
 
 // Clear removes every entry and returns the memory to the system. The counts in Stats go on.
 func (c *Cache) Clear() {
-	if c.store != nil {
-		c.store.Clear(false)
+	if c.engine != nil {
+		c.engine.Clear(false)
+		runtime.KeepAlive(c)
 	}
 }
 
 // Close releases the memory. Afterwards writes get [offheap.ErrClosed] and reads miss. Calling it
 // again does nothing.
 func (c *Cache) Close() error {
-	if c.store != nil {
-		c.handle.Close()
-		c.store.Clear(true)
+	if c.engine != nil {
+		c.life.cleanup.Stop()
+		c.life.close()
+		runtime.KeepAlive(c)
 	}
 	return nil
 }

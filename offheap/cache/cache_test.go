@@ -18,9 +18,9 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/arena/arena/internal/core"
 	. "github.com/arena/arena/internal/testenv"
 	"github.com/arena/arena/offheap"
-	"github.com/arena/arena/offheap/cache/internal/engine"
 	"github.com/arena/arena/offheap/cache/internal/entry"
 	"github.com/arena/arena/offheap/cache/internal/index"
 	"github.com/arena/arena/offheap/cache/internal/shard"
@@ -37,8 +37,8 @@ func open(t *testing.T, maxBytes offheap.Size) *Cache {
 	require.NoError(t, err)
 	t.Cleanup(func() { require.NoError(t, c.Close()) })
 	random := rand.NewPCG(*seed, 0)
-	for i := range c.store.Secrets {
-		c.store.Secrets[i] = random.Uint64()
+	for i := range c.engine.Secrets {
+		c.engine.Secrets[i] = random.Uint64()
 	}
 	return c
 }
@@ -123,7 +123,7 @@ func TestSetIsSeenAtOnceInAFullCache(t *testing.T) {
 
 func TestAConstantHashGivesNoWrongValue(t *testing.T) {
 	c := open(t, miB)
-	c.store.Mask = 0
+	c.engine.Mask = 0
 	fill(t, c, 0, 2000, 20)
 	assert.Equal(t, index.SplitAt, present(t, c, 0, 2000, 20))
 	yielded := 0
@@ -136,8 +136,8 @@ func TestAConstantHashGivesNoWrongValue(t *testing.T) {
 
 func TestEachCacheHasItsOwnSeed(t *testing.T) {
 	one, other := Must(New(Options{MaxBytes: miB})), Must(New(Options{MaxBytes: miB}))
-	for _, key := range [][]byte{nil, keyOf(1), make([]byte, entry.ShortKey+1)} {
-		assert.NotEqual(t, one.store.Hash(key), other.store.Hash(key))
+	for _, key := range [][]byte{nil, keyOf(1), make([]byte, 33)} {
+		assert.NotEqual(t, one.engine.Hash(key), other.engine.Hash(key))
 	}
 	require.NoError(t, errors.Join(one.Close(), other.Close()))
 }
@@ -147,7 +147,7 @@ func TestEntriesUpToAnEighthAreStored(t *testing.T) {
 		c := open(t, maxBytes)
 		fill(t, c, 0, int(maxBytes/100), 100)
 		for i := range 20 {
-			key, value := valueOf(i, engine.MaxKey), valueOf(i, int(maxBytes/8))
+			key, value := valueOf(i, entry.MaxKey), valueOf(i, int(maxBytes/8))
 			require.NoError(t, c.Set(key, value))
 			got, _ := c.Get(nil, key)
 			require.True(t, bytes.Equal(value, got))
@@ -168,7 +168,7 @@ func TestARefusedSetDropsOnlyItsOwnKey(t *testing.T) {
 	err := c.Set(keyOf(0), make([]byte, miB/8+1))
 	require.ErrorIs(t, err, offheap.ErrLimit)
 	require.ErrorContains(t, err, "a value may have 128 KiB (131072 bytes)")
-	err = c.Set(make([]byte, engine.MaxKey+1), nil)
+	err = c.Set(make([]byte, entry.MaxKey+1), nil)
 	require.ErrorIs(t, err, offheap.ErrLimit)
 	require.ErrorContains(t, err, "65535")
 	require.ErrorIs(t, c.SetWithTTL(keyOf(1), nil, 0), offheap.ErrInvalid)
@@ -262,7 +262,7 @@ func TestStatsCountAndReadWell(t *testing.T) {
 func FuzzCache(f *testing.F) {
 	Fuzz(f, func(t *testing.T, s *Script) {
 		c := open(t, offheap.Size(1+s.Next(3))*miB)
-		c.store.Mask >>= 30 * s.Next(3)
+		c.engine.Mask >>= 30 * s.Next(3)
 		model := map[string][]byte{}
 		lost := int64(0) // evictions that the model has noticed
 		observe := func(key []byte) {
@@ -297,7 +297,7 @@ func FuzzCache(f *testing.F) {
 			switch op := s.Next(256); {
 			case op < 130:
 				set(key, s.Size(18), time.Duration(op%2)*time.Hour)
-			case op < 135 && c.store.Mask == math.MaxUint64:
+			case op < 135 && c.engine.Mask == math.MaxUint64:
 				for i := range s.Size(12) {
 					set(keyOf(id<<8+i), op%3*20, 0)
 				}
@@ -354,4 +354,11 @@ func TestCacheSurvivesSystemFaults(t *testing.T) {
 		use(600, 1500)
 		require.NoError(t, c.Close())
 	})
+}
+
+// validate checks the invariants of an idle cache.
+func validate(t *testing.T, c *Cache) {
+	t.Helper()
+	require.NoError(t, c.engine.Check())
+	require.NoError(t, core.CheckPages())
 }

@@ -1,210 +1,173 @@
-// Package engine finds a key's shard, makes room and resizes.
+// Package engine is a cache without its API: it finds a key's shard, makes room, and resizes.
+//
+// The packages below it each own one thing, and import only those after them:
+//
+//	shard    one lock over one index and its logs
+//	logs     a shard's segments: appending, the queues, what is due
+//	policy   what is admitted, kept and evicted
+//	index    hash to location
+//	entry    an entry's bytes
+//	space    extents and free segments, under the cap
+//	seqlock  reads without a lock
+//	clock    expiry
+//
+// docs/design.md gives the vocabulary, and the paths through them.
 package engine
 
 import (
 	"fmt"
-	"math"
-	"math/bits"
 	"sync"
 	"sync/atomic"
 
 	"github.com/arena/arena/internal/core"
 	"github.com/arena/arena/internal/fail"
 	"github.com/arena/arena/internal/human"
-	"github.com/arena/arena/offheap"
 	"github.com/arena/arena/offheap/cache/internal/clock"
 	"github.com/arena/arena/offheap/cache/internal/entry"
 	"github.com/arena/arena/offheap/cache/internal/shard"
 	"github.com/arena/arena/offheap/cache/internal/space"
 )
 
-const (
-	minMaxBytes = offheap.MiB
-	maxMaxBytes = space.MaxExtents * space.ExtentSize // 1 TiB: what an index slot can address
-	MaxKey      = math.MaxUint16
-	maxValue    = 1 << 30
-)
+// Engine is safe for concurrent use. Locks are taken in the order of its fields, then shards, then space.
+type Engine struct {
+	entry.Hasher
+	layout atomic.Pointer[layout]
+	space  *space.Space
+	tally  tally
+	closed atomic.Bool
 
-func CheckMaxBytes(n offheap.Size) error {
-	if n < minMaxBytes || n > maxMaxBytes {
-		return fail.Invalid(fmt.Sprintf("MaxBytes is %s; it must be from 1 MiB to 1 TiB", human.Exact(int64(n))))
+	_ [128]byte // every lookup reads the above
+
+	tidying   sync.Mutex   // lets one Resize, Clear, Close or step of Trim run at a time
+	gate      sync.RWMutex // read-locked by Sets that hold segments outside a shard's lock
+	gathering sync.Mutex   // lets one very large Set at a time collect its segments
+	dice      atomic.Uint64
+}
+
+// A layout is what Resize replaces.
+type layout struct {
+	shard.Group
+	maxBytes int64 // as Stats shows it: never less than is held
+	maxValue int
+}
+
+// New makes an empty engine.
+func New(maxBytes int64) (*Engine, error) {
+	if err := checkMaxBytes(maxBytes); err != nil {
+		return nil, err
+	}
+	sp, err := space.New()
+	if err != nil {
+		return nil, err
+	}
+	e := &Engine{Hasher: entry.NewHasher(), space: sp, tally: newTally()}
+	e.layout.Store(&layout{*shard.NewGroup(sp, &e.Hasher, shardsFor(maxBytes), maxBytes), maxBytes, maxValue(maxBytes)})
+	sp.Extend(segmentsIn(maxBytes))
+	e.setLimit(segmentsIn(maxBytes))
+	return e, nil
+}
+
+func checkMaxBytes(n int64) error {
+	if n < 1<<20 || n > space.MaxBytes {
+		return fail.Invalid(fmt.Sprintf("MaxBytes is %s; it must be from 1 MiB to 1 TiB", human.Exact(n)))
 	}
 	return nil
 }
 
-// Engine is all of a Cache but its handle, which the registry must not keep reachable.
-//
-// Locks are taken in the order gate, gathering, shards, space. Only a holder of the gate's write
-// lock takes more than one shard's.
-type Engine struct {
-	entry.Hasher
-	Layout   atomic.Pointer[layout]
-	maxBytes atomic.Int64
-	Closed   atomic.Bool
+func segmentsIn(maxBytes int64) int { return int(maxBytes / space.SegmentCost) }
 
-	Space space.Space
+func maxValue(maxBytes int64) int { return int(min(maxBytes/8, entry.MaxValue)) }
 
-	gate      sync.RWMutex // Sets that make room read-lock it; Resize, Clear and Close write-lock it
-	gathering sync.Mutex   // lets one large Set at a time collect its segments
+// MaxValue is the longest value that can be stored now.
+func (e *Engine) MaxValue() int { return e.layout.Load().maxValue }
 
-	dice atomic.Uint64 // seeds random choices, so that the hasher's secrets are the only chance there is
-}
+// Closed reports whether Close was called.
+func (e *Engine) Closed() bool { return e.closed.Load() }
 
-// A layout is what may be read before any lock is taken. Resize replaces it.
-type layout struct {
-	shards []shard.Shard
-	memory space.Memory
-}
+// Shard is the one for a hash. It stays good, since a shard that is replaced passes calls on.
+func (e *Engine) Shard(hash uint64) *shard.Shard { return e.layout.Load().Of(hash) }
 
-func (c *Engine) Shards() []shard.Shard { return c.Layout.Load().shards }
-
-func (c *Engine) setShards(shards []shard.Shard) { c.Layout.Store(&layout{shards, c.Space.Memory}) }
-
-func New(maxBytes int64) (*Engine, error) {
-	extents, err := core.NewStore()
-	if err != nil {
-		return nil, err
+// Get is a lookup that counts: as a hit or a miss, and as a read.
+func (e *Engine) Get(hash uint64, dst, key []byte) ([]byte, bool) {
+	s := e.Shard(hash)
+	value, ok := s.GetPlain(hash, dst, key)
+	if !ok {
+		value, _, ok = s.Get(hash, dst, key, shard.Read)
 	}
-	c := &Engine{Hasher: entry.NewHasher()}
-	c.Space.Account = extents
-	c.Space.SetLimit(int(maxBytes / space.SegmentCost))
-	c.maxBytes.Store(maxBytes)
-	c.setShards(c.newShards(shardsFor(maxBytes), 0))
-	return c, nil
+	e.tally.add(ok)
+	return value, ok
 }
 
-// shardsFor gives each shard at least 2 MiB, of which its half-filled segments waste 1% at most.
-func shardsFor(maxBytes int64) int {
-	n := 160
-	for n > 1 && maxBytes < int64(n)*2<<20 {
-		n /= 2
+// Prefetch starts loading the buckets of all the hashes, and then their entries.
+func (e *Engine) Prefetch(hashes []uint64) {
+	l := e.layout.Load()
+	for _, hash := range hashes {
+		l.Of(hash).PrefetchBucket(hash)
 	}
-	return n
-}
-
-func (c *Engine) newShards(n int, generation uint8) []shard.Shard {
-	shards := make([]shard.Shard, n)
-	for i := range shards {
-		s := &shards[i]
-		s.Space, s.Hasher, s.Shards, s.Number, s.Generation = &c.Space, &c.Hasher, uint64(n), uint8(i), generation
+	for _, hash := range hashes {
+		l.Of(hash).PrefetchEntry(hash)
 	}
-	// Besides one move, the reserve covers the logs that open a segment before they have freed one.
-	c.Space.Reserve = shard.MoveStock + 1 + n/2
-	return shards
 }
 
-func ShardOf(shards []shard.Shard, hash uint64) *shard.Shard {
-	i, _ := bits.Mul64(hash, uint64(len(shards)))
-	return &shards[i]
-}
-
-// lock returns hash's shard, locked.
-func (c *Engine) lock(hash uint64) *shard.Shard {
-	for {
-		s := ShardOf(c.Shards(), hash)
-		s.Mu.Lock()
-		if !s.Replaced {
-			return s
+// Touch gives a live entry another expiry, and reports whether it did.
+func (e *Engine) Touch(key []byte, expiry clock.Instant) bool {
+	hash := e.Hash(key)
+	for s := e.Shard(hash); ; {
+		if live, done := s.Touch(hash, key, expiry); done {
+			return live
 		}
-		s.Mu.Unlock()
-	}
-}
-
-// exclusively runs f under every shard's lock. The caller has write-locked the gate.
-func (c *Engine) exclusively(f func(shards []shard.Shard)) {
-	shards := c.Shards()
-	for i := range shards {
-		shards[i].Mu.Lock()
-		defer shards[i].Mu.Unlock()
-	}
-	f(shards)
-}
-
-func (c *Engine) Get(hash uint64, dst, key []byte) ([]byte, bool) {
-	s := c.lock(hash)
-	ok := true
-	if value := s.GetPlain(hash, key); value != nil {
-		dst = append(dst, value...)
-	} else {
-		dst, ok = s.Get(hash, dst, key)
-	}
-	s.Mu.Unlock()
-	return dst, ok
-}
-
-func (c *Engine) Delete(hash uint64, key []byte) bool {
-	s := c.lock(hash)
-	defer s.Mu.Unlock()
-	return s.Delete(hash, key)
-}
-
-func valueLimit(maxBytes int64) int64 { return min(maxBytes/8, maxValue) }
-
-// TrySet stores an entry without evicting, or fails with errFull and the segments that it needs.
-func (c *Engine) TrySet(hash uint64, key, value []byte, expiry clock.Instant, stock *space.List) (need int, err error) {
-	c.Layout.Load().PrefetchBucket(hash, true)
-	s := c.lock(hash)
-	switch maxBytes := c.maxBytes.Load(); {
-	case c.Closed.Load():
-		err = offheap.ErrClosed
-	case len(key) > MaxKey:
-		err = fmt.Errorf("%w: a key may have %s", offheap.ErrLimit, human.Exact(MaxKey))
-	case int64(len(value)) > valueLimit(maxBytes):
-		err = fmt.Errorf("%w: with MaxBytes of %s, a value may have %s", offheap.ErrLimit,
-			human.Bytes(maxBytes), human.Exact(valueLimit(maxBytes)))
-	default:
-		need, err = s.Set(hash, key, value, expiry, stock)
-	}
-	s.Mu.Unlock()
-	return need, err
-}
-
-func (c *Engine) Clear(andClose bool) {
-	c.gate.Lock()
-	defer c.gate.Unlock()
-	if c.Closed.Load() {
-		return
-	}
-	c.exclusively(func(shards []shard.Shard) {
-		for i := range shards {
-			shards[i].Forget()
+		var watch shard.Watch
+		w := shard.Write{Draft: entry.Draft{Key: key, Expiry: expiry}, Hash: hash, Mode: shard.Retime}
+		var live, stored bool
+		var err error
+		if w.Value, _, live = s.Watch(&watch, hash, nil, key, shard.Peek); live {
+			stored, err = e.Set(&w, &watch)
 		}
-		c.Space.Clear()
-		if andClose {
-			c.Closed.Store(true)
-			c.Space.Account.Destroy()
-		}
-	})
-}
-
-// Count sums the shards' counts. A nil store has none.
-func (c *Engine) Count() (sum shard.Counts) {
-	if c == nil {
-		return sum
-	}
-	shards := c.Shards()
-	for i := range shards {
-		s := &shards[i]
-		s.Mu.Lock()
-		sum.Add(s.Counts)
-		replaced := s.Replaced
-		s.Mu.Unlock()
-		if replaced {
-			return c.Count()
+		if s.Unwatch(&watch); stored || err != nil {
+			return stored
 		}
 	}
-	return sum
+}
+
+// Counts are those of Stats.
+type Counts struct {
+	shard.Counts
+	Hits, Misses int64
+}
+
+// Count reads them.
+func (e *Engine) Count() Counts {
+	hits, misses := e.tally.sum()
+	return Counts{e.layout.Load().Count(), hits, misses}
 }
 
 // Usage is for the registry, which does not call it after Close.
-func (c *Engine) Usage() core.Usage {
-	inUse := c.Count().Bytes
+func (e *Engine) Usage() core.Usage {
+	inUse := e.Count().Bytes
 	for {
-		// Resize replaces the layout before Held can pass the old limit.
-		before, limit := c.Layout.Load(), c.maxBytes.Load()
-		if usage := c.Space.Account.Usage(); c.Layout.Load() == before {
-			usage.InUse, usage.Limit = min(inUse, usage.Held), limit
+		// Resize replaces the layout before Held can pass its limit.
+		if l, usage := e.layout.Load(), e.space.Usage(); e.layout.Load() == l {
+			usage.InUse, usage.Limit = min(inUse, usage.Held), l.maxBytes
 			return usage
 		}
 	}
 }
+
+// Clear removes every entry and returns the memory to the system, for good if andClose is set.
+func (e *Engine) Clear(andClose bool) {
+	e.tidying.Lock()
+	defer e.tidying.Unlock()
+	e.gate.Lock()
+	defer e.gate.Unlock()
+	if e.closed.Load() {
+		return
+	}
+	e.closed.Store(andClose)
+	e.layout.Load().Clear(andClose, e.space.Clear)
+	if andClose {
+		e.space.Destroy()
+	}
+}
+
+// Check validates an idle engine.
+func (e *Engine) Check() error { return e.layout.Load().Check() }

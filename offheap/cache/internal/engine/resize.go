@@ -1,216 +1,179 @@
 package engine
 
 import (
+	"errors"
 	"math"
+	"runtime"
 
-	"github.com/arena/arena/offheap"
-	"github.com/arena/arena/offheap/cache/internal/entry"
+	"github.com/arena/arena/internal/fail"
 	"github.com/arena/arena/offheap/cache/internal/index"
+	"github.com/arena/arena/offheap/cache/internal/logs"
 	"github.com/arena/arena/offheap/cache/internal/policy"
 	"github.com/arena/arena/offheap/cache/internal/shard"
 	"github.com/arena/arena/offheap/cache/internal/space"
 )
 
+// shardsFor gives each shard at least 2 MiB, of which its half-filled segments waste 1% at most.
+func shardsFor(maxBytes int64) int {
+	n := 160
+	for n > 1 && maxBytes < int64(n)*2<<20 {
+		n /= 2
+	}
+	return n
+}
+
 // minShardSegments is the least that a shard works with while a cache shrinks: 512 KiB.
 const minShardSegments = 32
 
-func (c *Engine) Resize(maxBytes offheap.Size) error {
-	c.gate.Lock()
-	defer c.gate.Unlock()
-	if c.Closed.Load() {
-		return offheap.ErrClosed
-	}
-	if err := CheckMaxBytes(maxBytes); err != nil {
-		return err
-	}
-	sp := &c.Space
-	sp.Locked(func() { sp.Frozen = true })
-	defer sp.Locked(func() { sp.Frozen = false })
-
-	if int64(maxBytes) < c.maxBytes.Load() {
-		c.shrink(int64(maxBytes))
-		return nil
-	}
-	return c.grow(int64(maxBytes))
+// setLimit also sets the reserve: one move, and the logs that open a segment before they have freed one.
+func (e *Engine) setLimit(segments int) {
+	e.space.SetLimit(segments, logs.MoveStock+1+len(e.layout.Load().Shards)/2)
 }
 
-// Both leave the shards alone unless their number is off by more than a factor of two.
+// relayout publishes a changed layout, once no Set is making room by the old one.
+func (e *Engine) relayout(change func(*layout)) {
+	e.gate.Lock()
+	defer e.gate.Unlock()
+	l := *e.layout.Load()
+	change(&l)
+	e.layout.Store(&l)
+}
 
-func (c *Engine) grow(maxBytes int64) error {
-	before := c.maxBytes.Swap(maxBytes)
-	c.setLimit(int(maxBytes / space.SegmentCost))
-	if want := shardsFor(maxBytes); want > 2*len(c.Shards()) {
-		if err := c.prepareReshard(want); err != nil {
-			c.shrinkTo(before)
+// Resize changes the cap. It leaves the shards alone unless their number is off by more than a factor
+// of two, and then only it makes lookups wait.
+func (e *Engine) Resize(maxBytes int64) error {
+	e.tidying.Lock()
+	defer e.tidying.Unlock()
+	if e.closed.Load() {
+		return fail.ErrClosed
+	}
+	if err := checkMaxBytes(maxBytes); err != nil {
+		return err
+	}
+	before := e.layout.Load()
+	if maxBytes < before.maxBytes {
+		e.shrink(maxBytes)
+		return nil
+	}
+	e.relayout(func(l *layout) {
+		l.maxBytes, l.maxValue = maxBytes, maxValue(maxBytes)
+		l.Board.Resize(maxBytes)
+		l.Exclusively(func() { e.space.Extend(segmentsIn(maxBytes)) })
+	})
+	e.setLimit(segmentsIn(maxBytes))
+	if want := shardsFor(maxBytes); want > 2*len(before.Shards) {
+		if err := e.prepareReshard(want); err != nil {
+			e.shrink(before.maxBytes)
 			return err
 		}
-		c.reshard(want)
+		e.reshard(want)
+		e.setLimit(segmentsIn(maxBytes))
 	}
 	return nil
 }
 
-func (c *Engine) shrink(maxBytes int64) {
-	c.evictLongerThan(valueLimit(maxBytes))
-	if have, want := len(c.Shards()), shardsFor(maxBytes); 2*want < have {
-		c.evictTo(max(int(maxBytes/space.SegmentCost), have*minShardSegments))
-		c.reshard(want)
+// prepareReshard takes from the system what reshard will need, so that it has to evict nothing: a page
+// and two open segments for each shard, and an index that may be twice as large.
+func (e *Engine) prepareReshard(n int) error {
+	entries := int(e.Count().Entries)
+	if entries == 0 {
+		return nil
 	}
-	c.shrinkTo(maxBytes)
+	var stock space.Stock
+	defer e.space.Give(&stock)
+	if err := e.space.Borrow(&stock, 3*n+logs.MoveStock+2*entries/index.SplitAt); !errors.Is(err, space.ErrFull) {
+		return err
+	}
+	return nil
 }
 
-// evictLongerThan drops the values that Set would now refuse, or all older entries would go first.
-// Being long, each is the carry of some sealed segment.
-func (c *Engine) evictLongerThan(limit int64) {
-	sp := &c.Space
-	c.exclusively(func(shards []shard.Shard) {
-		long := map[space.Location]bool{}
-		for _, queue := range sp.Queues {
-			for id := queue.First; id != 0; id = sp.Record(id).Next {
-				if seg := sp.Record(id); int64(seg.Weight) > limit && seg.Carry != 0 {
-					long[seg.Carry] = int64(entry.At(sp.Memory, seg.Carry).ValueLen) > limit
-				}
-			}
-		}
-		for at, evict := range long {
-			if e := entry.At(sp.Memory, at); evict {
-				hash := c.HashEntry(sp.Memory, &e)
-				s := ShardOf(shards, hash)
-				s.Remove(hash, s.Page(hash).SlotOf(hash, at), &e, shard.LeaveGarbage)
-				s.Evictions++
-			}
-		}
+// reshard happens only between sizes of which one is below 320 MiB, so it moves no more than that.
+func (e *Engine) reshard(n int) {
+	e.relayout(func(l *layout) {
+		heirs := shard.NewGroup(e.space, &e.Hasher, n, l.Board.Capacity())
+		l.Bequeath(heirs)
+		l.Group = *heirs
 	})
 }
 
-func (c *Engine) setLimit(segments int) {
-	c.exclusively(func(shards []shard.Shard) {
-		c.Space.Locked(func() { c.Space.SetLimit(segments) })
-		c.setShards(shards)
+// shrink evicts what will not fit, moves the rest out of the surplus extents, and releases them. Sets go
+// on beside it, and each makes its own room.
+func (e *Engine) shrink(maxBytes int64) {
+	limit := segmentsIn(maxBytes)
+	e.relayout(func(l *layout) {
+		l.maxValue = maxValue(maxBytes)
+		l.Board.Resize(maxBytes)
 	})
+	// Values that Set would now refuse go first, or all older entries would.
+	for number := range e.space.Extents() {
+		e.visit(number, func(s *shard.Shard, id space.ID) { s.EvictLonger(id, maxValue(maxBytes)) })
+	}
+	if have, want := len(e.layout.Load().Shards), shardsFor(maxBytes); 2*want < have {
+		e.evictTo(max(limit, min(have*minShardSegments, segmentsIn(e.layout.Load().maxBytes))))
+		e.reshard(want)
+	}
+
+	e.setLimit(limit) // so that no extent is added
+	surplus, kept := e.space.Surplus(limit)
+	if len(surplus) > 0 {
+		e.evictTo(kept)
+	}
+	e.retire(surplus, func() bool { // a large entry needs room for a second copy
+		kept--
+		e.evictTo(kept)
+		return true
+	})
+	e.setLimit(limit)
+	e.relayout(func(l *layout) { l.maxBytes = maxBytes })
 }
 
-// evictTo cleans until what is in use would fit in the given number of segments.
-func (c *Engine) evictTo(segments int) {
-	sp := &c.Space
-	c.cleanWhile(func() int { return sp.Held - sp.Free.N + sp.Reserve - segments })
+// visit calls f with each segment of an extent that has an owner.
+func (e *Engine) visit(number int, f func(*shard.Shard, space.ID)) {
+	shards := e.layout.Load().Shards
+	for id := range e.space.SegmentsOf(number) {
+		if owner := e.space.OwnerOf(id); owner != 0 {
+			f(&shards[owner.Shard()], id)
+		}
+	}
 }
 
-// cleanWhile cleans while shortfall, which runs under the space's lock, is positive and entries are left.
-func (c *Engine) cleanWhile(shortfall func() int) {
-	for toil, least := 0, math.MaxInt; ; {
-		var short int
-		c.Space.Locked(func() { short = shortfall() })
-		if short <= 0 {
+// evictTo lowers the limit, and cleans until it is kept or no entry is left.
+func (e *Engine) evictTo(segments int) {
+	e.setLimit(segments)
+	l := e.layout.Load()
+	var job shard.Job
+	for best := math.MinInt; e.space.Spare() < 0; e.space.Give(&job.Stock) {
+		if spare := e.space.Spare(); spare > best {
+			job.Patience, best = policy.NewPatience(space.SegmentSize), spare
+		}
+		if e.cleanNext(l, &job, false) {
+			continue
+		}
+		for i := range l.Shards {
+			l.Shards[i].Seal()
+			l.Shards[i].FreeIfEmpty()
+		}
+		if l.Board.Census().Empty() {
 			return
 		}
-		if short < least {
-			toil, least = 0, short
-		}
-		if !c.cleanNext(&toil, 1) {
-			c.exclusively(sealAll)
-			if !c.cleanNext(&toil, 1) {
+	}
+}
+
+// retire empties extents and releases them, in order. When there is no room to move to, it calls makeRoom,
+// and if that returns false it keeps the rest.
+func (e *Engine) retire(numbers []int, makeRoom func() bool) {
+	for _, number := range numbers {
+		e.space.Retire(number, true)
+		defer e.space.Retire(number, false)
+	}
+	for _, number := range numbers {
+		// A Set may have one of the segments in hand, and use it behind us.
+		for ; !e.space.Release(number); runtime.Gosched() {
+			room := true
+			e.visit(number, func(s *shard.Shard, id space.ID) { room = room && s.Evacuate(id) })
+			if !room && !makeRoom() {
 				return
 			}
 		}
-	}
-}
-
-func sealAll(shards []shard.Shard) {
-	for i := range shards {
-		shards[i].Seal(policy.Probation)
-		shards[i].Seal(policy.Main)
-	}
-}
-
-// shrinkTo lowers the limit: it evicts what will not fit, moves the rest out of the surplus extents,
-// and releases them.
-func (c *Engine) shrinkTo(maxBytes int64) {
-	defer c.maxBytes.Store(maxBytes) // last, so that Stats never shows more held than allowed
-	sp, limit := &c.Space, int(maxBytes/space.SegmentCost)
-	surplus, kept := sp.Surplus(limit)
-	if len(surplus) > 0 {
-		c.evictTo(kept)
-	}
-	c.setLimit(limit)
-	if surplus, _ = sp.Surplus(limit); len(surplus) == 0 {
-		return
-	}
-
-	var retiring []space.ID
-	c.exclusively(func(shards []shard.Shard) {
-		sealAll(shards)
-		sp.Evacuating = true
-		sp.Locked(func() { retiring = sp.Retire(surplus) })
-	})
-	shards := c.Shards()
-	for i := range shards {
-		c.evacuateIndex(&shards[i])
-	}
-	for _, id := range retiring {
-		c.evacuateLog(id)
-	}
-	c.exclusively(func([]shard.Shard) { sp.Evacuating = false })
-	for _, number := range surplus {
-		sp.Locked(func() { sp.Release(number) })
-	}
-}
-
-func (c *Engine) makeFree(segments int) {
-	c.cleanWhile(func() int { return segments - c.Space.Free.N })
-}
-
-// evacuateIndex copies a shard's pages and directory out of the retiring extents.
-func (c *Engine) evacuateIndex(s *shard.Shard) {
-	sp := &c.Space
-	for done := false; !done; {
-		c.makeFree(shard.MoveStock)
-		s.Mu.Lock()
-		done = true
-		relocate := func(from space.ID, copyTo func(space.ID)) {
-			var stock space.List
-			if !sp.Extents[from.Extent()].Retiring {
-				return
-			}
-			if sp.Fill(&stock, 1, space.ForCleaning) != nil {
-				done = false
-				return
-			}
-			copyTo(stock.Pop(sp.Memory))
-			sp.Give(from)
-		}
-		relocate(s.DirectoryID, s.MoveDirectory)
-		s.Pages(func(run []space.ID) {
-			from := run[0]
-			relocate(from, func(to space.ID) {
-				copy(index.PageAt(sp.Memory, to).Bytes(), index.PageAt(sp.Memory, from).Bytes())
-				sp.Record(to).Count, sp.Record(to).Depth = sp.Record(from).Count, sp.Record(from).Depth
-				s.Point(run, to)
-			})
-		})
-		s.Mu.Unlock()
-	}
-}
-
-// evacuateLog moves the entries out of a segment of a retiring extent, unless they are gone already.
-func (c *Engine) evacuateLog(id space.ID) {
-	sp := &c.Space
-	var s *shard.Shard
-	sp.Locked(func() {
-		if seg := sp.Record(id); seg.State == space.Queued {
-			s = &c.Shards()[seg.Shard]
-		}
-	})
-	if s == nil {
-		return
-	}
-	s.Mu.Lock()
-	need := int(sp.Record(id).Weight)/space.SegmentSize + 2
-	s.Mu.Unlock()
-	c.makeFree(need)
-
-	s.Mu.Lock()
-	defer s.Mu.Unlock()
-	if sp.Claim(id) {
-		s.Clean(id, policy.Compact)
 	}
 }

@@ -1,8 +1,9 @@
-// Package entry lays out an entry's bytes, and hashes its key.
+// Package entry lays out an entry's bytes, reads them across segments, and hashes its key.
 package entry
 
 import (
 	"encoding/binary"
+	"unsafe"
 
 	"github.com/arena/arena/internal/core"
 	"github.com/arena/arena/offheap/cache/internal/clock"
@@ -16,120 +17,148 @@ import (
 //	long:  a byte of flags, 2 of key length, 4 of value length
 //	then, with flagExpires, 8 bytes of expiry
 const (
-	readsMask   = 0b11 // how often it was read since it last moved for being read, up to 3
-	FlagDead    = 1 << 2
-	FlagExpires = 1 << 3
-	FlagLong    = 1 << 4
+	readsMask   = MaxReads
+	flagDead    = 1 << 2
+	flagExpires = 1 << 3
+	flagLong    = 1 << 4
 
-	ShortHeader = 3
+	shortHeader = 3
 	longHeader  = 7
-	MaxHeader   = 16 // room that an entry needs where it starts
 )
 
+// What a header can say.
+const (
+	MaxKey    = 1<<16 - 1
+	MaxValue  = 1 << 30
+	MaxReads  = 3
+	MaxHeader = 16 // room that an entry needs where it starts
+)
+
+// Header is the start of an entry, and whatever follows it.
 type Header [MaxHeader]byte
 
-// Entry is a decoded header.
+// Dead reports whether the entry was dropped, or has moved.
+func (h *Header) Dead() bool { return h[0]&flagDead != 0 }
+
+// Kill makes it so.
+func (h *Header) Kill() { h[0] |= flagDead }
+
+// Reads is the policy's count of how often the entry was read, up to MaxReads.
+func (h *Header) Reads() uint8 { return h[0] & readsMask }
+
+// SetReads changes that count, and nothing that a reader depends on.
+func (h *Header) SetReads(reads uint8) { h[0] = h[0]&^readsMask | reads }
+
+// CountRead adds one to it.
+func (h *Header) CountRead() { h.SetReads(min(h.Reads()+1, MaxReads)) }
+
+// A Draft is an entry that is yet to be written.
+type Draft struct {
+	Key, Value []byte
+	Expiry     clock.Instant
+	Reads      uint8
+}
+
+// HeaderLen is how many bytes Encode writes.
+func (d *Draft) HeaderLen() int {
+	n := shortHeader
+	if len(d.Key) >= 1<<7 || len(d.Value) >= 1<<12 {
+		n = longHeader
+	}
+	if d.Expiry != clock.Never {
+		n += 8
+	}
+	return n
+}
+
+// Size is that of the whole entry.
+func (d *Draft) Size() int { return d.HeaderLen() + len(d.Key) + len(d.Value) }
+
+// Encode writes the header, and not a byte more.
+func (d *Draft) Encode(h *Header, reads uint8) {
+	flags, length := reads, d.HeaderLen()
+	if d.Expiry != clock.Never {
+		flags |= flagExpires
+		length -= 8
+		binary.LittleEndian.PutUint64(h[length:], uint64(d.Expiry))
+	}
+	if length == longHeader {
+		h[0] = flags | flagLong
+		binary.LittleEndian.PutUint16(h[1:], uint16(len(d.Key)))
+		binary.LittleEndian.PutUint32(h[3:], uint32(len(d.Value)))
+		return
+	}
+	word := int(flags) | len(d.Key)<<5 | len(d.Value)<<12
+	h[0], h[1], h[2] = byte(word), byte(word>>8), byte(word>>16)
+}
+
+// Entry is a stored entry, with its header decoded.
 type Entry struct {
 	*Header
 	At                          space.Location
 	HeaderLen, KeyLen, ValueLen int
 }
 
+// At decodes the entry at a location.
 func At(m space.Memory, at space.Location) (e Entry) {
 	e.Decode(m.Address(at), at)
 	return e
 }
 
+// Decode is At for a caller that has the address.
 func (e *Entry) Decode(address uintptr, at space.Location) {
 	e.Header, e.At = (*Header)(core.Pointer(address)), at
 	word := binary.LittleEndian.Uint64(e.Header[:])
-	e.HeaderLen = ShortHeader + int(word&FlagExpires) // the flag's value is the field's length
-	e.KeyLen, e.ValueLen = ShortLengths(word)
-	if word&FlagLong != 0 {
-		e.HeaderLen += longHeader - ShortHeader
+	e.HeaderLen = shortHeader + int(word&flagExpires) // the flag's value is the field's length
+	e.KeyLen, e.ValueLen = shortLengths(word)
+	if word&flagLong != 0 {
+		e.HeaderLen += longHeader - shortHeader
 		e.KeyLen, e.ValueLen = int(uint16(word>>8)), int(uint32(word>>24))
 	}
 }
 
-func ShortLengths(word uint64) (keyLen, valueLen int) {
+func shortLengths(word uint64) (keyLen, valueLen int) {
 	return int(word >> 5 % (1 << 7)), int(word >> 12 % (1 << 12))
 }
 
-func HeaderLen(keyLen, valueLen int, expiry clock.Instant) int {
-	n := ShortHeader
-	if keyLen >= 1<<7 || valueLen >= 1<<12 {
-		n = longHeader
-	}
-	if expiry != clock.Never {
-		n += 8
-	}
-	return n
+// Plain decodes the commonest kind of entry: with a short header and no expiry, in one segment. Whatever
+// the header says, key and value are then within that segment.
+func (h *Header) Plain(offset int) (key uintptr, keyLen, valueLen int, ok bool) {
+	word := binary.LittleEndian.Uint64(h[:])
+	keyLen, valueLen = shortLengths(word)
+	return uintptr(unsafe.Pointer(h)) + shortHeader, keyLen, valueLen,
+		word&(flagLong|flagExpires) == 0 && offset+keyLen+valueLen <= space.SegmentSize-shortHeader
 }
 
-// Encode writes a header of the length that headerLen gave, and not a byte more.
-func (h *Header) Encode(length, keyLen, valueLen int, expiry clock.Instant, reads uint8) {
-	flags := reads
-	if expiry != clock.Never {
-		flags |= FlagExpires
-		length -= 8
-		binary.LittleEndian.PutUint64(h[length:], uint64(expiry))
-	}
-	if length == longHeader {
-		h[0] = flags | FlagLong
-		binary.LittleEndian.PutUint16(h[1:], uint16(keyLen))
-		binary.LittleEndian.PutUint32(h[3:], uint32(valueLen))
-		return
-	}
-	word := int(flags) | keyLen<<5 | valueLen<<12
-	h[0], h[1], h[2] = byte(word), byte(word>>8), byte(word>>16)
-}
-
-func (h *Header) Dead() bool { return h[0]&FlagDead != 0 }
-
-func (h *Header) Reads() uint8 { return h[0] & readsMask }
-
-func (h *Header) SetReads(reads uint8) { h[0] = h[0]&^readsMask | reads }
-
-func (h *Header) CountRead() {
-	if h.Reads() < readsMask {
-		h[0]++
-	}
-}
-
+// Size is that of header, key and value.
 func (e *Entry) Size() int { return e.HeaderLen + e.KeyLen + e.ValueLen }
 
 // Whole reports whether the entry lies in one segment.
 func (e *Entry) Whole() bool { return e.At.Offset()+e.Size() <= space.SegmentSize }
 
-// key and value are for whole entries; a reader gets those of the others.
-func (e *Entry) key() []byte { return e.bytes(e.HeaderLen, e.KeyLen) }
-
-func (e *Entry) Value() []byte { return e.bytes(e.HeaderLen+e.KeyLen, e.ValueLen) }
-
-func (e *Entry) bytes(from, n int) []byte {
-	return core.Bytes(space.AddressOf(e.Header)+uintptr(from), n)
+// Bytes views a part of the entry that lies in its first segment.
+func (e *Entry) Bytes(from, n int) []byte {
+	return core.Bytes(uintptr(unsafe.Pointer(e.Header))+uintptr(from), n)
 }
 
+// HasExpiry reports whether the header has room for one. It goes by what Decode saw.
+func (e *Entry) HasExpiry() bool { return e.HeaderLen > longHeader }
+
+// Expiry is when the entry ends.
 func (e *Entry) Expiry() clock.Instant {
-	if e.Header[0]&FlagExpires == 0 {
+	if !e.HasExpiry() {
 		return clock.Never
 	}
 	return clock.Instant(binary.LittleEndian.Uint64(e.Header[e.HeaderLen-8:]))
 }
 
-func (e *Entry) Expired() bool { return e.Header[0]&FlagExpires != 0 && e.Expiry().Passed() }
-
-// EntriesOf calls visit for each live entry with bytes in a segment. visit may kill or move it.
-func EntriesOf(m space.Memory, id space.ID, visit func(Entry)) {
-	seg := m.Record(id)
-	if seg.Carry != 0 {
-		visit(At(m, seg.Carry))
-	}
-	for offset := int(seg.First); offset < int(seg.End); {
-		e := At(m, id.At(offset))
-		offset += e.Size()
-		if !e.Dead() {
-			visit(e)
-		}
-	}
+// SetExpiry is for an entry that HasExpiry.
+func (e *Entry) SetExpiry(expiry clock.Instant) {
+	binary.LittleEndian.PutUint64(e.Header[e.HeaderLen-8:], uint64(expiry))
 }
+
+// Expired reports whether the entry has ended.
+func (e *Entry) Expired() bool { return e.HeaderLen > longHeader && e.passed() }
+
+//go:noinline
+func (e *Entry) passed() bool { return e.Expiry().Passed() }

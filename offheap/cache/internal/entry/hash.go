@@ -2,31 +2,30 @@ package entry
 
 import (
 	"encoding/binary"
-	"hash/maphash"
 	"math"
 	"math/bits"
 	"math/rand/v2"
-	"unsafe"
 
+	"github.com/arena/arena/offheap/cache/internal/seqlock"
 	"github.com/arena/arena/offheap/cache/internal/space"
 )
 
-// Keys up to this long are hashed in words. maphash loads 16 bytes at a time, and such a load of a key
-// that the caller has just put together must wait for all earlier instructions, the last Get's memory
-// misses among them.
-const ShortKey = 32
+// Keys are hashed in words, 32 bytes at a time. maphash would cost twice: the compiler assumes that
+// its assembly may write to the key, and so copies the string in Get(dst, []byte(s)); and its 16-byte
+// load of a key that was just put together waits for all earlier instructions, memory misses too.
+const block = 32
 
 // Hasher hashes keys under secrets of its own.
 type Hasher struct {
-	seed    maphash.Seed
 	Secrets [5]uint64
 	Mask    uint64 // all ones; tests clear bits to force collisions
 }
 
+// NewHasher draws the secrets.
 func NewHasher() Hasher {
-	h := Hasher{seed: maphash.MakeSeed(), Mask: math.MaxUint64}
+	h := Hasher{Mask: math.MaxUint64}
 	for i := range h.Secrets {
-		h.Secrets[i] = rand.Uint64() // the runtime's ChaCha8, as behind MakeSeed
+		h.Secrets[i] = rand.Uint64() // the runtime's ChaCha8, as behind maphash.MakeSeed
 	}
 	return h
 }
@@ -37,11 +36,22 @@ func fold(a, b uint64) uint64 {
 	return high ^ low
 }
 
-func (h *Hasher) Hash(key []byte) uint64 {
+// Hash hashes a key.
+func (h *Hasher) Hash(key []byte) uint64 { return h.finish(0, key) }
+
+func (h *Hasher) absorb(state uint64, b *[block]byte) uint64 {
+	le := binary.LittleEndian
+	return fold(le.Uint64(b[:])^h.Secrets[0], le.Uint64(b[8:])^h.Secrets[1]^state) +
+		fold(le.Uint64(b[16:])^h.Secrets[2], le.Uint64(b[24:])^h.Secrets[3]^state)
+}
+
+// finish hashes the rest of a key whose earlier blocks gave state.
+func (h *Hasher) finish(state uint64, key []byte) uint64 {
+	for ; len(key) > block; key = key[block:] {
+		state = h.absorb(state, (*[block]byte)(key))
+	}
 	var first, last, middle uint64
 	switch n, le := len(key), binary.LittleEndian; {
-	case n > ShortKey:
-		return h.hashLong(key)
 	case n > 16:
 		middle = fold(le.Uint64(key[8:])^h.Secrets[2], le.Uint64(key[n-16:])^h.Secrets[3])
 		fallthrough
@@ -53,29 +63,25 @@ func (h *Hasher) Hash(key []byte) uint64 {
 		first = uint64(key[0])<<16 | uint64(key[n/2])<<8 | uint64(key[n-1])
 	}
 	const odd = 0x9e3779b97f4a7c15 // 2^64 over the golden ratio: no pattern in its bits
-	mixed := fold(first^h.Secrets[0], last^h.Secrets[1]) ^ middle
+	mixed := fold(first^h.Secrets[0], last^h.Secrets[1]^state) ^ middle
 	return fold(fold(mixed, odd)^uint64(len(key))^h.Secrets[4], odd) & h.Mask
 }
 
-func (h *Hasher) hashLong(key []byte) uint64 {
-	// The compiler assumes that maphash's assembly may write to its argument, and would therefore
-	// copy the string in Get(dst, []byte(s)). It cannot follow the pointer through a uintptr.
-	address := space.AddressOf(unsafe.SliceData(key))
-	return maphash.Bytes(h.seed, unsafe.Slice(*(**byte)(unsafe.Pointer(&address)), len(key))) & h.Mask
-}
-
-// HashEntry hashes a stored key, which may lie in several segments.
-func (h *Hasher) HashEntry(m space.Memory, e *Entry) uint64 {
+// HashOf hashes a stored key, which may lie in several segments.
+func (h *Hasher) HashOf(m space.Memory, e *Entry) uint64 {
 	if e.At.Offset()+e.HeaderLen+e.KeyLen <= space.SegmentSize {
-		return h.Hash(e.key())
+		return h.Hash(e.Bytes(e.HeaderLen, e.KeyLen))
 	}
-	if e.KeyLen <= ShortKey {
-		return h.Hash(AppendBytes(m, make([]byte, 0, ShortKey), e, e.HeaderLen, e.KeyLen))
+	var buffer [block]byte
+	state, n := uint64(0), 0
+	for r := e.Read(m, seqlock.Locked, e.HeaderLen, e.KeyLen); r.Left > 0; {
+		for piece := r.Next(); len(piece) > 0; {
+			if n == block {
+				state, n = h.absorb(state, &buffer), 0
+			}
+			copied := copy(buffer[n:], piece)
+			piece, n = piece[copied:], n+copied
+		}
 	}
-	var stream maphash.Hash
-	stream.SetSeed(h.seed)
-	for r := Read(m, e, e.HeaderLen, e.KeyLen); r.Left > 0; {
-		_, _ = stream.Write(r.Next()) // it never fails
-	}
-	return stream.Sum64() & h.Mask
+	return h.finish(state, buffer[:n])
 }

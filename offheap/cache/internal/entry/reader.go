@@ -3,21 +3,26 @@ package entry
 import (
 	"slices"
 
+	"github.com/arena/arena/internal/core"
+	"github.com/arena/arena/offheap/cache/internal/seqlock"
 	"github.com/arena/arena/offheap/cache/internal/space"
 )
 
-// A reader goes through an entry piece by piece, one piece for each segment.
-type reader struct {
-	m        space.Memory
-	ID       space.ID // of the last piece
-	follower space.ID // noted early, since the caller may free the last piece's segment
-	offset   int
-	Left     int
+// A Reader goes through an entry piece by piece, one piece for each segment. It follows no link that
+// its guard does not vouch for: it ends early instead.
+type Reader struct {
+	ID   space.ID // the segment of the last piece
+	Left int
+
+	m      space.Memory
+	guard  seqlock.Guard
+	next   space.ID // noted early, since the caller may free the last piece's segment
+	offset int
 }
 
 // Read starts at byte `from` of an entry, and covers n bytes.
-func Read(m space.Memory, e *Entry, from, n int) reader {
-	r := reader{m: m, ID: e.At.Segment(), offset: e.At.Offset(), Left: from}
+func (e *Entry) Read(m space.Memory, g seqlock.Guard, from, n int) Reader {
+	r := Reader{ID: e.At.Segment(), Left: from, m: m, guard: g, offset: e.At.Offset()}
 	for r.Left > 0 {
 		r.Next()
 	}
@@ -25,26 +30,32 @@ func Read(m space.Memory, e *Entry, from, n int) reader {
 	return r
 }
 
+// Pieces is Read of the whole entry, for the holder of its shard's lock.
+func (e *Entry) Pieces(m space.Memory) Reader { return e.Read(m, seqlock.Locked, 0, e.Size()) }
+
 // Next returns the next piece. The caller has checked that something is left.
-func (r *reader) Next() []byte {
+func (r *Reader) Next() []byte {
 	if r.offset == space.SegmentSize {
-		r.ID, r.offset = r.follower, 0
+		r.ID, r.offset = r.next, 0
 	}
-	r.follower = r.m.Record(r.ID).Follower
-	piece := r.m.Bytes(r.ID.At(r.offset), min(r.Left, space.SegmentSize-r.offset))
-	r.offset += len(piece)
-	r.Left -= len(piece)
-	return piece
+	address, record := r.m.Address(r.ID.At(r.offset)), uintptr(r.m.RecordOf(r.ID))
+	if !r.guard.Holds() {
+		r.Left = 0
+		return nil
+	}
+	r.next = (*space.Record)(core.Pointer(record)).Next
+	n := min(r.Left, space.SegmentSize-r.offset)
+	r.offset += n
+	r.Left -= n
+	return core.Bytes(address, n)
 }
 
-func HasKey(m space.Memory, e *Entry, key []byte) bool {
+// HasKey compares the entry's key. Like every result here, it counts only if g still holds afterwards.
+func (e *Entry) HasKey(m space.Memory, g seqlock.Guard, key []byte) bool {
 	if e.KeyLen != len(key) {
 		return false
 	}
-	if e.Whole() {
-		return string(e.key()) == string(key)
-	}
-	for r := Read(m, e, e.HeaderLen, e.KeyLen); r.Left > 0; {
+	for r := e.Read(m, g, e.HeaderLen, e.KeyLen); r.Left > 0; {
 		piece := r.Next()
 		if string(piece) != string(key[:len(piece)]) {
 			return false
@@ -54,10 +65,13 @@ func HasKey(m space.Memory, e *Entry, key []byte) bool {
 	return true
 }
 
-// AppendBytes appends n bytes of an entry, from byte `from` on.
-func AppendBytes(m space.Memory, dst []byte, e *Entry, from, n int) []byte {
+// Append appends n bytes of the entry, from byte `from` on.
+func (e *Entry) Append(dst []byte, m space.Memory, g seqlock.Guard, from, n int) []byte {
+	if e.Whole() {
+		return append(dst, e.Bytes(from, n)...)
+	}
 	dst = slices.Grow(dst, n)
-	for r := Read(m, e, from, n); r.Left > 0; {
+	for r := e.Read(m, g, from, n); r.Left > 0; {
 		dst = append(dst, r.Next()...)
 	}
 	return dst

@@ -1,85 +1,158 @@
-// Package index maps a hash to the location of an entry.
+// Package index maps a key to the location of its entry, for one shard.
+//
+// It is an extendible hash table: the top bits of a key's place pick a directory entry, which names a
+// page. It grows and shrinks one page at a time, so no call rehashes more than that.
 package index
 
 import (
 	"sync/atomic"
 	"unsafe"
 
+	"github.com/arena/arena/internal/core"
 	"github.com/arena/arena/internal/prefetch"
 	"github.com/arena/arena/offheap/cache/internal/entry"
+	"github.com/arena/arena/offheap/cache/internal/seqlock"
 	"github.com/arena/arena/offheap/cache/internal/space"
 )
 
-// A shard's index is an extendible hash table: the top bits of a key's place pick a directory entry,
-// which names a page. It grows and shrinks one page at a time, so no call rehashes more than that.
 const (
 	slotsPerPage = bucketsPerPage * slotsPerBucket
-	SplitAt      = slotsPerPage * 7 / 8 // beyond it, probes get long
-	MergeAt      = slotsPerPage / 2     // for two pages together; far enough below not to flap
+	SplitAt      = slotsPerPage * 7 / 8 // keys in a page; beyond it, probes get long
+	mergeAt      = slotsPerPage / 2     // for two pages together; far enough below not to flap
 
-	InlineDepth = 6  // a directory this deep fits in the shard
-	MaxDepth    = 11 // and one this deep in a segment: 3.6 million entries for each shard
+	inlineDepth = 6  // a directory this deep fits in the Index
+	maxDepth    = 11 // and one this deep in a segment: 3.6 million entries for each shard
+
+	// entryLines is how much of an entry is asked for at once, before its length is known.
+	entryLines = 3
 )
 
-// Index finds the entries of one shard.
+// Index is guarded by its shard's lock. Only Find and the prefetches may be called without it.
 type Index struct {
-	Directory   []space.ID     // 1<<depth of them, or none
-	Published   atomic.Uintptr // the directory's address<<8 | depth, for prefetching
-	Space       *space.Space
-	Hasher      *entry.Hasher
-	Shards      uint64   // how many there are
-	DirectoryID space.ID // the segment that holds the directory, or 0 if it is inline
-	Depth       uint8
-	Inline      [1 << InlineDepth]space.ID
+	// The directory has 1<<depth entries. Its address, or 0 if it is inline, shares a word with its
+	// depth, so that a reader never has the one of one directory and the other of another.
+	shape  atomic.Uintptr
+	shards uint64 // how many there are
+	space  *space.Space
+	hasher *entry.Hasher
+	number int      // of the shard
+	moved  space.ID // the segment that holds the directory, or 0
+	inline [1 << inlineDepth]space.ID
 }
 
-// Place spreads the hashes of one shard over all 64 bits again, keeping their order.
-func (s *Index) Place(hash uint64) uint64 { return hash * s.Shards }
-
-// pageID, page and home need a shard that has a directory.
-func (s *Index) PageID(hash uint64) space.ID { return s.Directory[s.Place(hash)>>(64-s.Depth)] }
-
-func (s *Index) Page(hash uint64) page { return PageAt(s.Space.Memory, s.PageID(hash)) }
-
-func (s *Index) Home(hash uint64) *Bucket { return s.Page(hash).Bucket(HomeOf(hash)) }
-
-func PageAt(m space.Memory, id space.ID) page { return page(id.Address(m[id.Extent()])) }
-
-func (s *Index) HashAt(at space.Location) uint64 {
-	e := entry.At(s.Space.Memory, at)
-	return s.Hasher.HashEntry(s.Space.Memory, &e)
+// Init readies the empty index of shard number, of so many.
+func (x *Index) Init(sp *space.Space, hasher *entry.Hasher, number, shards int) {
+	x.space, x.hasher, x.number, x.shards = sp, hasher, number, uint64(shards)
 }
 
-// KeysOf calls visit with the hash and slot of each key in a page. Slots hold no hashes, so this
-// reads every key, a few buckets ahead of its use.
-func (s *Index) KeysOf(id space.ID, visit func(uint64, Slot)) {
-	const ahead = 4
-	m := s.Space.Memory
-	p := PageAt(m, id)
-	for i := -ahead; i < bucketsPerPage; i++ {
-		if i+ahead < bucketsPerPage {
-			b := p.Bucket(i + ahead)
-			for used := b.Occupied(); used != 0; used = used.rest() {
-				prefetch.Lines(m.Address(b.Location(used.First())), 1)
-			}
+// place spreads the hashes of one shard over all 64 bits again, keeping their order.
+func (x *Index) place(hash uint64) uint64 { return hash * x.shards }
+
+// pageID is 0 if the index has no page.
+//
+//go:norace
+func (x *Index) pageID(hash uint64) space.ID {
+	shape := x.shape.Load()
+	i := x.place(hash) >> 1 >> (^shape & 63) // by 64 less the depth, which may be 0
+	if shape>>8 == 0 {
+		return x.inline[i%(1<<inlineDepth)]
+	}
+	return *(*space.ID)(core.Pointer(shape>>8 + uintptr(i)*unsafe.Sizeof(x.moved)))
+}
+
+func (x *Index) page(id space.ID) page      { return page(x.space.Start(id)) }
+func (x *Index) record(id space.ID) *record { return (*record)(x.space.RecordOf(id)) }
+
+// Find looks a key up, and fills e. The result counts only if g still holds afterwards, but if there is
+// a slot then e's lengths were true at one time, so its bytes can be read.
+func (x *Index) Find(m space.Memory, g seqlock.Guard, hash uint64, key []byte, e *entry.Entry) Slot {
+	p := page(m.Start(x.pageID(hash)))
+	if p == 0 || !g.Holds() {
+		return Slot{}
+	}
+	for slot := range p.candidates(hash) {
+		at := slot.Target()
+		address := m.Address(at)
+		if !g.Holds() {
+			break
 		}
-		if i >= 0 {
-			for used := p.Bucket(i).Occupied(); used != 0; used = used.rest() {
-				visit(s.HashAt(p.Bucket(i).Location(used.First())), Slot{p.Bucket(i), used.First()})
+		prefetch.Lines(address, entryLines)
+		if e.Decode(address, at); !g.Holds() {
+			break
+		}
+		if e.Whole() {
+			if string(e.Bytes(e.HeaderLen, e.KeyLen)) == string(key) {
+				return slot
 			}
+		} else if e.HasKey(m, g, key) {
+			return slot
+		}
+	}
+	return Slot{}
+}
+
+// First is the start of Find: where the entry of a hash most likely is, or 0. It may be followed if g holds.
+func (x *Index) First(m space.Memory, g seqlock.Guard, hash uint64) (address uintptr, at space.Location) {
+	p := page(m.Start(x.pageID(hash)))
+	if p == 0 || !g.Holds() {
+		return 0, 0
+	}
+	b := p.bucket(homeOf(hash))
+	match := b.match(tagOf(hash))
+	if match == 0 {
+		return 0, 0
+	}
+	at = Slot{b, match.first()}.Target()
+	address = m.Address(at)
+	prefetch.Lines(address, entryLines)
+	return address, at
+}
+
+// A Home is the page of a hash, until the next Grow or Remove.
+type Home struct {
+	page   page
+	record *record
+	hash   uint64
+}
+
+// Home finds it.
+func (x *Index) Home(hash uint64) Home {
+	id := x.pageID(hash)
+	return Home{x.page(id), x.record(id), hash}
+}
+
+// HasRoom reports whether there is a page, and whether Insert may be called.
+func (h Home) HasRoom() bool { return h.page != 0 && h.record.count < SplitAt }
+
+// Ghosts are the policy's bytes in the home bucket.
+func (h Home) Ghosts() *[6]uint16 { return &h.page.bucket(homeOf(h.hash)).ghosts }
+
+// Insert adds a key that is not there.
+func (h Home) Insert(at space.Location) {
+	h.page.insert(h.hash, at)
+	h.record.count++
+}
+
+// SlotOf returns the slot that points to an entry, which must be indexed.
+func (h Home) SlotOf(at space.Location) Slot {
+	for slot := range h.page.candidates(h.hash) {
+		if slot.Target() == at {
+			return slot
+		}
+	}
+	panic("cache: a live entry is not in the index; something has overwritten the cache's memory")
+}
+
+// Remove takes a key out. Other slots may move, and pages may go to the stock.
+func (x *Index) Remove(h Home, slot Slot, stock *space.Stock) {
+	h.page.remove(slot, x)
+	if h.record.count--; h.record.count <= mergeAt*2/3 {
+		for x.merge(h.hash, stock) {
 		}
 	}
 }
 
-// Pages calls visit with each page's run of directory entries.
-func (s *Index) Pages(visit func(run []space.ID)) {
-	for rest := s.Directory; len(rest) > 0; {
-		n := 1 << (s.Depth - s.Space.Record(rest[0]).Depth)
-		visit(rest[:n])
-		rest = rest[n:]
-	}
-}
-
-func (s *Index) Publish() {
-	s.Published.Store(space.AddressOf(unsafe.SliceData(s.Directory))<<8 | uintptr(s.Depth))
+func (x *Index) hashAt(at space.Location) uint64 {
+	e := entry.At(x.space.Memory, at)
+	return x.hasher.HashOf(x.space.Memory, &e)
 }

@@ -1,149 +1,197 @@
 package shard
 
 import (
-	"math/bits"
-
 	"github.com/arena/arena/internal/prefetch"
-	"github.com/arena/arena/offheap/cache/internal/clock"
-	"github.com/arena/arena/offheap/cache/internal/entry"
+	"github.com/arena/arena/offheap/cache/internal/logs"
 	"github.com/arena/arena/offheap/cache/internal/policy"
 	"github.com/arena/arena/offheap/cache/internal/space"
 )
 
+// A Job is one call's making of room.
+type Job struct {
+	Stock    space.Stock // gets the segments that are emptied
+	Patience policy.Patience
+	Home     *Shard // the one whose lock is worth waiting for, or nil if all are
+}
+
+// A treatment says what cleaning a segment does with its entries. All drop the expired ones.
+type treatment uint8
+
+const (
+	sweep    treatment = iota // leave the others where they are
+	compact                   // move the others to the end of their queue
+	evacuate                  // the same, but never into a segment that was just emptied
+	evict                     // move those that the policy keeps to the main queue, and drop the rest
+)
+
+// lockFor takes the lock, but passes over a shard that is held if the job has another that it waits for.
+func (s *Shard) lockFor(job *Job) bool {
+	if job.Home != nil && job.Home != s {
+		return s.mu.TryLock()
+	}
+	s.mu.Lock()
+	return true
+}
+
+// CleanFirst cleans the segment that is first in a line here, if its key is no more than most, and
+// reports whether it did.
+func (s *Shard) CleanFirst(line logs.Line, most int64, job *Job) bool {
+	if !s.lockFor(job) {
+		return false
+	}
+	defer s.mu.Unlock()
+	id := s.logs.First(line, most)
+	if id != 0 {
+		s.cleanFrom(line, id, job)
+	}
+	return id != 0
+}
+
+// CleanOutOfTurn cleans a segment if it is in a line here and was stamped before the given time, and
+// reports whether it did.
+func (s *Shard) CleanOutOfTurn(line logs.Line, id space.ID, before int64, job *Job) bool {
+	if !s.lockFor(job) {
+		return false
+	}
+	defer s.mu.Unlock()
+	ok := s.owns(id, space.ForLog) && s.logs.Sealed(id) && s.logs.Stamp(id) < before &&
+		(line == logs.Line(s.logs.Queue(id)) || line == logs.Due && s.logs.IsDue(id))
+	if ok {
+		s.cleanFrom(line, id, job)
+	}
+	return ok
+}
+
+func (s *Shard) owns(id space.ID, use space.Owner) bool {
+	return s.space.OwnerOf(id) == use+space.Owner(s.number)
+}
+
+func (s *Shard) cleanFrom(line logs.Line, id space.ID, job *Job) {
+	switch {
+	case line != logs.Due:
+		s.clean(id, evict, job)
+		s.confer()
+	case s.logs.HasGarbage(id):
+		s.clean(id, compact, job)
+	default:
+		s.clean(id, sweep, job)
+	}
+}
+
 // cleanBatch entries are hashed before the first is looked up, so that their memory misses overlap.
 const cleanBatch = 32
 
-// Clean treats a claimed segment, and returns the toil that this took without a promise of room:
-// about the bytes that it moved.
-func (s *Shard) Clean(id space.ID, how policy.Treatment) (toil int) {
-	m := s.Space.Memory
-	q := m.Record(id).Queue
-	var batch [cleanBatch]struct {
-		entry.Entry
-		hash uint64
+// A cleaning is the treatment of one segment.
+type cleaning struct {
+	how          treatment
+	queue        policy.Queue
+	stamp        int64
+	temper       policy.Temper
+	leave        logs.Remains
+	stock, freed *space.Stock
+	kept         int // about the bytes that it moved
+}
+
+// clean treats a segment, and reports whether that emptied it.
+func (s *Shard) clean(id space.ID, how treatment, job *Job) (emptied bool) {
+	m := s.space.Memory
+	prefetch.Lines(m.Start(id), 16) // the hardware takes it from there
+	s.logs.Claim(id)
+	var aside space.Stock
+	c := cleaning{how, s.logs.Queue(id), s.logs.Stamp(id), job.Patience.ToEvict(), logs.Garbage, &job.Stock, &job.Stock, 0}
+	switch {
+	case how == evacuate:
+		c.freed = &aside
+	case how == evict,
+		// An entry that moves leaves garbage in the next segment, which may go round the log for ever.
+		how == compact && job.Patience.ToSweep() != policy.Calm:
+		c.leave = logs.Gap
 	}
+
+	var batch [cleanBatch]found
 	n := 0
 	flush := func() {
+		s.seq.Begin()
 		for i := range batch[:n] {
-			toil += s.treat(&batch[i].Entry, batch[i].hash, q, how)
+			s.treat(&batch[i], &c)
 		}
+		s.seq.End()
 		n = 0
 	}
-	entry.EntriesOf(m, id, func(e entry.Entry) {
-		if how == policy.Sweep && !e.Expired() {
-			return
+	for f, entries := &batch[0], s.logs.Entries(id); entries.Next(&f.Entry); f = &batch[n] {
+		if how == sweep && !f.Expired() {
+			continue
 		}
-		batch[n].Entry, batch[n].hash = e, s.Hasher.HashEntry(m, &e)
-		prefetch.LinesToWrite(space.AddressOf(s.Home(batch[n].hash)), 2)
+		f.hash = s.hasher.HashOf(m, &f.Entry)
+		s.index.PrefetchToWrite(m, f.hash)
 		if n++; n == cleanBatch {
 			flush()
 		}
-	})
-	flush()
-	switch how {
-	case policy.Sweep:
-		m.Record(id).SweepAt = nextSweep(m, id)
-		toil = int(m.Record(id).Live) / 4 // reading is cheaper than moving
-	case policy.Compact:
-		toil /= space.CompactionGrades // it has freed about that share
 	}
-	s.Space.Unclaim(id)
-	return min(toil, 2*space.SegmentSize) // or one large entry would use up a Set's patience
-}
+	if n > 0 {
+		flush()
+	}
 
-// treat moves or drops one entry of a segment in queue q, and returns the bytes that it moved.
-func (s *Shard) treat(e *entry.Entry, hash uint64, q policy.Queue, how policy.Treatment) int {
-	at := s.Page(hash).SlotOf(hash, e.At)
-	leave := remains(how == policy.Sweep || how == policy.Compact)
-	if e.Expired() {
-		s.Remove(hash, at, e, leave)
-		s.Expirations++
-		return 0
+	left := s.logs.Live(id)
+	switch how {
+	case sweep:
+		s.logs.PlanSweep(id)
+		job.Patience.Swept(left)
+	case evict:
+		job.Patience.Moved(min(c.kept, 2*space.SegmentSize)) // or one large entry would use it all up
+	default:
+		job.Patience.Swept(c.kept/2 + space.SegmentSize*min(left, 1)) // what is left had no room to move to
 	}
-	to, reads, keep := q, e.Reads(), how == policy.Compact
-	if how == policy.EvictCold {
-		to = policy.Main
-		reads, keep = policy.Judge(q, reads)
-	}
-	if keep && (how == policy.Compact || e.Size() < requeueFrom) {
-		if moved := s.move(e, to, reads, leave); moved != 0 {
-			at.SetLocation(at.I, moved)
-			return e.Size()
-		}
-	}
-	if keep && how == policy.EvictCold { // too large to move, or there is no room to
-		e.SetReads(reads)
-		s.requeue(e)
-		return space.SegmentSize
-	}
-	if q == policy.Probation {
-		s.addGhost(hash)
-	}
-	s.Remove(hash, at, e, leave)
-	s.Evictions++
-	return 0
+	s.logs.Release(id, c.freed)
+	s.space.Give(&aside)
+	return left == 0
 }
 
 // An entry this large is not copied to the main queue: its segments go there as they are. Whatever
 // shares the first and the last of them is a fifth of its size at most.
 const requeueFrom = 10 * space.SegmentSize
 
-func (s *Shard) requeue(e *entry.Entry) {
-	for r := entry.Read(s.Space.Memory, e, 0, e.Size()); r.Left > 0; {
-		r.Next()
-		if seg := s.Space.Record(r.ID); seg.Open {
-			s.Seal(seg.Queue)
-		}
-		s.Space.ToMain(r.ID)
+// treat moves or drops one entry.
+func (s *Shard) treat(f *found, c *cleaning) {
+	home := s.index.Home(f.hash)
+	f.slot = home.SlotOf(f.At)
+	switch {
+	case f.Expired():
+		s.remove(f, home, c.leave, c.freed)
+		s.expirations++
+		return
+	case c.how != evict:
+		s.move(f, c.queue, c)
+		return
+	}
+
+	reads, keep := uint8(0), false
+	if c.temper < policy.Ruthless {
+		reads, keep = s.judge.Review(c.queue, f.Reads(), f.Size())
+	}
+	if !keep && (c.temper == policy.Desperate || !s.watched(f.hash)) {
+		s.judge.Drop(home.Ghosts(), f.hash, c.queue, c.stamp, f.Size())
+		s.remove(f, home, c.leave, c.freed)
+		s.evictions++
+		return
+	}
+	f.SetReads(reads)
+	if f.Size() >= requeueFrom || !s.move(f, policy.Main, c) {
+		s.logs.Requeue(&f.Entry, c.freed)
+		c.kept += space.SegmentSize
 	}
 }
 
-// nextSweep estimates, never too late, when enough of a segment will have expired to compact it. To
-// sweep at every expiry instead would read the whole segment for each of its entries.
-func nextSweep(m space.Memory, id space.ID) clock.Instant {
-	// Expiries are grouped by the power of two of their distance from now.
-	var groups [65]struct {
-		bytes    int
-		earliest clock.Instant
+// move does nothing, and returns false, if segments are short.
+func (s *Shard) move(f *found, q policy.Queue, c *cleaning) bool {
+	need := s.logs.SegmentsFor(q, f.Size())
+	if c.freed == c.stock {
+		need = min(need, logs.MoveStock)
 	}
-	from := clock.Now()
-	entry.EntriesOf(m, id, func(e entry.Entry) {
-		if expiry := e.Expiry(); expiry != clock.Never {
-			g := &groups[bits.Len64(uint64(max(expiry-from, 0)))]
-			if g.bytes == 0 || expiry < g.earliest {
-				g.earliest = expiry
-			}
-			g.bytes += e.Size()
-		}
-	})
-	seg := m.Record(id)
-	freed := int(seg.Garbage)
-	for _, g := range groups {
-		if freed += g.bytes; g.bytes > 0 && space.CompactionGrades*freed >= int(seg.Garbage)+int(seg.Live) {
-			return g.earliest
-		}
+	if s.space.Borrow(c.stock, need) != nil {
+		return false
 	}
-	return clock.Never
-}
-
-// expiresBy takes note of an expiry that was written into a segment in place.
-func expiresBy(sp *space.Space, id space.ID, expiry clock.Instant) {
-	if seg := sp.Record(id); expiry < seg.SweepAt {
-		if seg.SweepAt = expiry; !seg.Open {
-			sp.Update(id, nil)
-		}
-	}
-}
-
-// Adopt moves in an entry that no shard indexes, or evicts it if there is no room.
-func (s *Shard) Adopt(hash uint64, e *entry.Entry, q policy.Queue) {
-	var stock space.List
-	if _, err := s.makeSlot(hash, &stock, space.ForCleaning); err == nil {
-		if at := s.move(e, q, e.Reads(), leaveGap); at != 0 {
-			s.link(hash, at, e.Size())
-			return
-		}
-	}
-	kill(s.Space, e, leaveGap)
-	s.Evictions++
+	f.slot.Point(s.logs.Move(&s.logs, &f.Entry, q, c.leave, c.stock, c.freed))
+	c.kept += f.Size()
+	return true
 }

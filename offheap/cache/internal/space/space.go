@@ -1,48 +1,16 @@
-// Package space owns a cache's extents and segments, under its cap.
+// Package space owns a cache's extents, and knows which of their segments are free. One count of
+// segments enforces the cap.
 package space
 
 import (
 	"errors"
+	"math/bits"
+	"runtime"
 	"sync"
+	"sync/atomic"
 
 	"github.com/arena/arena/internal/core"
-	"github.com/arena/arena/offheap/cache/internal/clock"
 )
-
-func (sp *Space) Locked(f func()) {
-	sp.mu.Lock()
-	defer sp.mu.Unlock()
-	f()
-}
-
-// Surplus returns the extents that do not fit a limit, and how many segments the others have.
-func (sp *Space) Surplus(limit int) (numbers []int, kept int) {
-	sp.mu.Lock()
-	defer sp.mu.Unlock()
-	for number, e := range sp.Extents {
-		if kept+int(e.segments) <= limit {
-			kept += int(e.segments)
-		} else {
-			numbers = append(numbers, number)
-		}
-	}
-	return numbers, kept
-}
-
-// Retire stops the use of some extents' free segments, and returns their other segments.
-func (sp *Space) Retire(numbers []int) (used []ID) {
-	for _, number := range numbers {
-		sp.Extents[number].Retiring = true
-		for i := range int(sp.Extents[number].segments) {
-			if id := ID(number*segmentsPerExtent + i); sp.Record(id).State == Free {
-				sp.Free.remove(sp.Memory, id)
-			} else {
-				used = append(used, id)
-			}
-		}
-	}
-	return used
-}
 
 // ErrFull never reaches the user: it sends a Set to make room.
 var ErrFull = errors.New("no free segment")
@@ -50,162 +18,218 @@ var ErrFull = errors.New("no free segment")
 // Extents start at 256 KiB and double, so that a cache with little in it stays small. None is more
 // than a sixteenth of the limit, since Resize gives up whole extents.
 const (
-	firstExtentSize = 256 << 10
-	leastExtents    = 16
-	shortExtents    = leastExtents + 8 // with number 0, those that double, and the last
+	firstExtent  = 16 // segments
+	leastExtents = 16
+	shortExtents = leastExtents + 8 // with number 0, those that double, and the last
 )
 
 type extent struct {
-	segments uint8 // 0 if its number is unused
-	Retiring bool  // Resize is emptying it, so its free segments are not listed
+	free     [segmentsPerExtent / 64]uint64 // a bit for each segment
+	segments uint8                          // 0 if its number is unused
+	ready    bool                           // the system has given it
+	stocked  bool                           // it is in Space.stocked
+	retiring bool                           // it is being emptied, so its free segments are not handed out
 }
 
-// Space owns a cache's extents, and all the segments that no shard is using or appending to. Its
-// lock is the innermost, and is taken about once for each segment written.
+// Space hands out segments. Its lock is the innermost, and is never held during a system call or a
+// first touch of memory.
 //
-//	held == segments of all extents <= limit, except inside Resize
+//	held == the segments of all extents; held <= limit, except while the limit is being lowered
+//	used == those of them that are not free
+//	free == the free ones in extents that are not retiring
 type Space struct {
-	// These two change only while every lock is held.
+	// Memory is for the holder of any shard's lock. Readers without one use Shared.
 	Memory
-	Evacuating bool // some extents are retiring
+	shared atomic.Pointer[Memory]
 
-	_ [64]byte // every lookup reads memory, so it stays off the lock's cache line
+	_ [128]byte // every lookup reads the above, so they stay off the lock's cache line
+
+	spare atomic.Int64 // limit - used - reserve
 
 	mu      sync.Mutex
-	Account core.Store
-	Extents []extent
-	unused  int // no extent below this number is unused
+	store   core.Store
+	extents []extent
+	stocked []int32 // extents that may have a free segment
+	unused  int     // no extent below this number is unused
 
-	Held, Limit int  // in segments
-	Reserve     int  // segments that only cleaning may take: it writes before it frees
-	Frozen      bool // Resize is making room, which Sets may not take
-	Free        List
-	Queues      [2]List
-	Soonest     tournament
+	held, used, free int
+	limit            int
+	reserve          int  // segments that only cleaning may take: it writes before it frees
+	coming           int  // extents that the system has been asked for
+	refused          bool // the system refused the last one
+	locks            int64
 }
 
-// SetLimit also makes the tables long enough. The caller holds every lock.
-func (sp *Space) SetLimit(segments int) {
-	sp.Limit = segments
-	length := len(sp.Extents) + max(segments-sp.Held, 0)/segmentsPerExtent + shortExtents
-	for _, e := range sp.Extents {
-		if e.segments == 0 {
-			length--
-		}
-	}
-	if more := min(length, MaxExtents) - len(sp.Extents); more > 0 {
-		sp.Extents = append(sp.Extents, make([]extent, more)...)
-		sp.Memory = append(sp.Memory, make(Memory, more)...)
-		sp.Soonest = sp.Soonest.grown(len(sp.Extents))
-	}
+// New makes a Space whose limit is 0.
+func New() (*Space, error) {
+	store, err := core.NewStore()
+	return &Space{store: store, unused: 1}, err
 }
 
-// Room is how many segments could be taken. The caller holds the lock, as for all that do not take it.
-func (sp *Space) Room() int { return sp.Free.N + max(sp.Limit-sp.Held, 0) }
-
-// A Taker says who asks for segments.
-type Taker bool
-
-const (
-	ForSet      Taker = false
-	ForCleaning Taker = true
-)
-
-// Fill tops stock up to n segments, or leaves it as it is and fails.
-func (sp *Space) Fill(stock *List, n int, by Taker) error {
-	if n -= stock.N; n <= 0 {
-		return nil
-	}
+func (sp *Space) lock() {
 	sp.mu.Lock()
-	defer sp.mu.Unlock()
-	if by == ForSet && (sp.Frozen || sp.Room() < n+sp.Reserve) {
+	sp.locks++
+}
+
+func (sp *Space) unlock() {
+	sp.spare.Store(int64(sp.limit - sp.used - sp.reserve))
+	sp.mu.Unlock()
+}
+
+// Shared is Memory for a reader that holds no lock.
+func (sp *Space) Shared() Memory { return *sp.shared.Load() }
+
+// Spare is how many more segments Sets may take. Below 0, the cache is over its limit or its reserve
+// is short.
+func (sp *Space) Spare() int { return int(sp.spare.Load()) }
+
+// Fill tops a stock up to n segments for a Set, or as far as it can.
+func (sp *Space) Fill(stock *Stock, n int) error {
+	switch {
+	case stock.n >= n:
+		return nil
+	case sp.Spare() <= 0:
 		return ErrFull
 	}
-	if err := sp.GrowTo(n); err != nil {
-		return err
-	}
-	for range n {
-		id := sp.Free.Pop(sp.Memory)
-		sp.Record(id).State = Taken
-		stock.push(sp.Memory, id)
-	}
-	return nil
+	return sp.take(stock, n, false)
 }
 
-// GrowTo takes extents until n segments are free.
-func (sp *Space) GrowTo(n int) error {
-	for sp.Free.N < n {
-		for sp.unused < len(sp.Extents) && (sp.unused == 0 || sp.Extents[sp.unused].segments != 0) {
-			sp.unused++
+// Borrow is Fill for cleaning, which may use the reserve.
+func (sp *Space) Borrow(stock *Stock, n int) error {
+	had := stock.n
+	if had >= n {
+		return nil
+	}
+	err := sp.take(stock, n, true)
+	stock.Borrowed += stock.n - had
+	return err
+}
+
+func (sp *Space) take(stock *Stock, n int, fromReserve bool) (err error) {
+	sp.lock()
+	defer sp.unlock()
+	for stock.n < n && err == nil {
+		// The reserve is only a count, until the system shows that it would not make it good.
+		kept := 0
+		if sp.refused && !fromReserve {
+			kept = min(sp.reserve, sp.held/8)
 		}
-		if sp.unused == len(sp.Extents) {
-			sp.Limit = min(sp.Limit, sp.Held) // out of numbers, within megabytes of 1 TiB
+		switch {
+		case !fromReserve && sp.used+sp.reserve >= sp.limit:
+			err = ErrFull
+		case sp.free > kept:
+			stock.push(sp.Memory, sp.pop())
+		default:
+			err = sp.grow()
 		}
-		if sp.Room() < n {
+	}
+	return err
+}
+
+func (sp *Space) pop() ID {
+	for {
+		number := int(sp.stocked[len(sp.stocked)-1])
+		x := &sp.extents[number]
+		for i, word := range x.free {
+			if word != 0 && !x.retiring {
+				x.free[i] &= word - 1
+				sp.free--
+				sp.used++
+				return ID(number*segmentsPerExtent + i*64 + bits.TrailingZeros64(word))
+			}
+		}
+		x.stocked, sp.stocked = false, sp.stocked[:len(sp.stocked)-1]
+	}
+}
+
+// Give frees all that is left of a stock.
+func (sp *Space) Give(stock *Stock) {
+	if stock.n > 0 {
+		sp.Repay(stock, 0)
+	}
+	stock.Borrowed = 0
+}
+
+// Repay frees all of a stock but keep segments.
+func (sp *Space) Repay(stock *Stock, keep int) {
+	sp.lock()
+	defer sp.unlock()
+	for stock.Borrowed = 0; stock.n > keep; {
+		sp.used--
+		sp.markFree(stock.Pop(sp.Memory))
+	}
+}
+
+func (sp *Space) markFree(id ID) {
+	x := &sp.extents[id.extent()]
+	x.free[id%segmentsPerExtent/64] |= 1 << (id % 64)
+	if !x.retiring {
+		sp.offer(id.extent(), 1)
+	}
+}
+
+// offer makes n more free segments of an extent available.
+func (sp *Space) offer(number, n int) {
+	sp.free += n
+	if x := &sp.extents[number]; !x.stocked {
+		x.stocked, sp.stocked = true, append(sp.stocked, int32(number))
+	}
+}
+
+// grow adds an extent, or waits a moment for one that is coming. It drops the lock meanwhile.
+func (sp *Space) grow() error {
+	for sp.unused < len(sp.extents) && sp.extents[sp.unused].segments != 0 {
+		sp.unused++
+	}
+	number := sp.unused
+	count := min(max(sp.held, firstExtent), firstExtent<<min(max(number-2, 0), 3), // low numbers are always short
+		max(sp.limit/leastExtents, 1), sp.limit-sp.held)
+	if count <= 0 || number == len(sp.extents) { // numbers run out within megabytes of 1 TiB
+		if sp.coming == 0 {
 			return ErrFull
 		}
-		count := min(max(sp.Held, firstExtentSize/SegmentCost), segmentsPerExtent, sp.Limit/leastExtents, sp.Limit-sp.Held)
-		start, err := sp.Account.Take(int64(count) * SegmentCost)
-		if err != nil {
-			return err
-		}
-		clear(core.Bytes(start, count*recordSize))
-		sp.Memory[sp.unused] = start + uintptr(count)*recordSize
-		sp.Extents[sp.unused] = extent{segments: uint8(count)}
-		sp.Held += count
-		for i := count - 1; i >= 0; i-- {
-			sp.Free.push(sp.Memory, ID(sp.unused*segmentsPerExtent+i))
-		}
+		sp.unlock()
+		runtime.Gosched()
+		sp.lock()
+		return nil
+	}
+	sp.extents[number].segments = uint8(count)
+	sp.held += count
+	sp.coming++
+	sp.unlock()
+
+	start, err := sp.store.Take(int64(count) * SegmentCost)
+	if err == nil {
+		clear(core.Bytes(start, count*RecordSize))
+	}
+
+	sp.lock()
+	sp.coming--
+	if sp.refused = err != nil; sp.refused {
+		sp.forget(number)
+		return err
+	}
+	sp.Memory[number] = start + uintptr(count)*RecordSize
+	sp.extents[number].ready = true
+	for i := range count {
+		sp.markFree(ID(number*segmentsPerExtent + i))
 	}
 	return nil
 }
 
-// Release returns an extent to the system. Nothing may refer to its segments any more.
-func (sp *Space) Release(number int) {
-	count := int(sp.Extents[number].segments)
-	sp.Account.Release(sp.Memory[number] - uintptr(count)*recordSize)
-	sp.Held -= count
-	sp.Extents[number] = extent{}
-	sp.Soonest.set(number, clock.Never)
+func (sp *Space) forget(number int) {
+	x := &sp.extents[number]
+	sp.held -= int(x.segments)
+	*x = extent{stocked: x.stocked}
 	sp.unused = min(sp.unused, number)
 }
 
-// Clear returns every extent to the system.
-func (sp *Space) Clear() {
-	sp.mu.Lock()
-	defer sp.mu.Unlock()
-	for number, e := range sp.Extents {
-		if e.segments != 0 {
-			sp.Release(number)
-		}
-	}
-	sp.Free, sp.Queues = List{}, [2]List{}
-}
+// Usage reads Held and Peak.
+func (sp *Space) Usage() core.Usage { return sp.store.Usage() }
 
-// recycle frees a segment that is in no list, or hands it to stock if that is not nil.
-func (sp *Space) recycle(id ID, stock *List) {
-	seg := sp.Record(id)
-	seg.State = Free
-	switch {
-	case sp.Extents[id.Extent()].Retiring:
-	case stock != nil:
-		seg.State = Taken
-		stock.push(sp.Memory, id)
-	default:
-		sp.Free.push(sp.Memory, id)
-	}
-}
-
-// Give frees a taken segment.
-func (sp *Space) Give(id ID) {
-	sp.mu.Lock()
-	defer sp.mu.Unlock()
-	sp.recycle(id, nil)
-}
-
-// GiveAll frees what is left of a stock.
-func (sp *Space) GiveAll(stock *List) {
-	for stock.N > 0 {
-		sp.Give(stock.Pop(sp.Memory))
-	}
+// Count is how many segments are held and used, and how often the lock has been taken.
+func (sp *Space) Count() (held, used int, locks int64) {
+	sp.lock()
+	defer sp.unlock()
+	return sp.held, sp.used, sp.locks
 }

@@ -1,0 +1,72 @@
+package engine
+
+import (
+	"math"
+	"math/rand/v2"
+	"runtime"
+	"time"
+
+	"github.com/arena/arena/offheap/cache/internal/clock"
+	"github.com/arena/arena/offheap/cache/internal/logs"
+	"github.com/arena/arena/offheap/cache/internal/policy"
+	"github.com/arena/arena/offheap/cache/internal/shard"
+)
+
+// cleanNext cleans one segment, and reports whether there was one: the one with the most garbage, or one
+// whose entries have expired, or the oldest in the queue that the policy names, or in the other.
+func (e *Engine) cleanNext(l *layout, job *shard.Job, restoring bool) bool {
+	sweeping := job.Patience.ToSweep()
+	if sweeping == policy.Restless && e.cleanAtRandom(l, logs.Due, math.MaxInt64, job) ||
+		sweeping < policy.Desperate && e.cleanFirst(l, logs.Due, sweeping < policy.Ruthless, job) {
+		return true
+	}
+	q := policy.Probation
+	if !restoring {
+		q = l.Board.Victim(l.Board.Census())
+	}
+	return job.Patience.ToEvict() == policy.Restless && e.cleanAtRandom(l, logs.Line(q), l.Board.Settled(q), job) ||
+		e.cleanFirst(l, logs.Line(q), false, job) || e.cleanFirst(l, logs.Line(1-q), false, job)
+}
+
+// holdOff is how long a Set waits when every shard in a line is held, before it turns to the next line.
+// Cleaning a segment takes less, and copying a large value more.
+const holdOff = 100 * time.Microsecond
+
+func (e *Engine) cleanFirst(l *layout, line logs.Line, sweeps bool, job *shard.Job) bool {
+	var from int
+	if job.Home != nil {
+		from = job.Home.Number()
+	} else {
+		from = int(e.roll() % uint64(len(l.Shards)))
+	}
+	for deadline := clock.Never; !deadline.Passed(); runtime.Gosched() {
+		taken, passed := l.Board.Offer(line, from, sweeps, func(i int, most int64) bool {
+			return l.Shards[i].CleanFirst(line, most, job)
+		})
+		if taken || !passed {
+			return taken
+		}
+		deadline = min(deadline, clock.In(holdOff))
+	}
+	return false
+}
+
+// samples is how often cleanAtRandom tries: enough to find a line that has a twentieth of the cache.
+const samples = 80
+
+func (e *Engine) cleanAtRandom(l *layout, line logs.Line, before int64, job *shard.Job) bool {
+	for range samples {
+		id := e.space.Random(e.roll())
+		if owner := e.space.OwnerOf(id); owner != 0 && l.Shards[owner.Shard()].CleanOutOfTurn(line, id, before, job) {
+			return true
+		}
+	}
+	return false
+}
+
+// roll is seeded by the hasher's secrets, so that they are the only chance there is.
+func (e *Engine) roll() uint64 {
+	var source rand.PCG
+	source.Seed(e.dice.Add(e.Secrets[0]|1), 0)
+	return source.Uint64()
+}

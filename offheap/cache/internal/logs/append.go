@@ -1,0 +1,169 @@
+package logs
+
+import (
+	"github.com/arena/arena/internal/prefetch"
+	"github.com/arena/arena/offheap/cache/internal/clock"
+	"github.com/arena/arena/offheap/cache/internal/entry"
+	"github.com/arena/arena/offheap/cache/internal/policy"
+	"github.com/arena/arena/offheap/cache/internal/space"
+)
+
+// roomAtTail is how many bytes an entry could put in a log's open segment.
+func (l *Logs) roomAtTail(q policy.Queue) int {
+	if l.tails[q] == 0 {
+		return 0
+	}
+	if room := space.SegmentSize - int(l.record(l.tails[q]).end); room >= entry.MaxHeader {
+		return room
+	}
+	return 0
+}
+
+// SegmentsFor is how many segments an entry takes from the stock when it is appended.
+func (l *Logs) SegmentsFor(q policy.Queue, size int) int {
+	return (max(size-l.roomAtTail(q), 0) + space.SegmentSize - 1) / space.SegmentSize
+}
+
+// PrefetchTail starts loading what the next Append is likely to write.
+func (l *Logs) PrefetchTail(size int) {
+	id := l.tails[l.last]
+	prefetch.LinesToWrite(uintptr(l.space.RecordOf(id)), 1)
+	prefetch.LinesToWrite(l.space.Start(id)+uintptr(l.hint), min(size/64+2, 20))
+}
+
+// Append writes a new entry. It changes nothing that a reader can reach.
+func (l *Logs) Append(q policy.Queue, d *entry.Draft, reads uint8, stock *space.Stock) space.Location {
+	length, size := d.HeaderLen(), d.Size()
+	var w writer
+	l.start(&w, q, size, d.Expiry, stock)
+	if w.at.Offset()+size <= space.SegmentSize {
+		b := l.space.Bytes(w.at, max(size, entry.MaxHeader))
+		d.Encode((*entry.Header)(b), reads)
+		copy(b[length:], d.Key)
+		copy(b[length+len(d.Key):], d.Value)
+		w.tail.end += uint16(size)
+		w.tail.live += uint16(size)
+	} else {
+		var h entry.Header
+		d.Encode(&h, reads)
+		l.write(&w, h[:length], stock)
+		l.write(&w, d.Key, stock)
+		l.write(&w, d.Value, stock)
+	}
+	l.hint, l.last = w.tail.end, q
+	return w.at
+}
+
+// A writer appends one entry, taking segments from a stock as it goes.
+type writer struct {
+	at    space.Location
+	size  int
+	tail  *record
+	queue policy.Queue
+}
+
+func (l *Logs) start(w *writer, q policy.Queue, size int, expiry clock.Instant, stock *space.Stock) {
+	if l.roomAtTail(q) == 0 {
+		l.openTail(q, stock)
+	}
+	r := l.record(l.tails[q])
+	r.weight += uint32(size)
+	r.sweepAt = min(r.sweepAt, expiry)
+	w.at, w.size, w.tail, w.queue = l.tails[q].At(int(r.end)), size, r, q
+}
+
+func (l *Logs) write(w *writer, b []byte, stock *space.Stock) {
+	for len(b) > 0 {
+		if w.tail.end == space.SegmentSize {
+			w.tail = l.openTail(w.queue, stock)
+			w.tail.carry, w.tail.weight = w.at, uint32(w.size)
+		}
+		r := w.tail
+		n := uint16(copy(l.space.Bytes(l.tails[w.queue].At(int(r.end)), space.SegmentSize-int(r.end)), b))
+		b = b[n:]
+		r.end += n
+		r.live += n
+		if r.carry == w.at {
+			r.first = r.end
+		}
+	}
+}
+
+func (l *Logs) openTail(q policy.Queue, stock *space.Stock) *record {
+	id := stock.Pop(l.space.Memory)
+	if l.tails[q] != 0 {
+		l.record(l.tails[q]).Next = id
+		l.seal(q, stock)
+	}
+	l.tails[q] = id
+	r := l.record(id)
+	r.carry, r.sweepAt, r.state, r.queue, r.child = 0, clock.Never, open, q, 0
+	r.weight, r.first, r.end, r.live, r.garbage, r.grade = 0, 0, 0, 0, 0, 0
+	r.Own(space.ForLog + space.Owner(l.number))
+	return r
+}
+
+// A Remains says whether the bytes that an entry leaves behind call for compaction. They do not when
+// its queue has reached it: the next segment's turn is near, and compaction would spare its entries.
+type Remains bool
+
+// The two kinds.
+const (
+	Garbage Remains = true
+	Gap     Remains = false
+)
+
+// Kill marks an entry dead. Segments that it leaves empty go to the stock.
+func (l *Logs) Kill(e *entry.Entry, leave Remains, stock *space.Stock) {
+	e.Kill()
+	if e.Whole() {
+		l.vacate(e, e.At.Segment(), e.Size(), leave, stock)
+		return
+	}
+	for r := e.Pieces(l.space.Memory); r.Left > 0; {
+		n := len(r.Next())
+		l.vacate(e, r.ID, n, leave, stock)
+	}
+}
+
+// vacate accounts for n bytes of an entry that have left one segment. That may free the segment, so the
+// entry's header may be gone afterwards.
+func (l *Logs) vacate(e *entry.Entry, id space.ID, n int, leave Remains, stock *space.Stock) {
+	r := l.record(id)
+	if id != e.At.Segment() {
+		r.carry = 0
+	}
+	r.live -= uint16(n)
+	r.weight -= uint32(e.Size())
+	if leave == Garbage {
+		r.garbage += uint16(n)
+	}
+	switch {
+	case r.state != sealed:
+	case r.live == 0:
+		l.Claim(id)
+		l.Release(id, stock)
+	case leave == Garbage && grades*uint64(r.garbage) >= uint64(r.grade+1)*(uint64(r.garbage)+uint64(r.weight)):
+		l.hasten(id, r.gradeNow(), r.sweepAt)
+	}
+}
+
+// MoveStock is how many segments a move of any length needs in hand, if it may use those that it
+// empties: it frees them as it goes, except the first, the last and the claimed one.
+const MoveStock = 4
+
+// Move copies an entry of `from` to the end of one of l's logs, and kills the original. It takes
+// segments from the stock, and puts those that it empties in freed, which may be the same.
+func (l *Logs) Move(from *Logs, e *entry.Entry, q policy.Queue, leave Remains, stock, freed *space.Stock) space.Location {
+	var w writer
+	l.start(&w, q, e.Size(), e.Expiry(), stock)
+	for r := e.Pieces(l.space.Memory); r.Left > 0; {
+		piece := r.Next()
+		l.write(&w, piece, stock)
+		if len(piece)+r.Left == e.Size() { // the first piece
+			e.Kill()
+		}
+		from.vacate(e, r.ID, len(piece), leave, freed)
+	}
+	return w.at
+}

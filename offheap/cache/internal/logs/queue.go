@@ -1,0 +1,118 @@
+package logs
+
+import (
+	"github.com/arena/arena/offheap/cache/internal/entry"
+	"github.com/arena/arena/offheap/cache/internal/policy"
+	"github.com/arena/arena/offheap/cache/internal/space"
+)
+
+// Stamp is the policy's clock as of when a segment joined its queue. Records keep it in units of a
+// segment, and modulo 64 TiB: one that waits even longer looks young for one lap.
+func (l *Logs) Stamp(id space.ID) int64 {
+	now := l.board.Now() / space.SegmentCost
+	return (now - int64(uint32(now)-l.record(id).stamp)) * space.SegmentCost
+}
+
+func (l *Logs) enqueue(id space.ID, q policy.Queue) {
+	r, queue := l.record(id), &l.queues[q]
+	r.queue, r.stamp = q, uint32(l.board.Now()/space.SegmentCost)
+	r.older, r.newer, queue.newest = queue.newest, 0, id
+	if r.older != 0 {
+		l.record(r.older).newer = id
+	} else {
+		l.setOldest(q, id)
+	}
+	l.board.lengths[q].Add(1)
+}
+
+func (l *Logs) dequeue(id space.ID) {
+	r := l.record(id)
+	if r.newer != 0 {
+		l.record(r.newer).older = r.older
+	} else {
+		l.queues[r.queue].newest = r.older
+	}
+	if r.older != 0 {
+		l.record(r.older).newer = r.newer
+	} else {
+		l.setOldest(r.queue, r.newer)
+	}
+	l.board.lengths[r.queue].Add(-1)
+}
+
+func (l *Logs) setOldest(q policy.Queue, id space.ID) {
+	key := none
+	if l.queues[q].oldest = id; id != 0 {
+		key = l.Stamp(id)
+	}
+	l.board.rankings[q].set(l.number, key)
+}
+
+// seal closes a log's open segment.
+func (l *Logs) seal(q policy.Queue, stock *space.Stock) {
+	id := l.tails[q]
+	l.tails[q] = 0
+	l.record(id).state = claimed
+	l.enqueue(id, q)
+	l.Release(id, stock)
+}
+
+// Seal closes the open segments.
+func (l *Logs) Seal(stock *space.Stock) {
+	for q, id := range l.tails {
+		if id != 0 {
+			l.seal(policy.Queue(q), stock)
+		}
+	}
+}
+
+// Sealed reports whether a segment is no longer appended to.
+func (l *Logs) Sealed(id space.ID) bool { return l.record(id).state != open }
+
+// Claim keeps a segment from being freed while it is cleaned. It seals an open one.
+func (l *Logs) Claim(id space.ID) {
+	r := l.record(id)
+	if r.state == open {
+		l.tails[r.queue] = 0
+		l.enqueue(id, r.queue)
+	} else if r.due() != none {
+		l.unlist(id)
+	}
+	r.state = claimed
+}
+
+// Release ends a claim. If nothing in the segment lives, it goes to the stock.
+func (l *Logs) Release(id space.ID, stock *space.Stock) {
+	r := l.record(id)
+	if r.live == 0 {
+		l.dequeue(id)
+		stock.Free(l.space.Memory, id)
+		return
+	}
+	if r.state, r.grade = sealed, r.gradeNow(); r.due() != none {
+		l.setRoot(l.meld(l.root, id))
+	}
+}
+
+// Requeue sends the segments of an entry to the end of the main queue as they are.
+func (l *Logs) Requeue(e *entry.Entry, stock *space.Stock) {
+	for r := e.Pieces(l.space.Memory); r.Left > 0; {
+		r.Next()
+		if !l.Sealed(r.ID) {
+			l.seal(l.Queue(r.ID), stock)
+		}
+		l.dequeue(r.ID)
+		l.enqueue(r.ID, policy.Main)
+	}
+}
+
+// First returns the segment that is first in a line here, if its key is no more than most, or else 0.
+func (l *Logs) First(line Line, most int64) space.ID {
+	switch {
+	case l.board.rankings[line].keys[l.number].Load() > min(most, none-1):
+		return 0
+	case line == Due:
+		return l.root
+	}
+	return l.queues[line].oldest
+}

@@ -1,0 +1,4 @@
+package seqlock
+
+func loadFence()
+func storeFence()

@@ -1,0 +1,142 @@
+package shard
+
+import (
+	"unsafe"
+
+	"github.com/arena/arena/internal/core"
+	"github.com/arena/arena/offheap/cache/internal/clock"
+	"github.com/arena/arena/offheap/cache/internal/entry"
+	"github.com/arena/arena/offheap/cache/internal/seqlock"
+)
+
+// A Lookup says what Get does with an entry.
+type Lookup uint8
+
+// The lookups.
+const (
+	Read Lookup = iota // copy its value, and count it as read
+	Peek               // copy its value
+	Has                // neither
+)
+
+// attempts is how often a lookup tries without the lock. A busy writer could starve a long copy.
+const attempts = 2
+
+// GetPlain is the fast path of a Get that reads: it knows only a hit on a key's first candidate, if that is
+// plain. Its few instructions let the processor run on into the next lookup while this one waits for memory.
+func (s *Shard) GetPlain(hash uint64, dst, key []byte) ([]byte, bool) {
+	if !mayTry(dst, key) {
+		return dst, false
+	}
+	g := s.seq.Read()
+	address, at := s.index.First(s.space.Shared(), g, hash)
+	if address == 0 || !g.Holds() {
+		return dst, false
+	}
+	h := (*entry.Header)(core.Pointer(address))
+	start, keyLen, valueLen, plain := h.Plain(at.Offset())
+	if !plain || string(core.Bytes(start, keyLen)) != string(key) {
+		return dst, false
+	}
+	value := append(dst, core.Bytes(start+uintptr(keyLen), valueLen)...) // less than 4 KiB
+	full := h.Reads() == entry.MaxReads
+	if !g.Holds() {
+		clear(value[len(dst):])
+		return dst, false
+	}
+	if !full {
+		s.countRead(g, h)
+	}
+	return value, true
+}
+
+// Get appends a key's value to dst, or returns dst as it was. Package seqlock says why this is safe.
+func (s *Shard) Get(hash uint64, dst, key []byte, how Lookup) ([]byte, clock.Instant, bool) {
+	for n := 0; n < attempts && mayTry(dst, key); n++ {
+		var e entry.Entry
+		g := s.seq.Read()
+		m := s.space.Shared()
+		if !s.index.Find(m, g, hash, key, &e).Found() {
+			if g.Holds() {
+				return dst, 0, false
+			}
+			continue
+		}
+		value, expiry := dst, e.Expiry()
+		if expiry.Passed() {
+			break
+		}
+		switch {
+		case how == Has:
+		case e.Whole():
+			value = append(dst, e.Bytes(e.HeaderLen+e.KeyLen, e.ValueLen)...)
+		default:
+			value = e.Append(dst, m, g, e.HeaderLen+e.KeyLen, e.ValueLen)
+		}
+		if full := e.Reads() == entry.MaxReads; g.Holds() {
+			if how == Read && !full {
+				s.countRead(g, e.Header)
+			}
+			return value, expiry, true
+		}
+		clear(value[len(dst):]) // it may be another key's
+	}
+
+	s = s.lock(hash)
+	defer s.mu.Unlock()
+	return s.get(hash, dst, key, how)
+}
+
+// mayTry is false where a failed attempt would do harm: AddressSanitizer would report its stale reads, and
+// it would overwrite a key that lies in the room of dst. No call, which might move the stack, comes
+// between the two addresses.
+func mayTry(dst, key []byte) bool {
+	keyEnd := uintptr(unsafe.Pointer(unsafe.SliceData(key))) + uintptr(len(key)) - uintptr(unsafe.Pointer(unsafe.SliceData(dst)))
+	return !core.ASan && (keyEnd <= uintptr(len(dst)) || keyEnd >= uintptr(cap(dst)+len(key)))
+}
+
+// countRead needs the lock, since without it the bytes may have a new owner at any moment. It does not
+// wait: a read that meets a writer goes uncounted.
+func (s *Shard) countRead(g seqlock.Guard, h *entry.Header) {
+	if s.mu.TryLock() {
+		if g.Holds() {
+			h.CountRead()
+		}
+		s.mu.Unlock()
+	}
+}
+
+func (s *Shard) get(hash uint64, dst, key []byte, how Lookup) ([]byte, clock.Instant, bool) {
+	var f found
+	if !s.findLive(hash, key, &f) {
+		return dst, 0, false
+	}
+	if how == Read {
+		f.CountRead()
+	}
+	if how != Has {
+		dst = f.Append(dst, s.space.Memory, seqlock.Locked, f.HeaderLen+f.KeyLen, f.ValueLen)
+	}
+	return dst, f.Expiry(), true
+}
+
+// PrefetchBucket starts a lookup's first load.
+func (s *Shard) PrefetchBucket(hash uint64) {
+	if !core.ASan {
+		s.index.PrefetchBucket(s.space.Shared(), hash)
+	}
+}
+
+// PrefetchEntry starts its second, once the first has had time to arrive.
+func (s *Shard) PrefetchEntry(hash uint64) {
+	if g := s.seq.Read(); !core.ASan {
+		s.index.PrefetchEntry(s.space.Shared(), g, hash)
+	}
+}
+
+// PrefetchToWrite starts a Set's first loads.
+func (s *Shard) PrefetchToWrite(hash uint64) {
+	if !core.ASan {
+		s.index.PrefetchToWrite(s.space.Shared(), hash)
+	}
+}

@@ -1,0 +1,157 @@
+package space
+
+import (
+	"iter"
+	"math/bits"
+	"slices"
+)
+
+// What Resize, Trim and Clear do with extents. They run one at a time.
+
+// Extend makes the tables long enough for a limit. It replaces Memory, so the caller holds every
+// shard's lock, and no stock is in anyone's hand.
+func (sp *Space) Extend(limit int) {
+	sp.lock()
+	defer sp.unlock()
+	length := max(limit-sp.held, 0)/segmentsPerExtent + shortExtents
+	for _, x := range sp.extents {
+		if x.segments != 0 {
+			length++
+		}
+	}
+	if more := min(length, maxExtents) - len(sp.extents); more > 0 {
+		m := slices.Concat(sp.Memory, make(Memory, more))
+		sp.extents, sp.Memory = slices.Concat(sp.extents, make([]extent, more)), m
+		sp.shared.Store(&m)
+	}
+}
+
+// SetLimit sets how many segments may be used, and how many of those only by cleaning.
+func (sp *Space) SetLimit(limit, reserve int) {
+	sp.lock()
+	defer sp.unlock()
+	sp.limit, sp.reserve = limit, reserve
+}
+
+// Surplus returns the extents that do not fit a limit, last first, and how many segments the others have.
+func (sp *Space) Surplus(limit int) (numbers []int, kept int) {
+	sp.lock()
+	defer sp.unlock()
+	for number, x := range sp.extents {
+		if kept+int(x.segments) <= limit {
+			kept += int(x.segments)
+		} else {
+			numbers = append(numbers, number)
+		}
+	}
+	slices.Reverse(numbers)
+	return numbers, kept
+}
+
+// Needless returns the last extents, last first, if the others have room for what is in them and for
+// slack segments more. They are 64 MiB at most, and leave Sets half of their spare segments.
+func (sp *Space) Needless(slack int) (numbers []int) {
+	sp.lock()
+	defer sp.unlock()
+	most := min(max(sp.Spare()/2, segmentsPerExtent), 32*segmentsPerExtent, sp.free-min(slack, sp.used))
+	for number, x := range slices.Backward(sp.extents) {
+		if most -= int(x.segments); most < 0 {
+			break
+		}
+		if x.segments != 0 {
+			numbers = append(numbers, number)
+		}
+	}
+	return numbers
+}
+
+func (x *extent) freeCount() int { return bits.OnesCount64(x.free[0]) + bits.OnesCount64(x.free[1]) }
+
+// Retire stops handing out an extent's free segments, or with false starts again.
+func (sp *Space) Retire(number int, retiring bool) {
+	sp.lock()
+	defer sp.unlock()
+	x := &sp.extents[number]
+	if x.segments == 0 || x.retiring == retiring {
+		return
+	}
+	if x.retiring = retiring; retiring {
+		sp.free -= x.freeCount()
+	} else {
+		sp.offer(number, x.freeCount())
+	}
+}
+
+// Release returns a retiring extent to the system if all of it is free, and reports whether it is gone.
+func (sp *Space) Release(number int) bool {
+	sp.lock()
+	x := sp.extents[number]
+	if !x.retiring || x.freeCount() < int(x.segments) {
+		sp.unlock()
+		return !x.retiring
+	}
+	sp.extents[number].ready = false
+	sp.unlock()
+	sp.store.Release(sp.start(number, x))
+	sp.lock() // only now may another take its place under the limit
+	sp.forget(number)
+	sp.unlock()
+	return true
+}
+
+func (sp *Space) start(number int, x extent) uintptr {
+	return sp.Memory[number] - uintptr(x.segments)*RecordSize
+}
+
+// Clear returns every extent to the system. The caller holds what Extend needs.
+func (sp *Space) Clear() {
+	for number, x := range sp.extents {
+		if x.segments != 0 {
+			sp.store.Release(sp.start(number, x))
+		}
+	}
+	sp.lock()
+	defer sp.unlock()
+	clear(sp.extents)
+	sp.stocked, sp.unused, sp.held, sp.used, sp.free = nil, 1, 0, 0, 0
+}
+
+// Destroy follows Clear. Only Shared may be called afterwards.
+func (sp *Space) Destroy() { sp.store.Destroy() }
+
+// Extents is one more than the highest number that an extent can have.
+func (sp *Space) Extents() int {
+	sp.lock()
+	defer sp.unlock()
+	return len(sp.extents)
+}
+
+// SegmentsOf yields an extent's segments, used or not.
+func (sp *Space) SegmentsOf(number int) iter.Seq[ID] {
+	return func(yield func(ID) bool) {
+		sp.lock()
+		n := int(sp.extents[number].segments)
+		sp.unlock()
+		for i := 0; i < n && yield(ID(number*segmentsPerExtent+i)); i++ {
+		}
+	}
+}
+
+// Random turns a random number into a segment, which may not exist.
+func (sp *Space) Random(dice uint64) ID {
+	sp.lock()
+	defer sp.unlock()
+	// Low numbers are used first.
+	number := dice >> 32 % uint64(min(len(sp.extents), sp.held/segmentsPerExtent+shortExtents))
+	return ID(number*segmentsPerExtent + dice%uint64(max(sp.extents[number].segments, 1)))
+}
+
+// OwnerOf says whose a segment is. It stays so only if the caller holds the lock of that shard.
+func (sp *Space) OwnerOf(id ID) Owner {
+	sp.lock()
+	defer sp.unlock()
+	if x := &sp.extents[id.extent()]; !x.ready || id%segmentsPerExtent >= ID(x.segments) {
+		return 0
+	}
+	return Owner(sp.record(id).owner.Load())
+}

@@ -72,13 +72,21 @@ void offheap_span_swap(offheap_span *a, offheap_span *b) {
   place(b, &was);
 }
 
+typedef uint64_t quarter_line __attribute__((vector_size(OFFHEAP_CACHE_LINE / 4), may_alias));
+
+static quarter_line fold_line(const char *line) {
+  const quarter_line *q = (const quarter_line *)line;
+  __builtin_prefetch((void *)((uintptr_t)line - PIECE), 0, 2);
+  return q[0] | q[1] | q[2] | q[3];
+}
+
+// The last line tells of most pieces that are dirty. The others are read without a branch.
 static bool is_zero(const char *piece) {
-  for (size_t at = PIECE; at > 0; at -= OFFHEAP_CACHE_LINE) {
-    uint64_t w[8];
-    memcpy(w, piece + at - sizeof w, sizeof w);
-    if (w[0] | w[1] | w[2] | w[3] | w[4] | w[5] | w[6] | w[7]) return false;
-  }
-  return true;
+  size_t at = PIECE - OFFHEAP_CACHE_LINE;
+  quarter_line bits = fold_line(piece + at);
+  if (bits[0] | bits[1]) return false;
+  for (; at > 0; at -= OFFHEAP_CACHE_LINE) bits |= fold_line(piece + at - OFFHEAP_CACHE_LINE);
+  return !(bits[0] | bits[1]);
 }
 
 // Fetching the piece below meanwhile makes this faster than memset on memory that is not cached.

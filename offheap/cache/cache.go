@@ -83,7 +83,11 @@ func (c *Cache) set(key, value []byte, expiry clock.Instant) error {
 
 func (c *Cache) refuseSet(key []byte, valueLen int, cause error) error {
 	c.Delete(key)
-	return c.refuse(fmt.Sprintf("set a key of %s to a value of %s", human.Exact(int64(len(key))), human.Exact(int64(valueLen))), cause)
+	return c.refuse(describeSet(len(key), valueLen), cause)
+}
+
+func describeSet(keyLen, valueLen int) string {
+	return fmt.Sprintf("set a key of %s to a value of %s", human.Exact(int64(keyLen)), human.Exact(int64(valueLen)))
 }
 
 // refuse words a failure. Once the cache is closed, that is the cause.
@@ -134,6 +138,15 @@ func (c *Cache) Resize(maxBytes offheap.Size) error {
 		return c.refuse("resize to "+maxBytes.String(), err)
 	}
 	return nil
+}
+
+// Trim drops expired entries, packs the rest, and returns the free memory to the system. It evicts
+// nothing, MaxBytes stays, and other calls go on beside it.
+func (c *Cache) Trim() {
+	if c.engine != nil {
+		c.engine.Trim()
+		runtime.KeepAlive(c)
+	}
 }
 
 // Clear removes every entry and returns the memory to the system. The counts in Stats go on.

@@ -13,11 +13,11 @@ import (
 )
 
 // Stats is a reading of a cache. InUse counts the entries with their headers, and Limit is MaxBytes.
-// Hits and Misses count the lookups of Get and GetMany. Evictions counts entries dropped for room,
-// and Expirations those dropped because their time had come.
+// Hits and Misses count the lookups of Get, GetMany and GetOrLoad. Evictions counts entries dropped
+// for room, Expirations those dropped because their time had come, and Sets those stored, by any method.
 type Stats struct {
 	offheap.Stats
-	Entries, Hits, Misses, Evictions, Expirations int64
+	Entries, Hits, Misses, Evictions, Expirations, Sets int64
 }
 
 // Stats reports the cache's memory and counts.
@@ -25,7 +25,7 @@ func (c *Cache) Stats() Stats {
 	defer runtime.KeepAlive(c)
 	n := c.count()
 	memory := offheap.Stats(registry.Read[offheap.Size](c.handle(), kind))
-	return Stats{memory, n.Entries, n.Hits, n.Misses, n.Evictions, n.Expirations}
+	return Stats{memory, n.Entries, n.Hits, n.Misses, n.Evictions, n.Expirations, n.Sets}
 }
 
 func (c *Cache) count() engine.Counts {
@@ -52,7 +52,8 @@ func (s Stats) LogValue() slog.Value {
 		slog.Int64("hits", s.Hits),
 		slog.Int64("misses", s.Misses),
 		slog.Int64("evictions", s.Evictions),
-		slog.Int64("expirations", s.Expirations))...)
+		slog.Int64("expirations", s.Expirations),
+		slog.Int64("sets", s.Sets))...)
 }
 
 func (s Stats) hitRatio() string {

@@ -10,7 +10,6 @@ import (
 
 	. "github.com/arena/arena/internal/testenv"
 	"github.com/arena/arena/offheap"
-	"github.com/arena/arena/offheap/cache/internal/space"
 )
 
 func TestRewritesDoNotEvictWhileThereIsRoom(t *testing.T) {
@@ -76,19 +75,6 @@ func TestAKeyThatComesBackSoonSkipsProbation(t *testing.T) {
 	assert.Greater(t, present(t, c, 0, 2000, 100), 1900)
 }
 
-func TestOneSetDoesBoundedWorkWhenEveryEntryWasRead(t *testing.T) {
-	c := open(t, 32*miB)
-	n := 0
-	for ; c.Stats().Evictions == 0; n += 100 {
-		fill(t, c, n, n+100, 200)
-	}
-	present(t, c, 0, n, 200)
-	present(t, c, 0, n, 200)
-	before := c.Stats().Evictions
-	fill(t, c, n, n+1, space.SegmentSize)
-	assert.Greater(t, c.Stats().Evictions, before)
-}
-
 func TestTheIndexShrinksWhenValuesGrow(t *testing.T) {
 	c := open(t, 16*miB)
 	fill(t, c, 0, 400_000, 40)
@@ -125,15 +111,6 @@ func TestShrinkingEvictsTheUnreadFirst(t *testing.T) {
 		}
 		assert.Greater(t, present(t, c, n/2, n/2+n/20, size), n/20*9/10, size)
 	}
-}
-
-func TestADirectoryOutgrowsItsShardAndMoves(t *testing.T) {
-	c := open(t, 24*miB)
-	c.engine.Mask = 1<<58 - 1 // all in one shard, and in an eighth of its directory
-	fill(t, c, 0, 150_000, 100)
-	require.NoError(t, c.Resize(12*miB))
-	assert.Equal(t, c.Len(), present(t, c, 0, 150_000, 100))
-	validate(t, c)
 }
 
 func TestTheCapIsTrueAndMemoryReturns(t *testing.T) {

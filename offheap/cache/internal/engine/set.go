@@ -117,7 +117,8 @@ func (e *Engine) gather(l *layout, job *shard.Job, need int, restoring bool) err
 		if refused && l.Board.Census().Empty() {
 			return err
 		}
-		if !large || e.space.Spare() < 0 {
+		// Unless just the cap is in its way, a Resize or a Trim may be waiting for what it has.
+		if !large || e.space.Spare() != 0 {
 			e.space.Give(&job.Stock)
 		}
 		runtime.Gosched() // other Sets have the segments in hand, and are about to queue them

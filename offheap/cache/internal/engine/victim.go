@@ -6,7 +6,7 @@ import (
 	"runtime"
 	"time"
 
-	"github.com/arena/arena/offheap/cache/internal/clock"
+	"github.com/arena/arena/internal/realtime"
 	"github.com/arena/arena/offheap/cache/internal/logs"
 	"github.com/arena/arena/offheap/cache/internal/policy"
 	"github.com/arena/arena/offheap/cache/internal/shard"
@@ -39,16 +39,19 @@ func (e *Engine) cleanFirst(l *layout, line logs.Line, sweeps bool, job *shard.J
 	} else {
 		from = int(e.roll() % uint64(len(l.Shards)))
 	}
-	for deadline := clock.Never; !deadline.Passed(); runtime.Gosched() {
+	for deadline := time.Duration(0); ; runtime.Gosched() {
 		taken, passed := l.Board.Offer(line, from, sweeps, func(i int, most int64) bool {
 			return l.Shards[i].CleanFirst(line, most, job)
 		})
 		if taken || !passed {
 			return taken
 		}
-		deadline = min(deadline, clock.In(holdOff))
+		if now := realtime.Now(); deadline == 0 { // a bubble's clock would stand still
+			deadline = now + holdOff
+		} else if now > deadline {
+			return false
+		}
 	}
-	return false
 }
 
 // samples is how often cleanAtRandom tries: enough to find a line that has a twentieth of the cache.

@@ -27,6 +27,11 @@ func (x *Index) Each(hash uint64, lines int, visit func(Slot, entry.Entry) bool)
 	}
 }
 
+// Sample is Each from the home of another hash on, for a page that exists.
+func (x *Index) Sample(hash, other uint64, visit func(Slot, entry.Entry) bool) {
+	x.each(x.page(x.pageID(hash)), homeOf(other), 1, visit)
+}
+
 func (x *Index) each(p page, from, lines int, visit func(Slot, entry.Entry) bool) {
 	const ahead = 4
 	m := x.space.Memory

@@ -162,7 +162,7 @@ func (s *Shard) evictForSlot(hash uint64, freed *space.Stock) {
 	var sample [slotSample]found
 	n, victim := 0, &sample[0]
 	s.hand += 0x9e3779b9 // the low half of a hash picks the bucket
-	s.index.Each(hash>>32<<32|s.hand%(1<<32), 1, func(slot index.Slot, e entry.Entry) bool {
+	s.index.Sample(hash, s.hand, func(slot index.Slot, e entry.Entry) bool {
 		sample[n] = found{Entry: e, slot: slot}
 		expired := e.Expired()
 		if expired || e.Reads() < victim.Reads() {

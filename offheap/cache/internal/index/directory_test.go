@@ -1,0 +1,76 @@
+package index
+
+import (
+	"encoding/binary"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	. "github.com/arena/arena/internal/testenv"
+	"github.com/arena/arena/offheap/cache/internal/clock"
+	"github.com/arena/arena/offheap/cache/internal/entry"
+	"github.com/arena/arena/offheap/cache/internal/seqlock"
+	"github.com/arena/arena/offheap/cache/internal/space"
+)
+
+func TestADirectoryOutgrowsItsShardAndMoves(t *testing.T) {
+	const keys, segments, perSegment = 8000, 64, 1000
+	sp, hasher := Must(space.New()), entry.NewHasher()
+	defer sp.Destroy()
+	sp.Extend(segments)
+	sp.SetLimit(segments, 0)
+	var stock space.Stock
+	require.NoError(t, sp.Fill(&stock, segments))
+	hasher.Mask >>= inlineDepth // so that the first splits separate nothing
+	var x Index
+	x.Init(sp, &hasher, 0, 1)
+
+	keyOf := func(i int) []byte { return binary.LittleEndian.AppendUint64(nil, uint64(i)) }
+	find := func(i int) (Home, Slot) {
+		hash := hasher.Hash(keyOf(i))
+		return x.Home(hash), x.Find(sp.Memory, seqlock.Locked, hash, keyOf(i), new(entry.Entry))
+	}
+	check := func(from int) map[space.ID]space.Owner {
+		owned := map[space.ID]space.Owner{}
+		require.Len(t, Must(x.Check(owned)), keys-from)
+		for i := range keys {
+			if _, slot := find(i); slot.Found() != (i >= from) {
+				t.Fatalf("key %d is found: %v", i, slot.Found())
+			}
+		}
+		return owned
+	}
+	var id space.ID
+	for i := range keys {
+		if i%perSegment == 0 {
+			id = stock.Pop(sp.Memory)
+		}
+		d, at := entry.Draft{Key: keyOf(i), Expiry: clock.Never}, id.At(i%perSegment*entry.MaxHeader)
+		d.Encode((*entry.Header)(sp.Bytes(at, entry.MaxHeader)), 0)
+		copy(sp.Bytes(at, d.Size())[d.HeaderLen():], d.Key)
+		hash := hasher.Hash(d.Key)
+		for !x.Home(hash).HasRoom() {
+			x.Grow(hash, &stock)
+		}
+		x.Home(hash).Insert(at)
+	}
+	before := x.moved
+	require.NotZero(t, before)
+	assert.Greater(t, x.depth(), uint8(inlineDepth))
+
+	for id := range check(0) {
+		x.Relocate(id, &stock)
+		clear(x.page(id).bytes())
+	}
+	assert.NotEqual(t, before, x.moved)
+	pages := len(check(0))
+
+	for i := range keys - 10 {
+		home, slot := find(i)
+		x.Remove(home, slot, &stock)
+	}
+	assert.Less(t, len(check(keys-10)), pages/2)
+	x.Free(&stock)
+	assert.Equal(t, segments-keys/perSegment, stock.Len())
+}

@@ -57,6 +57,24 @@ func TestGrowingNeedsRoomOnlyForTheNewSize(t *testing.T) {
 	}
 }
 
+// Shrunk to a size class of whole pages, a large buffer keeps its span. To grow, the span may move
+// before a class takes its bytes.
+func TestAShrunkBufferGrowsIntoASizeClass(t *testing.T) {
+	if !Alone(t) { // so that the neighbour is next to it
+		return
+	}
+	h := openHeap(t, 0)
+	b := Must(h.Reallocate(Must(h.Allocate(1<<20)), 8<<10))
+	Fill(b, 3)
+	neighbour := Must(h.Allocate(300 << 10))
+	grown, err := h.Reallocate(b, 9000)
+	require.NoError(t, err)
+	assert.True(t, Filled(grown[:len(b)], 3) && Filled(grown[len(b):], 0))
+	require.NoError(t, h.Free(grown))
+	require.NoError(t, h.Free(neighbour))
+	assert.Zero(t, h.Stats().InUse)
+}
+
 func TestAMoveAtTheLimitIsNeverResidentTwice(t *testing.T) {
 	if !Measuring(t) {
 		return

@@ -33,8 +33,11 @@ func (f *Front) reallocate(b []byte, n, align int) (resized []byte, err error) {
 		if resized, size, err = f.resize(b, n, align); err != nil {
 			return nil, err
 		}
-		if resized != nil && roundedSize(roundUp(n, align)) >= size { // or a smaller class would hold it
-			return resized, nil
+		if resized != nil {
+			if roundedSize(roundUp(n, align)) >= size { // or a smaller class would hold it
+				return resized, nil
+			}
+			b = resized[:len(b)] // it may have moved
 		}
 	}
 

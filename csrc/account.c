@@ -145,6 +145,7 @@ void offheap_account_shrink(offheap_account *account, offheap_span *span, size_t
   offheap_span *tail = offheap_span_split(span, size);
   if (tail) {
     retire(tail);
+    offheap_reserve_join_leeway(account->reserve, tail);
     refund(account, tail->size);
     offheap_pages_give(tail);
   }

@@ -22,11 +22,15 @@ void offheap_reserve_cede(offheap_reserve *reserve, offheap_span *next, offheap_
   note_use(reserve);
 }
 
-void offheap_reserve_add(offheap_reserve *reserve, offheap_span *span) {
+void offheap_reserve_join_leeway(offheap_reserve *reserve, offheap_span *span) {
   offheap_span *next = offheap_addrmap_get(offheap_span_end(span));
   if (next && next->stock == &reserve->leeway && next->huge == span->huge) {
     offheap_stock_cede(next, span, next->size);
   }
+}
+
+void offheap_reserve_add(offheap_reserve *reserve, offheap_span *span) {
+  offheap_reserve_join_leeway(reserve, span);
   offheap_stock_add(&reserve->spare, span);
 }
 

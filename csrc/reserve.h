@@ -39,6 +39,9 @@ void offheap_reserve_cede(offheap_reserve *reserve, offheap_span *next, offheap_
                           size_t size);
 void offheap_reserve_add(offheap_reserve *reserve, offheap_span *span);
 
+// Lengthens a busy span by the leeway that follows it, which no other span could use.
+void offheap_reserve_join_leeway(offheap_reserve *reserve, offheap_span *span);
+
 // Both give up to size bytes back, and may drop the lock. The second takes only spares of one kind,
 // and releases them.
 void offheap_reserve_shed(offheap_reserve *reserve, size_t size);

@@ -105,6 +105,15 @@ func TestShrinkingReturnsTheTailAndMakesNoCopy(t *testing.T) {
 	assert.Less(t, h.Stats().Held, 64*KiB)
 }
 
+func TestShrinkingReturnsTheLeewayToo(t *testing.T) {
+	h := openHeap(t, 0)
+	b := Must(h.Reallocate(Must(h.Allocate(300<<10)), 16<<20)) // it moves, to huge pages
+	require.Greater(t, h.Stats().Held, 19*MiB)
+	Must(h.Reallocate(b, 15<<20))
+	assert.Less(t, h.Stats().Held, 16*MiB)
+	require.NoError(t, h.front.Check())
+}
+
 // FuzzResize plays a few large buffers, which merge, block and overtake each other.
 func FuzzResize(f *testing.F) {
 	Fuzz(f, func(t *testing.T, s *Script) {

@@ -14,6 +14,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/arena/arena"
+	"github.com/arena/arena/internal/front"
 	. "github.com/arena/arena/internal/testenv"
 	"github.com/arena/arena/offheap"
 )
@@ -125,6 +126,22 @@ func TestTheBudgetFindsOutThatGoDataDied(t *testing.T) {
 		time.Sleep(50 * time.Millisecond) // seldom, or its own garbage would bring a collection on
 	}
 	require.NoError(t, a.Close())
+}
+
+func TestAHeapsWarmMemoryMakesWayForTheBudget(t *testing.T) {
+	if !Measuring(t) {
+		return
+	}
+	front.DecayPeriod = time.Hour
+	offheap.SetMemoryLimit(128 * miB)
+	h := Must(offheap.NewHeap(offheap.HeapOptions{}))
+	defer h.Close()
+	require.NoError(t, h.Free(Must(h.Allocate(80<<20))))
+	require.Equal(t, 80*miB, h.Stats().Held, "while there is room")
+	data := make([]byte, 80<<20)
+	runtime.GC()
+	Await(t, func() bool { return h.Stats().Held == 0 })
+	runtime.KeepAlive(data)
 }
 
 // goResident is what the runtime counts against its limit.

@@ -158,6 +158,10 @@ func (b *budget) run() {
 		if total == 0 {
 			return
 		}
+		if min(limit, memory.resident) > total-b.offHeap.Load() { // over the budget, and Go cannot give way
+			core.TrimReserves()
+			limit = b.adjust(func() {})
+		}
 		share := total - b.offHeap.Load()
 		if recount.due(time.Now(), memory.cycles, limit > share && memory.worthRecounting(share, total)) {
 			began := time.Now()

@@ -9,7 +9,7 @@ package core
 // No -Wall: it would judge the code that cgo generates, which in Go 1.24.0 has unused variables.
 // No -I: cgo refuses the flag if the module's path has a character such as a parenthesis.
 #cgo CFLAGS: -std=c11
-#include "../../csrc/account.h"
+#include "../../csrc/reserve.h"
 */
 import "C"
 
@@ -68,6 +68,12 @@ func Totals() (mapped, held, warm int64) {
 // Trim returns the warm stock, the shelves and the heaps' reserves to the system.
 func Trim() {
 	C.offheap_trim()
+	notify()
+}
+
+// TrimReserves gives the heaps' reserves to the page cache.
+func TrimReserves() {
+	C.offheap_reserves_trim()
 	notify()
 }
 

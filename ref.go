@@ -1,12 +1,12 @@
 package arena
 
 import (
-	"sync"
 	"sync/atomic"
 	"unsafe"
 
 	"github.com/arena/arena/internal/core"
 	"github.com/arena/arena/internal/human"
+	"github.com/arena/arena/internal/pin"
 )
 
 // A tagged is an address in its low 48 bits, and in the rest the tag that its arena had at the time.
@@ -15,29 +15,29 @@ type tagged uint64
 // Tags are dealt to the processors in runs, so that arenas on different ones share no counter.
 const tagRun = 64
 
-type tagCursor struct {
-	next uint32
-	_    [124]byte // keeps other cursors off its cache lines
-}
-
 var (
 	lastTag    atomic.Uint32
-	tagCursors = sync.Pool{New: func() any { return new(tagCursor) }}
+	tagCursors [128]struct { // more processors share them
+		next atomic.Uint32
+		_    [124]byte // keeps other cursors off its cache lines
+	}
 )
 
 // retag gives the arena another of the 65,535 tags, which ends its handles.
 func (a *Arena) retag() {
-	cursor := tagCursors.Get().(*tagCursor)
-	var tag uint32
-	for tag == 0 || tag == a.tag.Load() {
-		if cursor.next%tagRun == 0 {
-			cursor.next = lastTag.Add(tagRun) - tagRun
+	cursor := &tagCursors[pin.Processor()%len(tagCursors)].next
+	for {
+		seen := cursor.Load()
+		next := seen
+		if next%tagRun == 0 {
+			next = lastTag.Add(tagRun) - tagRun
 		}
-		tag = cursor.next % (1 << (64 - core.AddressBits))
-		cursor.next++
+		tag := next % (1 << (64 - core.AddressBits))
+		if cursor.CompareAndSwap(seen, next+1) && tag != 0 && tag != a.tag.Load() {
+			a.tag.Store(tag)
+			return
+		}
 	}
-	tagCursors.Put(cursor)
-	a.tag.Store(tag)
 }
 
 func (a *Arena) tagPointer(p unsafe.Pointer) tagged {

@@ -1,6 +1,7 @@
 package arena
 
 import (
+	"runtime"
 	"testing"
 	"unsafe"
 
@@ -48,7 +49,19 @@ func TestNilHandlesGetNil(t *testing.T) {
 	}
 }
 
+func TestCollectionsUseUpNoTags(t *testing.T) {
+	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(1))
+	a, before := open(t, Options{}), lastTag.Load()
+	for range 3 {
+		runtime.GC()
+		runtime.GC()
+		a.Reset()
+	}
+	assert.LessOrEqual(t, lastTag.Load()-before, uint32(tagRun))
+}
+
 func TestStaleHandlesPanic(t *testing.T) {
+	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(1)) // so that tags come in order
 	const stale = `arena "a": Get of a handle from another arena, or from before a Reset`
 	a := open(t, Options{Name: "a"})
 	ref, slice := Must(NewRef[int](a)), Must(NewSliceRef[int](a, 1))

@@ -44,22 +44,33 @@ func open(t *testing.T, maxBytes offheap.Size) *Cache {
 }
 
 func keyOf(i int) []byte {
-	return binary.LittleEndian.AppendUint64([]byte("the key "), uint64(i))
+	return binary.LittleEndian.AppendUint64(append(make([]byte, 0, 16), "the key "...), uint64(i))
 }
 
 // valueOf makes a value that depends on i in every position.
-func valueOf(i, size int) []byte {
-	value := make([]byte, size+8)
-	for at := 0; at < size; at += 8 {
-		binary.LittleEndian.PutUint64(value[at:], uint64(i+1)*0x9e3779b97f4a7c15+uint64(at))
+func valueOf(i, size int) []byte { return valueIn(nil, i, size) }
+
+// valueIn is valueOf in a buffer, if that has room.
+func valueIn(buffer []byte, i, size int) []byte {
+	if cap(buffer) < size+32 {
+		buffer = make([]byte, size+32)
 	}
-	return value[:size]
+	le, word := binary.LittleEndian, uint64(i+1)*0x9e3779b97f4a7c15
+	for rest := buffer[:size+31]; len(rest) >= 32; rest, word = rest[32:], word+32 {
+		le.PutUint64(rest, word)
+		le.PutUint64(rest[8:], word+8)
+		le.PutUint64(rest[16:], word+16)
+		le.PutUint64(rest[24:], word+24)
+	}
+	return buffer[:size]
 }
 
 func fill(t *testing.T, c *Cache, from, to, size int) {
-	t.Helper()
+	var value []byte
 	for i := from; i < to; i++ {
-		if err := c.Set(keyOf(i), valueOf(i, size)); err != nil {
+		value = valueIn(value, i, size)
+		if err := c.Set(keyOf(i), value); err != nil {
+			t.Helper() // too slow to call each time
 			t.Fatal(err)
 		}
 	}
@@ -67,10 +78,12 @@ func fill(t *testing.T, c *Cache, from, to, size int) {
 
 // present reads a range of keys, checks their values and returns how many were there.
 func present(t *testing.T, c *Cache, from, to, size int) (n int) {
-	t.Helper()
-	for i := from; i < to; i++ {
-		if value, ok := c.Get(nil, keyOf(i)); ok {
-			if n++; !bytes.Equal(value, valueOf(i, size)) {
+	var value, want []byte
+	for i, ok := from, false; i < to; i++ {
+		if value, ok = c.Get(value[:0], keyOf(i)); ok {
+			want = valueIn(want, i, size)
+			if n++; !bytes.Equal(value, want) {
+				t.Helper()
 				t.Fatalf("key %d has a wrong value", i)
 			}
 		}
@@ -114,7 +127,9 @@ func TestSetIsSeenAtOnceInAFullCache(t *testing.T) {
 	for i := range Scale(80_000) {
 		size := i * i % 900
 		fill(t, c, i, i+1, size)
-		require.Equal(t, 1, present(t, c, i, i+1, size))
+		if present(t, c, i, i+1, size) != 1 {
+			t.Fatalf("key %d is missing", i)
+		}
 	}
 	assert.Positive(t, c.Stats().Evictions)
 	assert.LessOrEqual(t, c.Stats().Peak, 2*miB)
@@ -146,10 +161,12 @@ func TestEntriesUpToAnEighthAreStored(t *testing.T) {
 	for _, maxBytes := range []offheap.Size{miB, 3_333_333, 32 * miB} {
 		c := open(t, maxBytes)
 		fill(t, c, 0, int(maxBytes/100), 100)
+		var value, got []byte
 		for i := range 20 {
-			key, value := valueOf(i, entry.MaxKey), valueOf(i, int(maxBytes/8))
+			key := valueOf(i, entry.MaxKey)
+			value = valueIn(value, i, int(maxBytes/8))
 			require.NoError(t, c.Set(key, value))
-			got, _ := c.Get(nil, key)
+			got, _ = c.Get(got[:0], key)
 			require.True(t, bytes.Equal(value, got))
 		}
 		validate(t, c)
@@ -260,15 +277,22 @@ func TestStatsCountAndReadWell(t *testing.T) {
 // FuzzCache plays a cache against a map. A Get gives the latest value or a miss, and every entry that
 // is missing was counted as evicted.
 func FuzzCache(f *testing.F) {
+	var keys [256][]byte
+	for id := range keys {
+		keys[id] = valueOf(id, id*id*id/300)
+	}
 	Fuzz(f, func(t *testing.T, s *Script) {
 		c := open(t, offheap.Size(1+s.Next(3))*miB)
 		c.engine.Mask >>= 30 * s.Next(3)
 		model := map[string][]byte{}
 		lost := int64(0) // evictions that the model has noticed
+		buffer := make([]byte, 0, 1<<18)
 		observe := func(key []byte) {
-			value, ok := c.Get(nil, key)
+			value, ok := c.Get(buffer, key)
 			want, known := model[string(key)]
-			require.True(t, !ok || known && bytes.Equal(want, value))
+			if ok && (!known || !bytes.Equal(want, value)) {
+				t.Fatalf("a key of %d bytes has a wrong value", len(key))
+			}
 			if known && !ok {
 				delete(model, string(key))
 				lost++
@@ -293,7 +317,7 @@ func FuzzCache(f *testing.F) {
 		}
 		for len(*s) > 0 {
 			id := s.Next(256)
-			key := valueOf(id, id*id*id/300)
+			key := keys[id]
 			switch op := s.Next(256); {
 			case op < 130:
 				set(key, s.Size(18), time.Duration(op%2)*time.Hour)
@@ -317,8 +341,9 @@ func FuzzCache(f *testing.F) {
 		validate(t, c)
 		yielded := 0
 		for key, value := range c.All() {
-			want, known := model[string(key)]
-			require.True(t, known && bytes.Equal(want, value))
+			if want, known := model[string(key)]; !known || !bytes.Equal(want, value) {
+				t.Fatalf("a key of %d bytes is yielded with a wrong value", len(key))
+			}
 			yielded++
 		}
 		require.Equal(t, c.Len(), yielded)

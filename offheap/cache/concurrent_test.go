@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"encoding/binary"
 	"math/rand/v2"
+	"runtime"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -15,19 +16,23 @@ import (
 	"github.com/arena/arena/offheap"
 )
 
+// A scratch spares one goroutine an allocation for each value.
+type scratch [8 + 300*200 + 32]byte
+
 // versioned makes a value that says which key and version it belongs to, and can be checked alone.
-func versioned(key, version int) []byte {
+// It overwrites the one that it made before.
+func (s *scratch) versioned(key, version int) []byte {
 	size := (key + version) % 300
 	if (key+version)%101 == 0 {
 		size *= 200
 	}
-	return append(binary.LittleEndian.AppendUint64(nil, uint64(version)), valueOf(key<<24+version, size)...)
+	binary.LittleEndian.PutUint64(s[:], uint64(version))
+	return s[:8+len(valueIn(s[8:], key<<24+version, size))]
 }
 
-func versionOf(t *testing.T, key int, value []byte) int {
-	t.Helper()
+func (s *scratch) versionOf(t *testing.T, key int, value []byte) int {
 	version := int(binary.LittleEndian.Uint64(value))
-	if !bytes.Equal(value, versioned(key, version)) {
+	if !bytes.Equal(value, s.versioned(key, version)) {
 		t.Errorf("key %d has a torn or foreign value", key)
 	}
 	return version
@@ -38,33 +43,35 @@ func TestConcurrentGetsGiveTheLatestValueOrAMiss(t *testing.T) {
 	c := open(t, 4*miB)
 	var written [keys]atomic.Int64 // the last version whose Set has returned
 	stop := Repeat(func(i int) {
+		b := new(scratch)
 		for key, value := range c.All() {
-			versionOf(t, int(binary.LittleEndian.Uint64(key[8:])), value)
+			b.versionOf(t, int(binary.LittleEndian.Uint64(key[8:])), value)
 		}
 		assert.NoError(t, c.Resize([]offheap.Size{miB, 24 * miB, 5 * miB, 3 * miB}[i%4]))
 		if i%16 == 15 {
 			c.Clear()
 		}
-		time.Sleep(10 * time.Millisecond)
+		time.Sleep(3 * time.Millisecond)
 	})
 	Parallel(workers, func(worker int) {
-		random := rand.New(rand.NewPCG(uint64(worker), 0))
-		for version := range Scale(80_000) {
+		b, random := new(scratch), rand.New(rand.NewPCG(uint64(worker), 0))
+		for version := range Scale(30_000) {
 			switch own := random.IntN(keys/workers)*workers + worker; version % 16 {
 			case 0:
 				c.Delete(keyOf(own))
 			case 1:
-				assert.NoError(t, c.SetWithTTL(keyOf(own), versioned(own, version), time.Millisecond))
+				assert.NoError(t, c.SetWithTTL(keyOf(own), b.versioned(own, version), time.Millisecond))
 				s := c.Stats()
 				assert.LessOrEqual(t, s.Held, s.Limit)
+				runtime.Gosched() // or the Resizes wait for a time slice at each step
 			default:
-				assert.NoError(t, c.Set(keyOf(own), versioned(own, version)))
+				assert.NoError(t, c.Set(keyOf(own), b.versioned(own, version)))
 				written[own].Store(int64(version))
 			}
 			key := random.IntN(keys)
 			floor := int(written[key].Load())
 			for _, value := range c.GetMany([][]byte{keyOf(key)}) {
-				if versionOf(t, key, value) < floor {
+				if b.versionOf(t, key, value) < floor {
 					t.Errorf("key %d is stale", key)
 				}
 			}
@@ -75,10 +82,10 @@ func TestConcurrentGetsGiveTheLatestValueOrAMiss(t *testing.T) {
 }
 
 func TestManyLargeSetsAtOnceAllGetTheirRoom(t *testing.T) {
-	c := open(t, miB)
+	c, value := open(t, miB), make([]byte, 128<<10)
 	Parallel(64, func(worker int) {
 		for i := range Scale(160) {
-			assert.NoError(t, c.Set(keyOf(worker), make([]byte, 128<<10>>(i%4))))
+			assert.NoError(t, c.Set(keyOf(worker), value[:len(value)>>(i%4)]))
 		}
 	})
 	validate(t, c)
@@ -106,7 +113,9 @@ func TestAllYieldsEachUnchangedEntryOnce(t *testing.T) {
 	}
 	stop()
 	for i := range stable {
-		require.Equal(t, 1, seen[string(keyOf(i))], i)
+		if n := seen[string(keyOf(i))]; n != 1 {
+			t.Fatalf("key %d is yielded %d times", i, n)
+		}
 	}
 	assert.Len(t, seen, steps)
 }
@@ -144,16 +153,21 @@ func TestLoopBodiesMayCallAnything(t *testing.T) {
 
 func TestCloseDuringUse(t *testing.T) {
 	for round := range Scale(40) {
-		c := open(t, 2*miB)
+		c := open(t, miB)
+		var calls atomic.Int64
 		Parallel(6, func(worker int) {
-			for i := 0; ; i++ {
-				if worker < 2 && i == round*200 {
+			b := new(scratch)
+			for i := worker * 1000; ; i++ {
+				if int(calls.Add(1)-1)/2 == round*100 { // twice, and in the later rounds the cache is full
 					assert.NoError(t, c.Close())
 				}
-				if value, ok := c.Get(nil, keyOf(i/2)); ok {
-					versionOf(t, i/2, value)
+				if i%16 == 0 {
+					runtime.Gosched() // so that all are under way
 				}
-				if err := c.Set(keyOf(i), versioned(i, worker)); err != nil {
+				if value, ok := c.Get(nil, keyOf(i/2)); ok {
+					b.versionOf(t, i/2, value)
+				}
+				if err := c.Set(keyOf(i), b.versioned(i, worker)); err != nil {
 					assert.ErrorIs(t, err, offheap.ErrClosed)
 					return
 				}

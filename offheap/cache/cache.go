@@ -3,8 +3,8 @@
 //
 // Keys and values are copied in and out: no method hands out off-heap memory, and there is nothing
 // to free but the cache itself. When it is full, the room of deleted, rewritten and expired entries
-// is reused first, wherever it is an eighth of a 16 KiB segment or more, and then S3-FIFO picks what
-// to evict. docs/design.md describes how.
+// is reused first, wherever it is an eighth of a 16 KiB segment or more, and then a policy that adapts
+// to the workload picks what to evict. docs/design.md describes how.
 package cache
 
 import (

@@ -68,11 +68,12 @@ func TestEntriesThatAreReadSurviveAScan(t *testing.T) {
 
 func TestAKeyThatComesBackSoonSkipsProbation(t *testing.T) {
 	c := open(t, 4*miB)
-	fill(t, c, 0, 36_000, 100)
-	require.Less(t, present(t, c, 0, 2000, 100), 20) // a few are mistaken for ghosts
-	fill(t, c, 0, 2000, 100)
+	const from, to = 40_000, 42_000 // after the cache has filled
+	fill(t, c, 0, to+4000, 100)
+	require.Less(t, present(t, c, from, to, 100), 20) // a few are mistaken for ghosts
+	fill(t, c, from, to, 100)
 	fill(t, c, 100_000, 200_000, 100)
-	assert.Greater(t, present(t, c, 0, 2000, 100), 1900)
+	assert.Greater(t, present(t, c, from, to, 100), 1900)
 }
 
 func TestTheIndexShrinksWhenValuesGrow(t *testing.T) {

@@ -92,7 +92,9 @@ func (e *Engine) Get(hash uint64, dst, key []byte) ([]byte, bool) {
 	s := e.Shard(hash)
 	value, ok := s.GetPlain(hash, dst, key)
 	if !ok {
-		value, _, ok = s.Get(hash, dst, key, shard.Read)
+		if value, _, ok = s.Get(hash, dst, key, shard.Read); !ok {
+			s.Missed(hash)
+		}
 	}
 	e.tally.add(ok)
 	return value, ok

@@ -1,7 +1,6 @@
 package engine
 
 import (
-	"math"
 	"math/rand/v2"
 	"runtime"
 	"time"
@@ -16,7 +15,7 @@ import (
 // whose entries have expired, or the oldest in the queue that the policy names, or in the other.
 func (e *Engine) cleanNext(l *layout, job *shard.Job, restoring bool) bool {
 	sweeping := job.Patience.ToSweep()
-	if sweeping == policy.Restless && e.cleanAtRandom(l, logs.Due, math.MaxInt64, job) ||
+	if sweeping == policy.Restless && e.cleanAtRandom(l, logs.Due, job) ||
 		sweeping < policy.Desperate && e.cleanFirst(l, logs.Due, sweeping < policy.Ruthless, job) {
 		return true
 	}
@@ -24,7 +23,7 @@ func (e *Engine) cleanNext(l *layout, job *shard.Job, restoring bool) bool {
 	if !restoring {
 		q = l.Board.Victim(l.Board.Census())
 	}
-	return job.Patience.ToEvict() == policy.Restless && e.cleanAtRandom(l, logs.Line(q), l.Board.Settled(q), job) ||
+	return job.Patience.ToEvict() == policy.Restless && e.cleanAtRandom(l, logs.Line(q), job) ||
 		e.cleanFirst(l, logs.Line(q), false, job) || e.cleanFirst(l, logs.Line(1-q), false, job)
 }
 
@@ -54,13 +53,13 @@ func (e *Engine) cleanFirst(l *layout, line logs.Line, sweeps bool, job *shard.J
 	}
 }
 
-// samples is how often cleanAtRandom tries: enough to find a line that has a twentieth of the cache.
-const samples = 80
+// samples is how often cleanAtRandom tries. A Set that is restless calls it for each segment.
+const samples = 8
 
-func (e *Engine) cleanAtRandom(l *layout, line logs.Line, before int64, job *shard.Job) bool {
+func (e *Engine) cleanAtRandom(l *layout, line logs.Line, job *shard.Job) bool {
 	for range samples {
 		id := e.space.Random(e.roll())
-		if owner := e.space.OwnerOf(id); owner != 0 && l.Shards[owner.Shard()].CleanOutOfTurn(line, id, before, job) {
+		if owner := e.space.OwnerOf(id); owner != 0 && l.Shards[owner.Shard()].CleanOutOfTurn(line, id, job) {
 			return true
 		}
 	}

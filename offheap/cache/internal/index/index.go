@@ -108,6 +108,14 @@ func (x *Index) First(m space.Memory, g seqlock.Guard, hash uint64) (address uin
 	return address, at
 }
 
+// Ghosts is Home.Ghosts for a reader, which may get nil. What it reads there may be garbage.
+func (x *Index) Ghosts(m space.Memory, g seqlock.Guard, hash uint64) *[6]uint16 {
+	if p := page(m.Start(x.pageID(hash))); p != 0 && g.Holds() {
+		return Home{page: p, hash: hash}.Ghosts()
+	}
+	return nil
+}
+
 // A Home is the page of a hash, until the next Grow or Remove.
 type Home struct {
 	page   page

@@ -76,14 +76,15 @@ func (l *Logs) write(w *writer, b []byte, stock *space.Stock) {
 	for len(b) > 0 {
 		if w.tail.end == space.SegmentSize {
 			w.tail = l.openTail(w.queue, stock)
-			w.tail.carry, w.tail.weight = w.at, uint32(w.size)
+			w.tail.weight = uint32(w.size)
+			w.tail.setCarry(w.at)
 		}
 		r := w.tail
 		n := uint16(copy(l.space.Bytes(l.tails[w.queue].At(int(r.end)), space.SegmentSize-int(r.end)), b))
 		b = b[n:]
 		r.end += n
 		r.live += n
-		if r.carry == w.at {
+		if r.carry() == w.at {
 			r.first = r.end
 		}
 	}
@@ -97,7 +98,8 @@ func (l *Logs) openTail(q policy.Queue, stock *space.Stock) *record {
 	}
 	l.tails[q] = id
 	r := l.record(id)
-	r.carry, r.sweepAt, r.state, r.queue, r.child = 0, clock.Never, open, q, 0
+	r.setCarry(0)
+	r.sweepAt, r.state, r.queue, r.child = clock.Never, open, q, 0
 	r.weight, r.first, r.end, r.live, r.garbage, r.grade = 0, 0, 0, 0, 0, 0
 	r.Own(space.ForLog + space.Owner(l.number))
 	return r
@@ -131,7 +133,7 @@ func (l *Logs) Kill(e *entry.Entry, leave Remains, stock *space.Stock) {
 func (l *Logs) vacate(e *entry.Entry, id space.ID, n int, leave Remains, stock *space.Stock) {
 	r := l.record(id)
 	if id != e.At.Segment() {
-		r.carry = 0
+		r.setCarry(0)
 	}
 	r.live -= uint16(n)
 	r.weight -= uint32(e.Size())

@@ -24,6 +24,7 @@ const none int64 = math.MaxInt64
 type Board struct {
 	// These are written about once for each segment, and share a cache line.
 	lengths [2]atomic.Int64 // of the queues, in segments
+	turns   atomic.Int64    // segments that have joined one
 	policy.Policy
 	_ [128]byte
 
@@ -66,7 +67,7 @@ func (b *Board) Census() policy.Census {
 	return policy.Census{
 		Probation: b.lengths[policy.Probation].Load() * space.SegmentCost,
 		Main:      b.lengths[policy.Main].Load() * space.SegmentCost,
-		MainSince: b.rankings[policy.Main].least.Load(),
+		MainSince: policy.Epoch(b.rankings[policy.Main].least.Load()),
 	}
 }
 
@@ -101,7 +102,7 @@ func (r *ranking) scan() int64 {
 func (b *Board) near(line Line, least int64, sweeps bool) int64 {
 	switch {
 	case line != Due:
-		return least + b.Capacity()/64
+		return least + b.Capacity()/space.SegmentCost/64<<epochBits
 	case least < graded:
 		return min(least+1, graded-1)
 	case sweeps:

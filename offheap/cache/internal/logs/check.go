@@ -37,7 +37,7 @@ func (l *Logs) Check(entries []entry.Entry, owned map[space.ID]space.Owner) (err
 	check := func(id space.ID, q int, want state) {
 		r := l.record(id)
 		holds(owned[id] == 0 && r.state == want && int(r.queue) == q, id, "it has one use, and its state")
-		holds(tallies[id] == tally{int(r.live), int(r.weight), r.carry}, id, "live, weight and carry")
+		holds(tallies[id] == tally{int(r.live), int(r.weight), r.carry()}, id, "live, weight and carry")
 		holds(int(r.live)+int(r.garbage) <= int(r.end) && r.end <= space.SegmentSize, id, "live + garbage <= end")
 		holds(r.state == open || r.live > 0, id, "a sealed segment is not empty")
 		for e := range l.All(id) {
@@ -55,8 +55,8 @@ func (l *Logs) Check(entries []entry.Entry, owned map[space.ID]space.Owner) (err
 		}
 		for id := queue.oldest; id != 0; id = l.record(id).newer {
 			check(id, q, sealed)
-			holds(id != queue.oldest || l.First(Line(q), l.Stamp(id)) == id, id, "the oldest is posted")
-			holds(id == queue.newest || l.Stamp(id) <= l.Stamp(l.record(id).newer), id, "stamps ascend")
+			holds(id != queue.oldest || l.First(Line(q), l.key(id)) == id, id, "the oldest is posted")
+			holds(id == queue.newest || l.key(id) <= l.key(l.record(id).newer), id, "keys ascend")
 		}
 	}
 

@@ -30,23 +30,31 @@ const (
 //	live + garbage <= end <= space.SegmentSize
 type record struct {
 	space.Record
-	carry      space.Location // the live entry that runs in from the previous segment, if any
-	sweepAt    clock.Instant  // when to look for expired entries
-	weight     uint32
-	first, end uint16 // entries that start here do so in [first, end)
-	live       uint16
-	garbage    uint16 // dead bytes that call for compaction
-	grade      uint8  // of its garbage; see due
+	carryID     space.ID // where the live entry starts that runs in from the previous segment, if any
+	carryOffset uint16
+	epoch       policy.Epoch  // when it joined its queue
+	sweepAt     clock.Instant // when to look for expired entries
+	weight      uint32
+	first, end  uint16 // entries that start here do so in [first, end)
+	live        uint16
+	garbage     uint16 // dead bytes that call for compaction
+	grade       uint8  // of its garbage; see due
 
 	state state
 	queue policy.Queue
 
-	stamp              uint32   // when it joined its queue; see Stamp
+	turn               uint32   // its place among all that have joined a queue; see key
 	older, newer       space.ID // in the queue
 	up, child, sibling space.ID // in the heap
 }
 
 const _ = uint(space.RecordSize - unsafe.Sizeof(record{})) // compiles only if a record fits
+
+func (r *record) carry() space.Location { return r.carryID.At(int(r.carryOffset)) }
+
+func (r *record) setCarry(at space.Location) {
+	r.carryID, r.carryOffset = at.Segment(), uint16(at.Offset())
+}
 
 // Logs is ready after Init.
 type Logs struct {
@@ -85,7 +93,7 @@ type Cursor struct {
 // Entries starts one.
 func (l *Logs) Entries(id space.ID) Cursor {
 	r := l.record(id)
-	return Cursor{l.space.Memory, r.carry, id, l.space.Start(id), int(r.first), int(r.end)}
+	return Cursor{l.space.Memory, r.carry(), id, l.space.Start(id), int(r.first), int(r.end)}
 }
 
 // Next decodes the next entry into e, and reports whether there was one.
@@ -116,8 +124,8 @@ func (l *Logs) All(id space.ID) iter.Seq[*entry.Entry] {
 // Carried returns the entry that runs into a segment, if it is longer than size. It reads no entry
 // otherwise.
 func (l *Logs) Carried(id space.ID, size int) (e entry.Entry, ok bool) {
-	if r := l.record(id); r.carry != 0 && int(r.weight) > size {
-		e = entry.At(l.space.Memory, r.carry)
+	if r := l.record(id); r.carryID != 0 && int(r.weight) > size {
+		e = entry.At(l.space.Memory, r.carry())
 	}
 	return e, e.Size() > size
 }

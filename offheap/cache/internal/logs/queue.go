@@ -6,16 +6,21 @@ import (
 	"github.com/arena/arena/offheap/cache/internal/space"
 )
 
-// Stamp is the policy's clock as of when a segment joined its queue. Records keep it in units of a
-// segment, and modulo 64 TiB: one that waits even longer looks young for one lap.
-func (l *Logs) Stamp(id space.ID) int64 {
-	now := l.board.Now() / space.SegmentCost
-	return (now - int64(uint32(now)-l.record(id).stamp)) * space.SegmentCost
+// Epoch is when a segment joined its queue.
+func (l *Logs) Epoch(id space.ID) policy.Epoch { return l.record(id).epoch }
+
+// key orders the queues of all shards: it is a segment's turn, and below that its epoch for the Census.
+// Records keep the turn modulo 64 TiB of segments, so one that waits even longer may wait a lap more.
+func (l *Logs) key(id space.ID) int64 {
+	r, turns := l.record(id), l.board.turns.Load()
+	return (turns-int64(uint32(turns)-r.turn))<<epochBits | int64(r.epoch)
 }
+
+const epochBits = 16
 
 func (l *Logs) enqueue(id space.ID, q policy.Queue) {
 	r, queue := l.record(id), &l.queues[q]
-	r.queue, r.stamp = q, uint32(l.board.Now()/space.SegmentCost)
+	r.queue, r.turn, r.epoch = q, uint32(l.board.turns.Add(1)), l.board.Now()
 	r.older, r.newer, queue.newest = queue.newest, 0, id
 	if r.older != 0 {
 		l.record(r.older).newer = id
@@ -43,7 +48,7 @@ func (l *Logs) dequeue(id space.ID) {
 func (l *Logs) setOldest(q policy.Queue, id space.ID) {
 	key := none
 	if l.queues[q].oldest = id; id != 0 {
-		key = l.Stamp(id)
+		key = l.key(id)
 	}
 	l.board.rankings[q].set(l.number, key)
 }

@@ -12,7 +12,7 @@ type Temper uint8
 // The tempers.
 const (
 	Calm      Temper = iota // take the first in line
-	Restless                // take one at random, to get out of the run
+	Restless                // look for a promising one at random, to get out of the run
 	Ruthless                // do not sweep; evict the first in line, even if it was read
 	Desperate               // do not compact; evict even what is being rewritten
 )
@@ -49,6 +49,6 @@ func (p *Patience) temper(spent int64) Temper {
 	return Calm
 }
 
-// Settled is the stamp before which a segment of a queue may be evicted out of turn. Those that went round
-// Main a moment ago have had no time to be read again.
-func (p *Policy) Settled(q Queue) int64 { return p.Now() + 1 - int64(q)*p.Capacity()/16 }
+// Settled reports whether entries that joined a queue in an epoch have had time to be read since, so that
+// they may be evicted out of turn if they were not.
+func (p *Policy) Settled(since Epoch) bool { return p.Now()-since >= 3 }

@@ -1,10 +1,14 @@
 // Package policy decides what is admitted, kept and evicted: numbers in, decisions out. It has no
 // lock and knows no address.
+//
+// Entries wait in two queues. Main keeps what has been of use, and Probation gives new keys their chance,
+// for as long as that has lately been worth it. docs/design.md lists the rules, each with the pattern
+// that needs it. Everything is measured in bytes, time too: it passes as new keys come.
 package policy
 
 import "sync/atomic"
 
-// A Queue is one of the two that entries wait in, first in, first out.
+// A Queue is first in, first out.
 type Queue uint8
 
 // The queues.
@@ -13,67 +17,82 @@ const (
 	Main
 )
 
+// An Epoch is a reading of the policy's clock. It lasts until new keys have filled a sixteenth of the
+// capacity, and wraps round, which only makes something very old look young for a while.
+type Epoch uint16
+
+const (
+	epochsPerCapacity = 16
+	epochShift        = 28 // the clock's fraction is fine enough for one segment in 1 TiB
+)
+
 // A Census is what the policy is told of the queues, in bytes.
 type Census struct {
 	Probation, Main int64
-	MainSince       int64 // the stamp of the oldest in Main
+	MainSince       Epoch // when the oldest in Main joined it
 }
 
-// Policy is the state that all shards share.
-type Policy struct{ clock, capacity atomic.Int64 }
+// Empty reports whether both queues are.
+func (c Census) Empty() bool { return c.Probation+c.Main == 0 }
 
-// Resize sets the capacity, in bytes.
-func (p *Policy) Resize(capacity int64) { p.capacity.Store(capacity) }
+// Policy is the state that all shards share. It changes about once for each segment.
+type Policy struct {
+	clock    atomic.Uint64
+	capacity atomic.Int64
+	target   atomic.Int64 // of Probation's length: from 0 to maxTarget
+	evicted  atomic.Int32 // the Epoch of the last eviction, or -1
+}
+
+// maxTarget leaves Main room for a hot set of half the cache.
+func maxTarget(capacity int64) int64 { return capacity * 2 / 5 }
+
+// Resize sets the capacity.
+func (p *Policy) Resize(capacity int64) {
+	p.capacity.Store(capacity)
+	p.pull(0)
+}
 
 // Reset forgets what was learnt, when the cache is emptied.
-func (p *Policy) Reset() {}
+func (p *Policy) Reset() {
+	p.target.Store(0)
+	p.evicted.Store(-1)
+}
 
 // Capacity is what Resize set.
 func (p *Policy) Capacity() int64 { return p.capacity.Load() }
 
-// Now is the policy's clock: the bytes of new keys so far. A stamp is a reading of it.
-func (p *Policy) Now() int64 { return p.clock.Load() }
+// Now reads the clock.
+func (p *Policy) Now() Epoch { return Epoch(p.clock.Load() >> epochShift) }
 
-// Advance counts the bytes of new keys.
-func (p *Policy) Advance(bytes int64) { p.clock.Add(bytes) }
+// Advance counts the bytes of new keys, which are less than 4 GiB.
+func (p *Policy) Advance(bytes int64) {
+	p.clock.Add(uint64(bytes) * epochsPerCapacity << epochShift / uint64(p.Capacity()))
+}
+
+// full reports whether the cache has evicted within a quarter of its capacity, which is more than the
+// largest entry frees.
+func (p *Policy) full() bool {
+	evicted := p.evicted.Load()
+	return evicted >= 0 && p.Now()-Epoch(evicted) <= epochsPerCapacity/4
+}
+
+// pull moves the target. One that is lost to a race is made up by the next.
+func (p *Policy) pull(by int64) {
+	old := p.target.Load()
+	if target := min(max(old+by, 0), maxTarget(p.Capacity())); target != old {
+		p.target.CompareAndSwap(old, target)
+	}
+}
 
 // Victim is the queue to evict from.
 func (p *Policy) Victim(c Census) Queue {
-	if 10*c.Probation > c.Probation+c.Main {
+	if now := int32(p.Now()); p.evicted.Load() != now {
+		p.evicted.Store(now)
+	}
+	if c.Probation > p.target.Load() {
 		return Probation
 	}
 	return Main
-}
-
-// A Judge decides on the entries of one shard.
-type Judge struct{ epoch uint16 }
-
-// Confer brings the Judge up to date.
-func (j *Judge) Confer(p *Policy, _ Census) { j.epoch = uint16(8 * p.Now() / p.Capacity()) }
-
-// Admit is the queue for a new key.
-func (j *Judge) Admit(ghosts *[6]uint16, hash uint64) Queue {
-	for _, ghost := range ghosts {
-		if uint16(hash>>32)+j.epoch-ghost < 8 {
-			return Main
-		}
-	}
-	return Probation
-}
-
-// Review says whether an entry at the head of a queue goes to Main, and with how many reads.
-func (j *Judge) Review(q Queue, reads uint8, _ int) (left uint8, keep bool) {
-	if q == Probation || reads == 0 {
-		return 0, reads > 0
-	}
-	return reads - 1, true
-}
-
-// Drop takes note of an entry that is evicted.
-func (j *Judge) Drop(g *[6]uint16, hash uint64, q Queue, _ int64, _ int) {
-	if q == Probation {
-		g[5], g[4], g[3], g[2], g[1], g[0] = g[4], g[3], g[2], g[1], g[0], uint16(hash>>32)+j.epoch
-	}
 }
 
 // Rewritten is the count of reads of an entry that was just written again. It may keep its place in
@@ -82,6 +101,3 @@ func Rewritten(reads uint8) uint8 { return max(reads, 1) }
 
 // Restored is the queue for an entry from a snapshot.
 func Restored(reads uint8) Queue { return Queue(min(reads, 1)) }
-
-// Empty reports whether both queues are.
-func (c Census) Empty() bool { return c.Probation+c.Main == 0 }

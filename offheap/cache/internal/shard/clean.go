@@ -47,19 +47,28 @@ func (s *Shard) CleanFirst(line logs.Line, most int64, job *Job) bool {
 	return id != 0
 }
 
-// CleanOutOfTurn cleans a segment if it is in a line here and was stamped before the given time, and
-// reports whether it did.
-func (s *Shard) CleanOutOfTurn(line logs.Line, id space.ID, before int64, job *Job) bool {
+// CleanOutOfTurn cleans a segment if it is in a line here and promises room, and reports whether it did.
+func (s *Shard) CleanOutOfTurn(line logs.Line, id space.ID, job *Job) bool {
 	if !s.lockFor(job) {
 		return false
 	}
 	defer s.mu.Unlock()
-	ok := s.owns(id, space.ForLog) && s.logs.Sealed(id) && s.logs.Stamp(id) < before &&
-		(line == logs.Line(s.logs.Queue(id)) || line == logs.Due && s.logs.IsDue(id))
+	ok := s.owns(id, space.ForLog) && s.logs.Sealed(id) &&
+		(line == logs.Due && s.logs.IsDue(id) || line == logs.Line(s.logs.Queue(id)) && s.unread(id))
 	if ok {
 		s.cleanFrom(line, id, job)
 	}
 	return ok
+}
+
+// unread reports whether nothing in a segment was read, although there has been time to.
+func (s *Shard) unread(id space.ID) bool {
+	for e := range s.logs.All(id) {
+		if e.Reads() > 0 {
+			return false
+		}
+	}
+	return s.board.Settled(s.logs.Epoch(id))
 }
 
 func (s *Shard) owns(id space.ID, use space.Owner) bool {
@@ -85,7 +94,7 @@ const cleanBatch = 32
 type cleaning struct {
 	how          treatment
 	queue        policy.Queue
-	stamp        int64
+	epoch        policy.Epoch
 	temper       policy.Temper
 	leave        logs.Remains
 	stock, freed *space.Stock
@@ -98,7 +107,7 @@ func (s *Shard) clean(id space.ID, how treatment, job *Job) (emptied bool) {
 	prefetch.Lines(m.Start(id), 16) // the hardware takes it from there
 	s.logs.Claim(id)
 	var aside space.Stock
-	c := cleaning{how, s.logs.Queue(id), s.logs.Stamp(id), job.Patience.ToEvict(), logs.Garbage, &job.Stock, &job.Stock, 0}
+	c := cleaning{how, s.logs.Queue(id), s.logs.Epoch(id), job.Patience.ToEvict(), logs.Garbage, &job.Stock, &job.Stock, 0}
 	switch {
 	case how == evacuate:
 		c.freed = &aside
@@ -170,7 +179,7 @@ func (s *Shard) treat(f *found, c *cleaning) {
 		reads, keep = s.judge.Review(c.queue, f.Reads(), f.Size())
 	}
 	if !keep && (c.temper == policy.Desperate || !s.watched(f.hash)) {
-		s.judge.Drop(home.Ghosts(), f.hash, c.queue, c.stamp, f.Size())
+		s.judge.Drop(home.Ghosts(), f.hash, c.queue, c.epoch, f.Size())
 		s.remove(f, home, c.leave, c.freed)
 		s.evictions++
 		return

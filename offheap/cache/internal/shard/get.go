@@ -120,6 +120,18 @@ func (s *Shard) get(hash uint64, dst, key []byte, how Lookup) ([]byte, clock.Ins
 	return dst, f.Expiry(), true
 }
 
+// Missed tells the policy of a lookup that found nothing. No Set may follow to tell it.
+func (s *Shard) Missed(hash uint64) {
+	if core.ASan {
+		s = s.lock(hash)
+		defer s.mu.Unlock()
+	}
+	g := s.seq.Read()
+	if ghosts := s.index.Ghosts(s.space.Shared(), g, hash); ghosts != nil {
+		s.judge.Missed(ghosts, hash)
+	}
+}
+
 // PrefetchBucket starts a lookup's first load.
 func (s *Shard) PrefetchBucket(hash uint64) {
 	if !core.ASan {

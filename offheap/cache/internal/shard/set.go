@@ -109,7 +109,9 @@ func (s *Shard) set(w *Write, stock *space.Stock) Outcome {
 	return Stored
 }
 
-func (s *Shard) confer() { s.judge.Confer(&s.board.Policy, s.board.Census()) }
+func (s *Shard) confer() {
+	s.judge.Confer(&s.board.Policy, s.board.Census(), s.bytes/int64(max(s.entries, 1)))
+}
 
 func (s *Shard) replace(w *Write, old *found, stock *space.Stock) Outcome {
 	if w.Mode == Restore && !old.Expired() {

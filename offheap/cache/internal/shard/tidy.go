@@ -101,5 +101,4 @@ func (s *Shard) adopt(from *Shard, hash uint64, e *entry.Entry, stock *space.Sto
 		return
 	}
 	s.link(s.index.Home(hash), s.logs.Move(&from.logs, e, q, logs.Gap, stock, stock), e.Size())
-	s.board.Advance(int64(n) * space.SegmentCost) // so that the order survives
 }

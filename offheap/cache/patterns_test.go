@@ -1,0 +1,160 @@
+package cache
+
+import (
+	"cmp"
+	"flag"
+	"fmt"
+	"math/rand/v2"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	. "github.com/arena/arena/internal/testenv"
+	"github.com/arena/arena/offheap"
+)
+
+var patternCap offheap.Size
+
+func init() {
+	flag.Var(&patternCap, "patterncap", "MaxBytes of every cache that meets the patterns, in place of their own")
+}
+
+var patternRounds = flag.Int("patterns", 1, "how often each cache meets every pattern, in a new order each time")
+
+// A visitor sends patterns of requests to a cache, each on keys of its own.
+type visitor struct {
+	t        *testing.T
+	c        *Cache
+	size     func(key int) int
+	ttl      time.Duration
+	capacity int // in entries
+	next     int // the first key that is unused
+	buffer   []byte
+}
+
+func (v *visitor) set(key int) {
+	value, err := v.buffer[:v.size(key)], error(nil)
+	if v.ttl > 0 {
+		err = v.c.SetWithTTL(keyOf(key), value, v.ttl)
+	} else {
+		err = v.c.Set(keyOf(key), value)
+	}
+	if err != nil {
+		v.t.Fatal(err)
+	}
+}
+
+func (v *visitor) found(key int) bool {
+	_, ok := v.c.Get(v.buffer[:0], keyOf(key))
+	return ok
+}
+
+// keys takes as many new keys as fill a share of the cache.
+func (v *visitor) keys(share float64) (from, to int) {
+	from = v.next
+	v.next += int(share * float64(v.capacity))
+	return from, v.next
+}
+
+// pass reads a range of keys, sets those that are missing, and returns the hit ratio.
+func (v *visitor) pass(from, to int) float64 {
+	hits := 0
+	for key := from; key < to; key++ {
+		if v.found(key) {
+			hits++
+		} else {
+			v.set(key)
+		}
+	}
+	return float64(hits) / float64(to-from)
+}
+
+// repeat returns the hit ratio of the last of n passes over new keys.
+func (v *visitor) repeat(share float64, n int) (ratio float64) {
+	from, to := v.keys(share)
+	for range n {
+		ratio = v.pass(from, to)
+	}
+	return ratio
+}
+
+// Each pattern returns its hit ratio as a share of the best possible.
+
+func (v *visitor) loop(length float64) float64 { return v.repeat(length, 20) * length }
+
+func (v *visitor) workingSet(share float64) float64 { return v.repeat(share, 6) }
+
+func (v *visitor) readOnceLater(share float64) float64 {
+	from, to := v.keys(4)
+	lag, found := int(share*float64(v.capacity)), 0
+	for key := from; key < to; key++ {
+		if v.set(key); key-lag >= from && v.found(key-lag) && key >= to-v.capacity {
+			found++
+		}
+	}
+	return float64(found) / float64(v.capacity)
+}
+
+func (v *visitor) hotSetAfterAScan(passes float64) float64 {
+	from, to := v.keys(0.4)
+	for range int(passes) {
+		v.pass(from, to)
+	}
+	v.pass(v.keys(2))
+	return v.pass(from, to)
+}
+
+// measure finds how many entries fill the cache, and leaves it empty.
+func (v *visitor) measure() {
+	v.c.Clear()
+	for before := v.c.Stats().Evictions; v.c.Stats().Evictions == before; {
+		for range 16 {
+			v.set(v.next)
+			v.next++
+		}
+	}
+	v.capacity = v.c.Len()
+	v.c.Clear()
+}
+
+func TestOneCacheMeetsEveryPatternInAnyOrder(t *testing.T) {
+	fixed := func(size int) func(int) int { return func(int) int { return size } }
+	mixed := func(key int) int { return 100 << (uint64(key) * 0x9e3779b97f4a7c15 >> 61) }
+	patterns := []struct {
+		name string
+		run  func(*visitor, float64) float64
+		with []float64
+	}{
+		{"loop", (*visitor).loop, []float64{1.1, 1.3, 1.6, 2}},
+		{"working set", (*visitor).workingSet, []float64{0.3, 0.6, 0.8, 0.9}},
+		{"read once, later", (*visitor).readOnceLater, []float64{0.05, 0.125, 0.2, 0.3}},
+		{"hot set after a scan", (*visitor).hotSetAfterAScan, []float64{3, 4, 6, 10}},
+	}
+	for i, c := range []struct {
+		maxBytes offheap.Size
+		size     func(int) int
+		ttl      time.Duration
+	}{
+		{2 * miB, fixed(100), 0}, {4 * miB, fixed(1000), time.Hour}, {8 * miB, fixed(8000), 0}, {12 * miB, mixed, 0}, {16 * miB, fixed(70_000), 0},
+	}[:max(Scale(5), 2)] {
+		c.maxBytes = cmp.Or(patternCap, c.maxBytes)
+		t.Run(fmt.Sprint(c.maxBytes, " with values of ", c.size(1)), func(t *testing.T) {
+			v := &visitor{t: t, c: open(t, 2*c.maxBytes), size: c.size, ttl: c.ttl, buffer: make([]byte, 70_000)}
+			require.NoError(t, v.c.Resize(c.maxBytes))
+			v.measure()
+			random := rand.New(rand.NewPCG(*seed, uint64(i)))
+			for range *patternRounds {
+				last := "nothing"
+				for _, k := range random.Perm(2 * len(patterns)) {
+					p := patterns[k/2]
+					with := p.with[k%2*2+random.IntN(2)]
+					assert.GreaterOrEqual(t, p.run(v, with), 0.9, "%s of %v, after %s", p.name, with, last)
+					last = fmt.Sprint(p.name, " of ", with)
+				}
+			}
+			validate(t, v.c)
+		})
+	}
+}

@@ -15,6 +15,7 @@ import (
 type life struct {
 	estate
 	cleanup runtime.Cleanup
+	flights flights
 }
 
 // An estate is what must be closed.

@@ -100,6 +100,19 @@ func (e *Engine) Get(hash uint64, dst, key []byte) ([]byte, bool) {
 	return value, ok
 }
 
+// Lookup is Get for a caller that may yet find the value useless, and then calls Tally.
+func (e *Engine) Lookup(hash uint64, dst, key []byte) ([]byte, bool) {
+	s := e.Shard(hash)
+	value, ok := s.GetPlain(hash, dst, key)
+	if !ok {
+		value, _, ok = s.Get(hash, dst, key, shard.Read)
+	}
+	return value, ok
+}
+
+// Tally counts a hit or a miss.
+func (e *Engine) Tally(hit bool) { e.tally.add(hit) }
+
 // Prefetch starts loading the buckets of all the hashes, and then their entries.
 func (e *Engine) Prefetch(hashes []uint64) {
 	l := e.layout.Load()

@@ -1,0 +1,246 @@
+package cache
+
+import (
+	"bytes"
+	"context"
+	"fmt"
+	"reflect"
+	"runtime"
+	"time"
+	"unsafe"
+
+	"github.com/arena/arena/internal/fail"
+	"github.com/arena/arena/internal/layout"
+	"github.com/arena/arena/internal/registry"
+	"github.com/arena/arena/offheap/cache/internal/shape"
+)
+
+// Typed is a view of a [Cache] with keys of type K and values of type V. The caller still owns the
+// Cache. It is safe for concurrent use. Make one with [NewTyped]; the zero value acts as closed.
+//
+// Within a view, equal keys find one entry and unequal keys never do. But all views of a cache share its
+// keys, and an entry does not know its types: give each view a cache, or keys that start with a field of
+// their own value. An entry that does not decode is dropped, and is a miss.
+//
+// docs/snapshots.md gives the bytes of keys and values.
+type Typed[K comparable, V any] struct {
+	cache   Cache
+	keys    shape.Key
+	form    form
+	codec   Codec[V]
+	padding shape.Padding
+}
+
+// A form is how a value is stored.
+type form uint8
+
+const (
+	asMemory form = iota
+	asString
+	asBytes
+	asEncoded
+)
+
+// NewTyped makes a view of c.
+//
+// K is a string, integer or bool type, or an array or struct of those. Any other is refused with
+// ErrInvalid. A lone string key is stored as its bytes.
+//
+// With a nil codec V is a string, a []byte or a pointer-free type. Any other is refused with ErrPointers.
+// A pointer-free value is stored as it lies in memory, so a snapshot's label should change with V's fields.
+func NewTyped[K comparable, V any](c *Cache, values Codec[V]) (*Typed[K, V], error) {
+	const request = "make a typed view"
+	if c == nil {
+		return nil, registry.Refuse(kind, "", request, fail.Invalid("the cache is nil"))
+	}
+	t := &Typed[K, V]{cache: *c, codec: values}
+	var err error
+	if t.keys, err = shape.KeyOf(reflect.TypeFor[K]()); err != nil {
+		return nil, c.refuse(request, err)
+	}
+	switch v := reflect.TypeFor[V](); {
+	case values != nil:
+		t.form = asEncoded
+	case v.Kind() == reflect.String:
+		t.form = asString
+	case v.Kind() == reflect.Slice && v.Elem().Kind() == reflect.Uint8:
+		t.form = asBytes
+	default:
+		if err := layout.Check[V](); err != nil {
+			return nil, c.refuse(request, fmt.Errorf("%w; pass a codec, such as cache.JSON[%v]()", err, v))
+		}
+		t.padding = shape.PaddingOf(v)
+	}
+	return t, nil
+}
+
+// keyRoom is on the stack, for a key that must be put together. A longer one costs an allocation.
+type keyRoom [128]byte
+
+func (t *Typed[K, V]) encodeKey(room *keyRoom, key *K) []byte {
+	if k, ok := t.keys.View(unsafe.Pointer(key)); ok {
+		return k
+	}
+	return t.keys.Append(room[:0], unsafe.Pointer(key))
+}
+
+func memoryOf[V any](v *V) []byte { return unsafe.Slice((*byte)(unsafe.Pointer(v)), unsafe.Sizeof(*v)) }
+
+// Get returns a copy of key's value.
+func (t *Typed[K, V]) Get(key K) (value V, ok bool) {
+	k, ok := t.keys.View(unsafe.Pointer(&key))
+	if !ok {
+		k = t.keys.Append(new(keyRoom)[:0], unsafe.Pointer(&key))
+	}
+	e := t.cache.engine
+	switch {
+	case e == nil:
+		return value, false
+	case t.form == asMemory:
+		var src []byte
+		if src, ok = e.Lookup(e.Hash(k), memoryOf(&value)[:0], k); ok && len(src) != int(unsafe.Sizeof(value)) {
+			t.drop(k, src)
+			ok = false
+		}
+		if !ok {
+			clear(memoryOf(&value))
+		}
+	default:
+		value, ok = t.getAndDecode(k)
+	}
+	e.Tally(ok)
+	runtime.KeepAlive(t)
+	return value, ok
+}
+
+func (t *Typed[K, V]) getAndDecode(key []byte) (value V, ok bool) {
+	b, e := newBuffer(), t.cache.engine
+	defer b.free()
+	if b.bytes, ok = e.Lookup(e.Hash(key), b.bytes[:0], key); !ok {
+		return value, false
+	}
+	return t.decode(key, b.bytes)
+}
+
+// decode drops the entry if it fails.
+func (t *Typed[K, V]) decode(key, src []byte) (value V, ok bool) {
+	switch t.form {
+	case asMemory:
+		if ok = len(src) == int(unsafe.Sizeof(value)); ok {
+			copy(memoryOf(&value), src)
+		}
+	case asString:
+		*(*string)(unsafe.Pointer(&value)), ok = string(src), true
+	case asBytes:
+		*(*[]byte)(unsafe.Pointer(&value)), ok = bytes.Clone(src), true
+	case asEncoded:
+		if decoded, err := t.codec.Decode(src); err == nil {
+			return decoded, true
+		}
+	}
+	if !ok {
+		t.drop(key, src)
+	}
+	return value, ok
+}
+
+// drop removes a key, unless it has been given another value meanwhile.
+func (t *Typed[K, V]) drop(key, value []byte) {
+	_ = t.cache.Update(key, func(old Entry, found bool) (Entry, bool) { // if it is closed, the entry is gone
+		return Entry{Expires: time.Now()}, found && bytes.Equal(old.Value, value)
+	})
+}
+
+// view is the encoding of a value that needs no codec.
+func (t *Typed[K, V]) view(value *V) []byte {
+	switch p := unsafe.Pointer(value); t.form {
+	case asString:
+		return shape.Bytes(*(*string)(p))
+	case asBytes:
+		return *(*[]byte)(p)
+	default:
+		t.padding.Clear(p)
+		return memoryOf(value)
+	}
+}
+
+func (t *Typed[K, V]) encode(dst []byte, value V) ([]byte, error) {
+	encoded, err := t.codec.Append(dst, value)
+	if err != nil {
+		return nil, t.cache.refuse("encode a value", fmt.Errorf("%w: %w", fail.ErrInvalid, err))
+	}
+	return encoded, nil
+}
+
+// Set is [Cache.Set]. A value that the codec refuses gives ErrInvalid with the codec's error, and like any
+// refused Set drops the key's older value.
+func (t *Typed[K, V]) Set(key K, value V) error { return t.set(key, value, 0, false) }
+
+// SetWithTTL is Set for an entry that expires after ttl, which must be positive.
+func (t *Typed[K, V]) SetWithTTL(key K, value V, ttl time.Duration) error {
+	return t.set(key, value, ttl, true)
+}
+
+func (t *Typed[K, V]) set(key K, value V, ttl time.Duration, expires bool) error {
+	k := t.encodeKey(new(keyRoom), &key)
+	var v []byte
+	if t.form == asEncoded {
+		b := newBuffer()
+		defer b.free()
+		encoded, err := t.encode(b.bytes[:0], value)
+		if err != nil {
+			t.cache.Delete(k)
+			return err
+		}
+		b.bytes = append(b.bytes[:0], encoded...) // what a codec returns may not be ours to reuse
+		v = b.bytes
+	} else {
+		v = t.view(&value)
+	}
+	if expires {
+		return t.cache.SetWithTTL(k, v, ttl)
+	}
+	return t.cache.Set(k, v)
+}
+
+// Delete is [Cache.Delete].
+func (t *Typed[K, V]) Delete(key K) bool { return t.cache.Delete(t.encodeKey(new(keyRoom), &key)) }
+
+// GetOrLoad is [Cache.GetOrLoad]. The caller whose load ran gets the value that it returned, and each
+// other one a copy of its own. A value that the codec refuses is an error, as in Set.
+func (t *Typed[K, V]) GetOrLoad(ctx context.Context, key K,
+	load func(context.Context) (value V, ttl time.Duration, err error),
+) (V, error) {
+	if value, ok := t.Get(key); ok {
+		return value, nil
+	}
+	return t.miss(ctx, key, load)
+}
+
+func (t *Typed[K, V]) miss(ctx context.Context, key K, load func(context.Context) (V, time.Duration, error)) (V, error) {
+	k := t.encodeKey(new(keyRoom), &key)
+	for {
+		var own, none V
+		loaded := false
+		src, err := t.cache.miss(ctx, nil, k, func(ctx context.Context) (encoded []byte, ttl time.Duration, err error) {
+			switch own, ttl, err = load(ctx); {
+			case err != nil:
+			case t.form == asEncoded:
+				encoded, err = t.encode(nil, own)
+			default:
+				encoded = t.view(&own)
+			}
+			loaded = true
+			return encoded, ttl, err
+		})
+		switch {
+		case err != nil:
+			return none, err
+		case loaded:
+			return own, nil
+		}
+		if value, ok := t.decode(k, src); ok {
+			return value, nil
+		}
+	}
+}

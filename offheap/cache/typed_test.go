@@ -1,0 +1,232 @@
+package cache
+
+import (
+	"bytes"
+	"context"
+	"encoding/binary"
+	"encoding/json"
+	"math"
+	"testing"
+	"time"
+	"unsafe"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	. "github.com/arena/arena/internal/testenv"
+	"github.com/arena/arena/offheap"
+)
+
+// storedAs returns the bytes of a typed entry, which it also reads back and deletes.
+func storedAs[K comparable, V any](t *testing.T, key K, value V, codec Codec[V]) (k, v string) {
+	t.Helper()
+	c := open(t, miB)
+	view := Must(NewTyped[K](c, codec))
+	require.NoError(t, view.Set(key, value))
+	for key, value := range c.All() {
+		k, v = string(key), string(value)
+	}
+	got, ok := view.Get(key)
+	assert.True(t, ok)
+	assert.Equal(t, Must(json.Marshal(value)), Must(json.Marshal(got))) // without blank fields
+	assert.True(t, view.Delete(key))
+	got, ok = view.Get(key)
+	assert.False(t, ok)
+	assert.Zero(t, got)
+	return k, v
+}
+
+func keyBytes[K comparable](t *testing.T, key K) string {
+	t.Helper()
+	k, _ := storedAs(t, key, struct{}{}, nil)
+	return k
+}
+
+// padded has bytes that belong to no field, in the middle and at the end.
+type padded struct {
+	A uint8
+	B uint32
+	_ uint16
+	C bool
+}
+
+func dirty() (p padded) {
+	Fill(memoryOf(&p), 0xee)
+	p.A, p.B, p.C = 1, 0x02020202, true
+	return p
+}
+
+// Keys are in snapshots, so these bytes must never change.
+func TestKeysKeepTheirBytesForEver(t *testing.T) {
+	type name string
+	type pair struct{ a, b name }
+	long := string(make([]byte, 300))
+	for _, test := range [][2]string{
+		{"ab", keyBytes(t, name("ab"))},
+		{"", keyBytes(t, "")},
+		{"", keyBytes(t, struct{}{})},
+		{"\x01", keyBytes(t, true)},
+		{"\xfe", keyBytes(t, int8(-2))},
+		{"\x02\x01", keyBytes(t, uint16(0x0102))},
+		{"\xfe\xff\xff\xff\xff\xff\xff\xff", keyBytes(t, -2)},
+		{"\x07\x00\x00\x00\x00\x00\x00\x00", keyBytes(t, uintptr(7))},
+		{"\x01\x00\x00\x00\x02\x00\x00\x00", keyBytes(t, [2]int32{1, 2})},
+		{"\x02ab\x01c", keyBytes(t, pair{"ab", "c"})},
+		{"\x01a\x02bc", keyBytes(t, pair{"a", "bc"})},
+		{"\x01a", keyBytes(t, struct{ S string }{"a"})},
+		{"\x00\xac\x02" + long, keyBytes(t, [2]string{"", long})},
+		{"\x01\x02\x02\x02\x02\x01", keyBytes(t, dirty())},
+		{"\x01\x02\x02\x02\x02\x01\x00\x00\x00\x00\x00\x00", keyBytes(t, [2]padded{dirty()})},
+		{"\x09\x01k\x03\x00", keyBytes(t, struct {
+			Kind byte
+			_    string
+			None [0]string
+			In   struct {
+				S string
+				N int16
+			}
+		}{Kind: 9, In: struct {
+			S string
+			N int16
+		}{"k", 3}})},
+	} {
+		assert.Equal(t, test[0], test[1])
+	}
+}
+
+func TestValuesAreStoredAsDocumented(t *testing.T) {
+	second := func(_, v string) string { return v }
+	type name string
+	clean := "\x01\x00\x00\x00\x02\x02\x02\x02\x00\x00\x01\x00"
+	for _, test := range [][2]string{
+		{"ab", second(storedAs(t, 0, name("ab"), nil))},
+		{"", second(storedAs(t, 0, "", nil))},
+		{"{}", second(storedAs(t, 0, json.RawMessage("{}"), nil))},
+		{string(binary.NativeEndian.AppendUint64(nil, math.Float64bits(1.5))), second(storedAs(t, 0, 1.5, nil))},
+		{clean + clean, second(storedAs(t, 0, [2]padded{dirty(), dirty()}, nil))},
+		{`{"a":[1]}`, second(storedAs(t, 0, map[string][]int{"a": {1}}, JSON[map[string][]int]()))},
+		{`"ab"`, second(storedAs(t, 0, "ab", JSON[string]()))},
+	} {
+		assert.Equal(t, test[0], test[1])
+	}
+}
+
+func TestARefusedTypeIsNamed(t *testing.T) {
+	c := open(t, miB)
+	type point struct {
+		Name string
+		At   [2]float64
+	}
+	for want, err := range map[string]error{
+		"cache.point.At[0] is of type float64": Err(NewTyped[point, int](c, nil)),
+		"*int is of type *int":                 Err(NewTyped[*int, int](c, nil)),
+		"error is of type error":               Err(NewTyped[error, int](c, nil)),
+		"time.Time.loc is of type":             Err(NewTyped[time.Time, int](c, nil)),
+		"is of type unsafe.Pointer":            Err(NewTyped[unsafe.Pointer, int](c, nil)),
+		"the cache is nil":                     Err(NewTyped[int, int](nil, nil)),
+	} {
+		require.ErrorIs(t, err, offheap.ErrInvalid)
+		require.ErrorContains(t, err, want)
+	}
+	for want, err := range map[string]error{
+		"cache.point.Name is of type string; pass a codec": Err(NewTyped[int, point](c, nil)),
+		"[]int is of type []int; pass a codec":             Err(NewTyped[int, []int](c, nil)),
+	} {
+		require.ErrorIs(t, err, offheap.ErrPointers)
+		require.ErrorContains(t, err, want)
+	}
+}
+
+func TestAnEntryThatDoesNotDecodeIsDroppedAndIsAMiss(t *testing.T) {
+	c := open(t, miB)
+	for _, codec := range []Codec[int32]{nil, JSON[int32]()} {
+		view := Must(NewTyped[string](c, codec))
+		for _, bad := range []string{"", "abc", "abcde"} {
+			require.NoError(t, c.Set([]byte("k"), []byte(bad)))
+			value, ok := view.Get("k")
+			assert.False(t, ok || value != 0 || c.Has([]byte("k")))
+
+			require.NoError(t, c.Set([]byte("k"), []byte(bad)))
+			assert.EqualValues(t, 7, Must(view.GetOrLoad(t.Context(), "k", func(context.Context) (int32, time.Duration, error) { return 7, 0, nil })))
+		}
+	}
+	assert.Equal(t, []int64{0, 12}, []int64{c.Stats().Hits, c.Stats().Misses})
+}
+
+// A rawCodec returns the very bytes that it is given, and calls a function before it decodes.
+type rawCodec struct{ before func() error }
+
+func (rawCodec) Append(_, v []byte) ([]byte, error) { return v, nil }
+
+func (r rawCodec) Decode(src []byte) ([]byte, error) { return bytes.Clone(src), r.before() }
+
+func TestACodecMayUseTheCacheAndKeepsItsOwnBytes(t *testing.T) {
+	c, mine := open(t, miB), []byte("mine")
+	view := Must(NewTyped[string, []byte](c, rawCodec{func() error {
+		require.NoError(t, c.Set([]byte("k"), []byte("new")))
+		return errSource
+	}}))
+	require.NoError(t, view.Set("k", mine))
+	_, ok := view.Get("k")
+	assert.False(t, ok)
+	assert.Equal(t, "new", text(c, []byte("k")), "only the value that failed is dropped")
+	assert.Equal(t, "mine", string(mine))
+}
+
+func TestARefusedTypedSetDropsTheOlderValue(t *testing.T) {
+	c, start := open(t, miB), time.Now()
+	view := Must(NewTyped[string](c, JSON[float64]()))
+	var unsupported *json.UnsupportedValueError
+	for _, refused := range []func() error{
+		func() error { return view.SetWithTTL("k", 2, 0) },
+		func() error { return view.Set("k", math.NaN()) },
+	} {
+		require.NoError(t, view.SetWithTTL("k", 1, time.Hour))
+		expiresIn(t, c, []byte("k"), start, time.Hour)
+		require.ErrorIs(t, refused(), offheap.ErrInvalid)
+		assert.Zero(t, c.Len())
+	}
+	require.ErrorAs(t, Err(view.GetOrLoad(t.Context(), "k", func(context.Context) (float64, time.Duration, error) { return math.NaN(), 0, nil })), &unsupported)
+
+	require.NoError(t, c.Close())
+	for _, view := range []*Typed[string, float64]{view, {}} {
+		require.ErrorIs(t, view.Set("k", 1), offheap.ErrClosed)
+		require.ErrorIs(t, Err(view.GetOrLoad(t.Context(), "k", nil)), offheap.ErrClosed)
+		assert.False(t, view.Delete("k"))
+	}
+}
+
+func TestTypedWaitersGetValuesOfTheirOwn(t *testing.T) {
+	for _, codec := range []Codec[[]byte]{nil, JSON[[]byte]()} {
+		view, ctx := Must(NewTyped[int](open(t, miB), codec)), &waitingContext{Context: t.Context()}
+		Parallel(4, func(int) {
+			value := Must(view.GetOrLoad(ctx, 1, func(context.Context) ([]byte, time.Duration, error) {
+				Await(t, func() bool { return ctx.waiters.Load() == 3 })
+				return []byte("value"), time.Hour, nil
+			}))
+			assert.Equal(t, "value", string(value))
+			clear(value)
+		})
+		assert.Equal(t, "value", string(Must(view.GetOrLoad(ctx, 1, nil))))
+	}
+}
+
+func staysOffTheGoHeap[K comparable](t *testing.T, key K) {
+	view, ctx := Must(NewTyped[K, [40]padded](open(t, miB), nil)), t.Context()
+	assert.Zero(t, testing.AllocsPerRun(10, func() {
+		value := [40]padded{{A: 1}}
+		Must(0, view.Set(key, value))
+		Must(0, view.SetWithTTL(key, value, time.Hour))
+		got := Must(view.GetOrLoad(ctx, key, func(context.Context) ([40]padded, time.Duration, error) { return value, 0, errSource }))
+		if again, _ := view.Get(key); got != value || again != value || !view.Delete(key) {
+			t.Fail()
+		}
+	}), "%T", key)
+}
+
+func TestTypedStaysOffTheGoHeap(t *testing.T) {
+	SkipIfInstrumented(t)
+	staysOffTheGoHeap(t, 7)
+	staysOffTheGoHeap(t, string(make([]byte, 2000)))
+	staysOffTheGoHeap(t, [2]string{"tenant", "user"})
+}

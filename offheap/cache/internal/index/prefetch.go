@@ -28,3 +28,10 @@ func (x *Index) PrefetchEntry(m space.Memory, g seqlock.Guard, hash uint64) {
 		}
 	}
 }
+
+// PrefetchToInsert asks for a key's home bucket and its page's record.
+func (x *Index) PrefetchToInsert(m space.Memory, hash uint64) {
+	id := x.pageID(hash)
+	prefetch.LinesToWrite(m.Start(id)+uintptr(homeOf(hash))*bucketSize, 1)
+	prefetch.LinesToWrite(uintptr(m.RecordOf(id)), 1)
+}

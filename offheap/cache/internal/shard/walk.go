@@ -1,8 +1,6 @@
 package shard
 
 import (
-	"math"
-
 	"github.com/arena/arena/offheap/cache/internal/clock"
 	"github.com/arena/arena/offheap/cache/internal/entry"
 	"github.com/arena/arena/offheap/cache/internal/index"
@@ -19,31 +17,37 @@ type item struct {
 	keyLen, valueLen int32
 	expiry           clock.Instant
 	reads            uint8
+	omitted          bool // the value was too long
 }
 
-// Entries yields the copies.
+// NewBatch makes one with room for so many bytes.
+func NewBatch(room int) *Batch { return &Batch{bytes: make([]byte, 0, room)} }
+
+// Entries yields the copies. A Value is nil only if it was too long to copy.
 func (b *Batch) Entries(yield func(entry.Draft) bool) {
 	rest := b.bytes
 	for _, it := range b.items {
 		key, both := int(it.keyLen), int(it.keyLen+it.valueLen)
-		if !yield(entry.Draft{Key: rest[:key:key], Value: rest[key:both:both], Expiry: it.expiry, Reads: it.reads}) {
+		value := rest[key:both:both]
+		if it.omitted {
+			value = nil
+		}
+		if !yield(entry.Draft{Key: rest[:key:key], Value: value, Expiry: it.expiry, Reads: it.reads}) {
 			return
 		}
 		rest = rest[both:]
 	}
 }
 
-func (b *Batch) reset() {
-	if b.bytes, b.items = b.bytes[:0], b.items[:0]; b.bytes == nil {
-		b.bytes = []byte{}
-	}
-}
+func (b *Batch) reset() { b.bytes, b.items = b.bytes[:0], b.items[:0] }
 
-func (s *Shard) copyTo(b *Batch, e *entry.Entry, now clock.Instant) {
-	if expiry := e.Expiry(); expiry > now {
-		b.bytes = e.Append(b.bytes, s.space.Memory, seqlock.Locked, e.HeaderLen, e.KeyLen+e.ValueLen)
-		b.items = append(b.items, item{int32(e.KeyLen), int32(e.ValueLen), expiry, e.Reads()})
+func (s *Shard) copyTo(b *Batch, e *entry.Entry, longest int) {
+	it := item{int32(e.KeyLen), int32(e.ValueLen), e.Expiry(), e.Reads(), e.ValueLen > longest}
+	if it.omitted {
+		it.valueLen = 0
 	}
+	b.bytes = e.Append(b.bytes, s.space.Memory, seqlock.Locked, e.HeaderLen, int(it.keyLen+it.valueLen))
+	b.items = append(b.items, it)
 }
 
 // CopyPage fills b with the live entries of the index page that starts at from, and returns the page's
@@ -57,8 +61,8 @@ func (s *Shard) CopyPage(b *Batch, from, through uint64, budget int) (last uint6
 	now := clock.Now()
 	if ok = first == from && last <= through; ok {
 		s.index.Each(from, 3, func(_ index.Slot, e entry.Entry) bool {
-			if ok = len(b.bytes)+e.Size() <= budget; ok {
-				s.copyTo(b, &e, now)
+			if ok = len(b.bytes)+e.Size() <= budget; ok && e.Expiry() > now {
+				s.copyTo(b, &e, budget)
 			}
 			return ok
 		})
@@ -81,14 +85,24 @@ func (s *Shard) Hashes(hashes []uint64, from, through uint64) (_ []uint64, last 
 	return hashes, min(last, through)
 }
 
-// Copy fills b with the live entries that have a hash: nearly always one.
-func (s *Shard) Copy(b *Batch, hash uint64) {
+// Copy fills b with the live entries that have a hash: nearly always one. It omits values beyond longest.
+func (s *Shard) Copy(b *Batch, hash uint64, longest int) {
 	b.reset()
 	s = s.lock(hash)
 	defer s.mu.Unlock()
 	s.index.Candidates(hash, func(e entry.Entry) {
 		if s.hasher.HashOf(s.space.Memory, &e) == hash && !e.Expired() {
-			s.copyTo(b, &e, math.MinInt64)
+			s.copyTo(b, &e, longest)
 		}
 	})
+}
+
+// CopyInto copies a live entry's key and then its value to the room that it is given, under the lock.
+func (s *Shard) CopyInto(hash uint64, key []byte, room func(valueLen int, expiry clock.Instant, reads uint8) []byte) {
+	s = s.lock(hash)
+	defer s.mu.Unlock()
+	var f found
+	if s.findLive(hash, key, &f) {
+		f.Append(room(f.ValueLen, f.Expiry(), f.Reads())[:0], s.space.Memory, seqlock.Locked, f.HeaderLen, f.KeyLen+f.ValueLen)
+	}
 }

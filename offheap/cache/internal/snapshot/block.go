@@ -76,6 +76,17 @@ func (b *Block) Reserve(keyLen, valueLen int, ttl time.Duration, reads uint8) []
 	return e[body:end:end]
 }
 
+// Long reports whether the block is much more than full, which takes a long entry.
+func (b *Block) Long() bool { return len(b.data) > 3*fullBlock }
+
+// MoveTo gives b's entries to another block. The room that a long entry has left stays with b.
+func (b *Block) MoveTo(to *Block) {
+	*to, *b = *b, Block{data: to.data[:0]}
+	if cap(to.data) > 4*fullBlock {
+		to.data, b.data = append(b.data, to.data...), to.data[:0]
+	}
+}
+
 func (b *Block) reset() { b.data, b.entries = b.data[:0], 0 }
 
 // All yields the entries that [Reader.Read] put in the block, except those that have expired or are

@@ -1,8 +1,8 @@
 // Package snapshot reads and writes a cache's stored format, which docs/snapshots.md gives to the
 // byte. Files of every version must load for ever: a change to the layout is a new version.
 //
-// Both directions work by the [Block]. Each goroutine has its own, and all share one [Writer] or
-// [Reader], which takes turns only for the I/O.
+// Both directions work by the [Block]. One goroutine has the [Writer] or the [Reader], and others may
+// fill or empty blocks for it.
 package snapshot
 
 import (
@@ -31,7 +31,7 @@ const (
 	sumSize      = 4
 	preambleSize = len(magic) + 4 + sumSize
 	headSize     = 24 + sumSize
-	timeSize     = 12
+	headerSize   = 12 + 8 // before the label
 	// maxPayload bounds what a reader holds before it can verify any of it.
 	maxPayload = 1 << 20
 )
@@ -39,7 +39,7 @@ const (
 type kind uint32
 
 const (
-	kindHeader  kind = 1 // the time of the Save, and the label
+	kindHeader  kind = 1 // the time of the Save, a guess at the number of entries, and the label
 	kindEntries kind = 2 // whole entries
 	kindLong    kind = 3 // the start of an entry that no frame can hold
 	kindMore    kind = 4 // more of that entry

@@ -7,18 +7,17 @@ import (
 	"io/fs"
 	"slices"
 	"strings"
-	"sync"
 	"syscall"
 	"time"
 )
 
-// A Reader reads one snapshot, and no byte after it. It is safe for concurrent use. Errors of the
-// io.Reader come back as they are, except that an early end is ErrSnapshot.
+// A Reader reads one snapshot, and no byte after it. Errors of the io.Reader come back as they are,
+// except that an early end is ErrSnapshot.
 type Reader struct {
 	downtime time.Duration // since the Save; negative if the clock went back
 	maxValue int
+	about    uint64 // the header's guess at the number of entries
 
-	mu      sync.Mutex
 	r       io.Reader
 	offset  int64
 	chain   uint32
@@ -41,15 +40,20 @@ func NewReader(from io.Reader, label string, now time.Time, maxValue int) (*Read
 	if err != nil {
 		return nil, err
 	}
-	if f.kind != kindHeader || f.entries != 0 || f.length < timeSize {
+	if f.kind != kindHeader || f.entries != 0 || f.length < headerSize {
 		return nil, f.damaged("is not a header")
 	}
-	if saved := string(f.payload[timeSize:]); saved != label {
+	if saved := string(f.payload[headerSize:]); saved != label {
 		return nil, refuse("its label is %.200q, not %.200q", saved, label)
 	}
 	r.downtime = now.Sub(time.Unix(int64(le.Uint64(f.payload)), int64(le.Uint32(f.payload[8:]))))
+	r.about = le.Uint64(f.payload[12:])
 	return r, nil
 }
+
+// Progress is how many entries the file has had so far, skipped ones too, and about how many it has in all.
+// That is only what the header says.
+func (r *Reader) Progress() (seen, about uint64) { return r.entries, r.about }
 
 func refuse(format string, args ...any) error {
 	return fmt.Errorf("%w: %w", ErrSnapshot, fmt.Errorf(format, args...))
@@ -93,33 +97,19 @@ func isFolder(r io.Reader) bool {
 }
 
 // Read replaces b's entries with the next ones, once they are verified. After an error b is empty.
-// The end mark gives io.EOF, and the snapshot is whole if no call, on any goroutine, gave another error.
+// The end mark gives io.EOF.
 func (r *Reader) Read(b *Block) error {
 	b.reset()
-	f, err := r.next(b.data)
-	if err != nil {
-		return err
+	var f frame
+	if r.err == nil {
+		f, r.err = r.readEntries(b.data)
 	}
-	if f.kind == kindEntries { // the common kind is verified outside the lock
-		if err := f.verifyEntries(); err != nil {
-			r.mu.Lock()
-			defer r.mu.Unlock()
-			r.err = err
-			return err
-		}
+	if r.err != nil {
+		return r.err
 	}
 	// At least the frame's age has passed, whatever the clock says.
 	*b = Block{data: f.payload, elapsed: max(r.downtime, f.age), maxValue: r.maxValue}
 	return nil
-}
-
-func (r *Reader) next(buffer []byte) (f frame, err error) {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	if r.err == nil {
-		f, r.err = r.readEntries(buffer)
-	}
-	return f, r.err
 }
 
 func (r *Reader) readEntries(buffer []byte) (frame, error) {
@@ -129,7 +119,7 @@ func (r *Reader) readEntries(buffer []byte) (frame, error) {
 	}
 	r.entries += uint64(f.entries)
 	if f.kind == kindEntries {
-		return f, nil
+		return f, f.verifyEntries()
 	}
 	switch err := f.verify(); {
 	case err != nil:

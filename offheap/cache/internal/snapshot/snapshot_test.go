@@ -12,7 +12,6 @@ import (
 	"runtime"
 	"slices"
 	"strings"
-	"sync"
 	"testing"
 	"testing/iotest"
 	"time"
@@ -36,7 +35,7 @@ var small = [][]Entry{
 
 func saveAged(tb testing.TB, age time.Duration, blocks ...[]Entry) []byte {
 	var file bytes.Buffer
-	w, err := newWriter(&file, label, savedAt, func() time.Duration { return age })
+	w, err := newWriter(&file, label, savedAt, len(slices.Concat(blocks...)), func() time.Duration { return age })
 	require.NoError(tb, err)
 	var b Block
 	for _, entries := range blocks {
@@ -125,7 +124,7 @@ func TestTheFormatsBounds(t *testing.T) {
 	assert.Panics(t, func() { b.Reserve(MaxKey+1, 0, NoTTL, 0) })
 	assert.Panics(t, func() { b.Reserve(0, MaxValue+1, NoTTL, 0) })
 	assert.Panics(t, func() { b.Reserve(0, -1, NoTTL, 0) })
-	_, err := NewWriter(io.Discard, strings.Repeat("x", MaxLabel+1), savedAt)
+	_, err := NewWriter(io.Discard, strings.Repeat("x", MaxLabel+1), savedAt, 0)
 	require.ErrorIs(t, err, fail.ErrInvalid)
 	got, err := load(save(t, []Entry{{TTL: NoTTL, Reads: 200}, {TTL: 0}, {TTL: -time.Hour}}))
 	require.NoError(t, err)
@@ -233,7 +232,7 @@ func TestFramesOutOfPlaceAreCaught(t *testing.T) {
 // forge makes a file with good checksums around any frames. Each is its kind, entries and payload.
 func forge(parts ...[]byte) []byte {
 	var file bytes.Buffer
-	w, _ := newWriter(&file, label, savedAt, func() time.Duration { return 0 })
+	w, _ := newWriter(&file, label, savedAt, 0, func() time.Duration { return 0 })
 	for _, p := range parts {
 		if len(p) >= 2 {
 			w.writeFrame(headOf(kind(p[0]), int(p[1]), p[2:]), p[2:])
@@ -276,7 +275,7 @@ func TestARefusalNamesItsCause(t *testing.T) {
 	z := gzip.NewWriter(&zipped)
 	_, err := z.Write(save(t, small...))
 	require.NoError(t, errors.Join(err, z.Close()))
-	_, err = NewWriter(&labelled, "schema\n8", savedAt)
+	_, err = NewWriter(&labelled, "schema\n8", savedAt, 0)
 	require.NoError(t, err)
 	newer := le.AppendUint32([]byte(magic), version+1)
 	folder, err := os.Open("testdata")
@@ -330,7 +329,7 @@ func TestIOErrorsComeBackAsTheyAre(t *testing.T) {
 
 		for cause, want := range map[error]error{broken: broken, nil: io.ErrShortWrite} {
 			to := &brokenWriter{room: n, err: cause}
-			w, err := NewWriter(to, label, savedAt)
+			w, err := NewWriter(to, label, savedAt, 2)
 			if err == nil {
 				var b Block
 				b.Append(small[0][0])
@@ -344,75 +343,36 @@ func TestIOErrorsComeBackAsTheyAre(t *testing.T) {
 	}
 }
 
-func both(work func(worker int)) {
-	var wg sync.WaitGroup
-	for worker := range 2 {
-		wg.Add(1)
-		go func() {
-			defer wg.Done()
-			work(worker)
-		}()
-	}
-	wg.Wait()
-}
-
-// saveInTwo writes entries of 116 bytes, whose keys start with the numbers from 0 to n-1.
-func saveInTwo(tb testing.TB, to io.Writer, n int) {
-	w, err := NewWriter(to, label, savedAt)
-	require.NoError(tb, err)
-	both(func(worker int) {
+func TestBlocksStreamInLittleMemory(t *testing.T) {
+	const n = 100_000
+	file := bytes.NewBuffer(make([]byte, 0, n*128))
+	assert.Less(t, allocated(func() {
+		w, err := NewWriter(file, label, savedAt, 7)
+		require.NoError(t, err)
 		b, e := new(Block), sized(16, 100)
-		for i := worker; i < n; i += 2 {
+		for i := range n {
 			le.PutUint64(e.Key, uint64(i))
 			if b.Append(e); b.Full() {
-				assert.NoError(tb, w.Write(b))
+				require.NoError(t, w.Write(b))
 			}
 		}
-		assert.NoError(tb, w.Write(b))
-	})
-	require.NoError(tb, w.Close())
-	require.ErrorIs(tb, w.Write(new(Block)), fs.ErrClosed)
-}
+		require.NoError(t, errors.Join(w.Write(b), w.Close()))
+		require.ErrorIs(t, w.Write(b), fs.ErrClosed)
+	}), uint64(2<<20))
 
-func loadInTwo(tb testing.TB, from io.Reader, n int) {
-	r, err := NewReader(from, label, savedAt, 100)
-	require.NoError(tb, err)
-	var sums [2]uint64
-	both(func(worker int) {
-		b, sum := new(Block), uint64(0)
-		err := r.Read(b)
-		for ; err == nil; err = r.Read(b) {
-			for e := range b.All() {
+	r, err := NewReader(file, label, savedAt, 100)
+	require.NoError(t, err)
+	var sum uint64
+	assert.Less(t, allocated(func() {
+		for b, other := new(Block), new(Block); r.Read(b) == nil; {
+			b.MoveTo(other)
+			for e := range other.All() {
 				sum += le.Uint64(e.Key) + 1
 			}
 		}
-		sums[worker] = sum
-		assert.ErrorIs(tb, err, io.EOF)
-	})
-	require.Equal(tb, uint64(n)*uint64(n+1)/2, sums[0]+sums[1])
-}
-
-func TestTwoGoroutinesStreamInLittleMemory(t *testing.T) {
-	const n = 100_000
-	file := bytes.NewBuffer(make([]byte, 0, n*128))
-	assert.Less(t, allocated(func() { saveInTwo(t, file, n) }), uint64(3<<20))
-	assert.Less(t, allocated(func() { loadInTwo(t, file, n) }), uint64(3<<20))
-}
-
-func BenchmarkTenMillionEntries(b *testing.B) {
-	const n = 10_000_000
-	file := bytes.NewBuffer(make([]byte, 0, n*128))
-	saveInTwo(b, file, n)
-	b.Run("save", func(b *testing.B) {
-		for b.Loop() {
-			saveInTwo(b, io.Discard, n)
-		}
-	})
-	b.Run("load", func(b *testing.B) {
-		for b.Loop() {
-			loadInTwo(b, bytes.NewReader(file.Bytes()), n)
-		}
-	})
+	}), uint64(2<<20))
+	seen, about := r.Progress()
+	assert.Equal(t, []uint64{n * (n + 1) / 2, n, 7}, []uint64{sum, seen, about})
 }
 
 // FuzzReader takes its input as a file, and as frames under good checksums, to get past them.

@@ -4,17 +4,14 @@ import (
 	"fmt"
 	"io"
 	"io/fs"
-	"sync"
 	"time"
 
 	"github.com/arena/arena/internal/fail"
 )
 
-// A Writer writes one snapshot. It is safe for concurrent use, and its first error is final.
+// A Writer writes one snapshot. Its first error is final.
 type Writer struct {
-	age func() time.Duration
-
-	mu      sync.Mutex
+	age     func() time.Duration
 	w       io.Writer
 	chain   uint32
 	entries int
@@ -22,19 +19,21 @@ type Writer struct {
 	scratch [headSize]byte
 }
 
-// NewWriter writes the header. now is the time of the Save, from which every TTL counts.
-func NewWriter(w io.Writer, label string, now time.Time) (*Writer, error) {
+// NewWriter writes the header. now is the time of the Save, from which every TTL counts, and about
+// how many entries there will be.
+func NewWriter(w io.Writer, label string, now time.Time, about int) (*Writer, error) {
 	began := time.Now()
-	return newWriter(w, label, now, func() time.Duration { return max(time.Since(began), 0) })
+	return newWriter(w, label, now, about, func() time.Duration { return max(time.Since(began), 0) })
 }
 
-func newWriter(to io.Writer, label string, now time.Time, age func() time.Duration) (*Writer, error) {
+func newWriter(to io.Writer, label string, now time.Time, about int, age func() time.Duration) (*Writer, error) {
 	if len(label) > MaxLabel {
 		return nil, fail.Invalid(fmt.Sprintf("the label has %d bytes; it may have %d", len(label), MaxLabel))
 	}
 	w := &Writer{w: to, age: age}
 	w.writeChained(le.AppendUint32([]byte(magic), version))
-	header := append(le.AppendUint32(le.AppendUint64(nil, uint64(now.Unix())), uint32(now.Nanosecond())), label...)
+	header := le.AppendUint32(le.AppendUint64(nil, uint64(now.Unix())), uint32(now.Nanosecond()))
+	header = append(le.AppendUint64(header, uint64(about)), label...)
 	w.writeFrame(headOf(kindHeader, 0, header), header)
 	if w.err != nil {
 		return nil, w.err
@@ -45,14 +44,8 @@ func newWriter(to io.Writer, label string, now time.Time, age func() time.Durati
 // Write writes b's entries, if it has any, and empties it.
 func (w *Writer) Write(b *Block) error {
 	defer b.reset()
-	var h head
-	if len(b.data) <= maxPayload {
-		h = headOf(kindEntries, b.entries, b.data)
-	}
-	w.mu.Lock()
-	defer w.mu.Unlock()
-	if h.entries > 0 {
-		w.writeFrame(h, b.data)
+	if b.entries > 0 && len(b.data) <= maxPayload {
+		w.writeFrame(headOf(kindEntries, b.entries, b.data), b.data)
 	} else {
 		w.writeSplit(b.data)
 	}
@@ -79,8 +72,6 @@ func (w *Writer) writeSplit(data []byte) {
 
 // Close marks the end, without which a snapshot counts as cut short. It leaves the io.Writer open.
 func (w *Writer) Close() error {
-	w.mu.Lock()
-	defer w.mu.Unlock()
 	count := le.AppendUint64(nil, uint64(w.entries))
 	w.writeFrame(headOf(kindEnd, 0, count), count)
 	if w.err != nil {
@@ -91,11 +82,7 @@ func (w *Writer) Close() error {
 }
 
 // Count is the number of entries written so far.
-func (w *Writer) Count() int {
-	w.mu.Lock()
-	defer w.mu.Unlock()
-	return w.entries
-}
+func (w *Writer) Count() int { return w.entries }
 
 func (w *Writer) writeFrame(h head, payload []byte) {
 	h.age = w.age()

@@ -1,0 +1,172 @@
+package engine
+
+import (
+	"errors"
+	"math"
+	"slices"
+
+	"github.com/arena/arena/internal/fail"
+	"github.com/arena/arena/offheap/cache/internal/clock"
+	"github.com/arena/arena/offheap/cache/internal/entry"
+	"github.com/arena/arena/offheap/cache/internal/shard"
+	"github.com/arena/arena/offheap/cache/internal/space"
+)
+
+// A Restorer stores the entries of one snapshot. It is safe for concurrent use.
+//
+// A key that the cache had at the start must not get the snapshot's older value, even if the snapshot's
+// other entries evict it first. So a Bloom filter remembers those keys. It is believed only once
+// something was evicted: until then, a false match loses nothing.
+type Restorer struct {
+	engine *Engine
+	before Counts
+	had    *[filterBits / 8]byte
+}
+
+// filterBits is 1 MiB, which with two probes matches 5% of other keys after a million.
+const filterBits = 1 << 23
+
+// NewRestorer takes note of the keys that are there.
+func (e *Engine) NewRestorer() *Restorer {
+	r := &Restorer{engine: e, before: e.Count()}
+	if r.before.Entries == 0 {
+		return r
+	}
+	r.had = new([filterBits / 8]byte)
+	var hashes []uint64
+	for from, last := uint64(0), uint64(0); last != math.MaxUint64; from = last + 1 {
+		hashes, last = e.Shard(from).Hashes(hashes[:0], from, math.MaxUint64)
+		for _, hash := range hashes {
+			for _, bit := range probes(hash) {
+				r.had[bit/8] |= 1 << (bit % 8)
+			}
+		}
+	}
+	return r
+}
+
+func probes(hash uint64) [2]uint64 { return [2]uint64{hash % filterBits, hash >> 32 % filterBits} }
+
+func (r *Restorer) mayHaveHad(w *shard.Write) bool {
+	bits := probes(w.Hash)
+	return r.had[bits[0]/8]>>(bits[0]%8)&(r.had[bits[1]/8]>>(bits[1]%8))&1 != 0
+}
+
+// indexBytes is the most that an entry takes of the index.
+const indexBytes = 18
+
+// Presize splits the index ahead of time, for a cache that will have some times as many entries as now, or
+// be full. A split reads every key of its page, so late ones would take a third of the time.
+func (r *Restorer) Presize(times float64) {
+	e, n := r.engine, r.engine.Count()
+	entries := float64(n.Entries-r.before.Entries)*times + float64(r.before.Entries)
+	entries = min(entries, float64(e.layout.Load().Board.Capacity())/(float64(n.Bytes)/float64(max(n.Entries, 1))+indexBytes))
+	for from, last := uint64(0), uint64(0); last != math.MaxUint64; from = last + 1 {
+		last = e.Shard(from).Presize(from, entries)
+	}
+}
+
+// A Batch is one goroutine's room for entries that are restored together. They are stored shard by shard,
+// so that a shard's lock and the ends of its logs move between cores once for a dozen entries.
+type Batch struct {
+	writes [batchSize]shard.Write
+	order  [batchSize]*shard.Write
+	n      int
+	bytes  int
+}
+
+const (
+	batchSize = 2048
+	maxRun    = 32 // entries under one lock
+)
+
+// Add takes an entry, whose bytes must last until Restore, and reports whether the batch is full.
+func (b *Batch) Add(key, value []byte, expiry clock.Instant, reads uint8) (full bool) {
+	w := &b.writes[b.n]
+	w.Key, w.Value, w.Expiry, w.Reads, w.Mode = key, value, expiry, reads, shard.Restore
+	b.n++
+	b.bytes += w.Size()
+	return b.n == batchSize
+}
+
+// sort hashes the entries, and orders them by shard.
+func (b *Batch) sort(hasher *entry.Hasher, l *layout) []*shard.Write {
+	var starts [256 + 1]uint16
+	for i := range b.n {
+		w := &b.writes[i]
+		w.Hash = hasher.Hash(w.Key)
+		starts[l.Of(w.Hash).Number()+1]++
+	}
+	for i := range l.Shards {
+		starts[i+1] += starts[i]
+	}
+	for i := range b.n {
+		start := &starts[l.Of(b.writes[i].Hash).Number()]
+		b.order[*start] = &b.writes[i]
+		*start++
+	}
+	return b.order[:b.n]
+}
+
+// Restore empties a batch, and returns how many of its entries it stored. It skips those that are too long.
+func (r *Restorer) Restore(b *Batch) (stored int, err error) {
+	e := r.engine
+	e.takeAhead(b.bytes / space.SegmentSize)
+	writes := b.sort(&e.Hasher, e.layout.Load())
+	b.n, b.bytes = 0, 0
+	if r.had != nil {
+		writes = r.withoutOlder(writes)
+	}
+	for s, run := e.nextRun(writes); len(run) > 0; {
+		writes = writes[len(run):]
+		nextShard, next := e.nextRun(writes)
+		done, more := s.SetAll(run, e.MaxValue())
+		stored += more
+		for _, w := range run[done:] {
+			if ok, err := e.Set(w, nil); ok {
+				stored++
+			} else if err != nil && !errors.Is(err, fail.ErrLimit) {
+				return stored, err
+			}
+		}
+		s, run = nextShard, next
+	}
+	return stored, nil
+}
+
+// nextRun is the first few writes, as far as they have one shard. It starts their loads.
+func (e *Engine) nextRun(writes []*shard.Write) (*shard.Shard, []*shard.Write) {
+	if len(writes) == 0 {
+		return nil, nil
+	}
+	l, n := e.layout.Load(), 1
+	s := l.Of(writes[0].Hash)
+	for n < min(len(writes), maxRun) && l.Of(writes[n].Hash) == s {
+		n++
+	}
+	s.PrefetchAll(writes[:n])
+	return s, writes[:n]
+}
+
+// takeAhead has the system supply segments now. A Set would do that under its shard's lock, at which every
+// other goroutine's batch would soon wait.
+func (e *Engine) takeAhead(segments int) {
+	e.gate.RLock()
+	defer e.gate.RUnlock()
+	if !e.closed.Load() && 4*segments < e.space.Spare() {
+		var stock space.Stock
+		_ = e.space.Fill(&stock, 2*segments) // a Set will meet the same error
+		e.space.Give(&stock)
+	}
+}
+
+func (r *Restorer) withoutOlder(writes []*shard.Write) []*shard.Write {
+	writes = slices.DeleteFunc(writes, func(w *shard.Write) bool {
+		_, _, has := r.engine.Shard(w.Hash).Get(w.Hash, nil, w.Key, shard.Has)
+		return has
+	})
+	if r.engine.Count().Evictions > r.before.Evictions {
+		return slices.DeleteFunc(writes, r.mayHaveHad)
+	}
+	return writes
+}

@@ -1,0 +1,162 @@
+package cache
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"runtime"
+	"sync/atomic"
+	"time"
+
+	"github.com/arena/arena/offheap"
+	"github.com/arena/arena/offheap/cache/internal/clock"
+	"github.com/arena/arena/offheap/cache/internal/engine"
+	"github.com/arena/arena/offheap/cache/internal/snapshot"
+)
+
+// Load stores the entries of a snapshot, and returns how many it stored, also with an error. It refuses
+// any other label before it stores anything. After [ErrSnapshot], those that it did store are right.
+//
+// The snapshot may come from any earlier release, platform or MaxBytes. If it does not fit, entries that
+// were being read are kept before others, and those that are too long are skipped. Deadlines go by the
+// wall clock, but no entry gets more time than it had left when it was saved.
+//
+// A key that is in the cache keeps its value. Other calls go on beside it, but it may bring back a key
+// that they have deleted: load before you serve.
+//
+// It takes a few MiB of memory, plus the longest entry. It calls r on the caller's goroutine, without a
+// lock, looks at ctx between those calls, and reads nothing beyond the snapshot's end.
+func (c *Cache) Load(ctx context.Context, r io.Reader, label string) (int, error) {
+	n, err := c.load(ctx, r, label)
+	return n, c.refuseIf("load a snapshot", err)
+}
+
+// LoadFile is Load from a file. If there is none, the error matches [io/fs.ErrNotExist].
+func (c *Cache) LoadFile(ctx context.Context, path, label string) (n int, err error) {
+	file, err := os.Open(path)
+	if err == nil {
+		defer file.Close()
+		n, err = c.load(ctx, file, label)
+	}
+	return n, c.refuseIf(fmt.Sprintf("load from %q", path), err)
+}
+
+func (c *Cache) load(ctx context.Context, from io.Reader, label string) (int, error) {
+	defer runtime.KeepAlive(c)
+	interrupted := func() error {
+		if c.closed() {
+			return offheap.ErrClosed
+		}
+		return ctx.Err()
+	}
+	if err := interrupted(); err != nil {
+		return 0, err
+	}
+	now := time.Now()
+	r, err := snapshot.NewReader(from, label, now, c.engine.MaxValue())
+	if err != nil {
+		return 0, err
+	}
+	u := unpacker{restorer: c.engine.NewRestorer(), start: clock.Of(now)}
+	presized := false
+	err = u.run(func(block *snapshot.Block) error {
+		if err := interrupted(); err != nil {
+			return err
+		}
+		// Entries are in no order, so the first show what the rest will take. The header's word alone takes nothing.
+		if seen, about := r.Progress(); !presized && seen >= max(about/sampleShare, minSample) {
+			u.helpers.start(func() { u.restorer.Presize(float64(about) / float64(seen)) })
+			presized = true
+		}
+		return r.Read(block)
+	})
+	return int(u.stored.Load()), err
+}
+
+const (
+	// maxStorers is about as many as one goroutine can read for.
+	maxStorers = 3
+	// The index is sized once a share of the entries has been read: far more than are still on their way.
+	sampleShare, minSample = 128, 64_000
+)
+
+// An unpacker stores the entries of blocks.
+type unpacker struct {
+	restorer *engine.Restorer
+	start    clock.Instant // from which TTLs count
+	helpers  crew
+	stored   atomic.Int64
+	failure  atomic.Pointer[error]
+}
+
+// run stores what read gives it, up to io.EOF.
+func (u *unpacker) run(read func(*snapshot.Block) error) error {
+	err := u.deal(read)
+	if failure := u.failure.Load(); failure != nil {
+		return *failure
+	}
+	if errors.Is(err, io.EOF) {
+		return nil
+	}
+	return err
+}
+
+// deal hands blocks to other goroutines, and waits for them. It stores a block itself when they are
+// busy, or if it has a long entry, so that there is room for only one of those.
+func (u *unpacker) deal(read func(*snapshot.Block) error) error {
+	storers := min(runtime.GOMAXPROCS(0)-1, maxStorers)
+	waiting := min(storers, 1) * 2 // blocks, so that no storer runs dry while this goroutine stores
+	full, empty := make(chan *snapshot.Block, storers+waiting), make(chan *snapshot.Block, storers+waiting)
+	for range cap(empty) {
+		empty <- new(snapshot.Block)
+	}
+	defer u.helpers.Wait()
+	defer close(full)
+	for range storers {
+		u.helpers.start(func() {
+			batch := new(engine.Batch)
+			for block := range full {
+				u.store(block, batch)
+				empty <- block
+			}
+		})
+	}
+
+	var block snapshot.Block
+	batch := new(engine.Batch)
+	for u.failure.Load() == nil {
+		if err := read(&block); err != nil {
+			return err
+		}
+		if block.Long() || len(empty) == 0 {
+			u.store(&block, batch)
+			continue
+		}
+		next := <-empty
+		block.MoveTo(next)
+		full <- next
+	}
+	return nil
+}
+
+func (u *unpacker) store(block *snapshot.Block, batch *engine.Batch) {
+	flush := func() {
+		stored, err := u.restorer.Restore(batch)
+		if u.stored.Add(int64(stored)); err != nil {
+			u.failure.CompareAndSwap(nil, &err)
+		}
+	}
+	now := clock.Now()
+	for e := range block.All() {
+		expiry := clock.Never
+		if e.TTL != snapshot.NoTTL {
+			expiry = u.start.Add(e.TTL)
+		}
+		if expiry > now && batch.Add(e.Key, e.Value, expiry, e.Reads) {
+			flush()
+		}
+	}
+	flush()
+}

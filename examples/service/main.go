@@ -1,7 +1,7 @@
 // Command service is a key-value service on loopback, with the cache for its data and an arena for
 // each request.
 //
-//	go run ./examples/service -cache 1GiB -budget 1.25GiB
+//	go run ./examples/service -cache 1GiB -budget 1.25GiB -snapshot kv.snapshot
 //	curl -X PUT --data-binary world 'localhost:8080/kv/hello?ttl=5m'
 //	curl localhost:8080/kv/hello
 //	curl -X DELETE localhost:8080/kv/hello
@@ -20,6 +20,7 @@ import (
 	"net/http"
 	"os"
 	"os/signal"
+	"path/filepath"
 	"strconv"
 	"syscall"
 	"time"
@@ -41,6 +42,7 @@ type config struct {
 	port                   int
 	cache, maxBody, budget offheap.Size
 	statsEvery             time.Duration
+	snapshot               string
 }
 
 func parseFlags(args []string, output io.Writer) (config, error) {
@@ -52,6 +54,7 @@ func parseFlags(args []string, output io.Writer) (config, error) {
 	flags.Var(&c.maxBody, "max-body", "`size` of the largest request body")
 	flags.Var(&c.budget, "budget", "one `size` for Go and off-heap memory together; 0 is none")
 	flags.DurationVar(&c.statsEvery, "stats-every", 10*time.Second, "how often to log memory figures")
+	flags.StringVar(&c.snapshot, "snapshot", "", "`file` to load the cache from at the start, and to save it to on SIGTERM or an interrupt")
 	switch err := flags.Parse(args); {
 	case err != nil:
 		return c, err
@@ -61,6 +64,9 @@ func parseFlags(args []string, output io.Writer) (config, error) {
 		return c, errors.New("-stats-every must be positive")
 	case c.budget != 0 && c.budget <= c.cache:
 		return c, fmt.Errorf("-budget of %v leaves nothing beside a -cache of %v", c.budget, c.cache)
+	}
+	if _, err := os.Stat(filepath.Dir(c.snapshot)); c.snapshot != "" && err != nil { // or only the save would tell
+		return c, fmt.Errorf("the folder of -snapshot: %w", err)
 	}
 	return c, nil
 }
@@ -83,6 +89,14 @@ func run(ctx context.Context, args []string, output io.Writer) error {
 	defer c.Close()
 	memoryVars.Set("cache", expvar.Func(func() any { return c.Stats() }))
 	memoryVars.Set("total", expvar.Func(func() any { return offheap.Total() }))
+	if conf.snapshot != "" {
+		warmUp(ctx, c, conf.snapshot, log)
+		select {
+		case <-ctx.Done(): // a load that was interrupted must not be saved over the whole
+			return nil
+		default:
+		}
+	}
 
 	listener, err := net.Listen("tcp", net.JoinHostPort("127.0.0.1", strconv.Itoa(conf.port)))
 	if err != nil {
@@ -107,7 +121,12 @@ func run(ctx context.Context, args []string, output io.Writer) error {
 			return err
 		case <-ctx.Done():
 			log.Info("shutting down")
-			return server.Shutdown(context.WithoutCancel(ctx)) // the timeouts bound the wait
+			ctx := context.WithoutCancel(ctx)
+			err := server.Shutdown(ctx) // the timeouts bound the wait
+			if conf.snapshot != "" {
+				err = errors.Join(err, save(ctx, c, conf.snapshot, log))
+			}
+			return err
 		}
 	}
 }

@@ -1,0 +1,40 @@
+package main
+
+import (
+	"context"
+	"io"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	. "github.com/arena/arena/internal/testenv"
+)
+
+// Each subtest is one life of the service, which stops when the subtest ends.
+func TestARestartIsWarmUnlessTheSnapshotIsBad(t *testing.T) {
+	path := filepath.Join(TempDir(t), "kv.snapshot")
+	t.Run("first", func(t *testing.T) {
+		r := start(t, "-snapshot", path)
+		r.awaitLog("INFO.*no snapshot yet")
+		assert.Equal(t, "204 ", r.do("PUT", "/kv/hello?ttl=1h", strings.NewReader("world")))
+	})
+	t.Run("stopped while it loads", func(t *testing.T) {
+		ctx, stop := context.WithCancel(t.Context())
+		stop()
+		require.NoError(t, run(ctx, []string{"-port", "0", "-snapshot", path}, io.Discard))
+	})
+	t.Run("warm", func(t *testing.T) {
+		assert.Equal(t, "200 world", start(t, "-snapshot", path).do("GET", "/kv/hello", nil))
+	})
+	require.NoError(t, os.Truncate(path, Must(os.Stat(path)).Size()-1))
+	t.Run("cold", func(t *testing.T) {
+		r := start(t, "-snapshot", path)
+		r.awaitLog("WARN.*starting cold.*cut short")
+		assert.Equal(t, "404 no such key\n", r.do("GET", "/kv/hello", nil))
+	})
+	assert.ErrorContains(t, run(t.Context(), []string{"-snapshot", filepath.Join(path+"s", "kv")}, io.Discard), "the folder of -snapshot")
+}

@@ -1,0 +1,116 @@
+package engine
+
+import (
+	"fmt"
+	"runtime"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	. "github.com/arena/arena/internal/testenv"
+	"github.com/arena/arena/offheap/cache/internal/clock"
+	"github.com/arena/arena/offheap/cache/internal/entry"
+	"github.com/arena/arena/offheap/cache/internal/shard"
+	"github.com/arena/arena/offheap/cache/internal/space"
+)
+
+// BenchmarkShared bounds how far Sets of new keys scale. Three things are common to all shards: the
+// space's lock, the gate's count of readers, and the Board's counters. For each it reports for how many
+// picoseconds a byte written occupies it, and so how many cores at one core's speed would saturate it.
+//
+// Uses are counted on one goroutine, and each is priced as if another core had made the one before.
+func BenchmarkShared(b *testing.B) {
+	if runtime.GOMAXPROCS(0) < 2 {
+		b.Skip("it needs two cores")
+	}
+	line := handOver()
+	hold := contendedHold(b) + 3*line // the lock's own line, the extent's and the record's
+	for _, evicting := range []bool{false, true} {
+		for _, size := range []int{100, 1000, 16_000} {
+			b.Run(fmt.Sprintf("evicting=%v/size=%d", evicting, size), func(b *testing.B) {
+				used := write(b, size, evicting)
+				b.ReportMetric(line, "ns/line")
+				b.ReportMetric(hold, "ns/hold")
+				for name, busy := range map[string]float64{"space": used.space * hold, "gate": used.gate * line, "board": used.board * line} {
+					if b.ReportMetric(1000*busy/float64(b.N*size), name+"-ps/B"); busy > 0 {
+						b.ReportMetric(float64(b.Elapsed())/busy, name+"-cores")
+					}
+				}
+			})
+		}
+	}
+}
+
+type uses struct{ space, gate, board float64 }
+
+// write times b.N Sets into a cache that has all its shards, and counts what they use.
+func write(b *testing.B, size int, evicting bool) (used uses) {
+	const maxBytes = 320 * miB
+	r := open(b, maxBytes)
+	w := shard.Write{Draft: entry.Draft{Value: make([]byte, size), Expiry: clock.Never}}
+	board, next, batch := r.layout.Load().Board, 0, maxBytes*3/4/(size+20)
+	sets := func(n int) { // Engine.Set, with a count
+		for range n {
+			next++
+			w.Key = append(w.Key[:0], keyOf(next)...)
+			w.Hash = r.Hash(w.Key)
+			s := r.Shard(w.Hash)
+			s.PrefetchToWrite(w.Hash)
+			if outcome := s.Set(&w, nil, nil); outcome > 0 {
+				Must(r.makeRoomAndSet(&w, nil, outcome))
+				used.gate += 2 // in and out
+			}
+		}
+	}
+	b.StopTimer()
+	if evicting {
+		sets(2 * batch)
+	}
+	used = uses{}
+	b.ResetTimer()
+	for left := b.N; left > 0; left -= batch {
+		if !evicting {
+			r.Clear(false)
+		}
+		_, _, locks := r.space.Count()
+		now, before := board.Now(), board.Census()
+		b.StartTimer()
+		sets(min(left, batch))
+		b.StopTimer()
+		_, _, locksAfter := r.space.Count()
+		used.space += float64(locksAfter - locks - 1)
+		// A segment advances the clock, joins a queue, and leaves it unless the queues have grown.
+		after := board.Census()
+		used.board += float64(3*(board.Now()-now)-(after.Probation+after.Main-before.Probation-before.Main)) / space.SegmentCost
+	}
+	return used
+}
+
+// handOver is the nanoseconds in which a cache line that one core has written reaches the next writer.
+func handOver() float64 {
+	const turns = 1_000_000
+	turn, began := new(atomic.Int64), time.Now()
+	Parallel(2, func(worker int) {
+		for mine := int64(worker); mine < turns; mine += 2 {
+			for !turn.CompareAndSwap(mine, mine+1) {
+			}
+		}
+	})
+	return float64(time.Since(began)) / turns
+}
+
+// contendedHold is the nanoseconds for each taking of the space's lock, when two cores do nothing else.
+func contendedHold(b *testing.B) float64 {
+	r, began := open(b, 320*miB), time.Now()
+	Parallel(2, func(int) {
+		var stock space.Stock
+		for range 500_000 {
+			if err := r.space.Fill(&stock, 1); err != nil {
+				b.Error(err)
+			}
+			r.space.Give(&stock)
+		}
+	})
+	_, _, locks := r.space.Count()
+	return float64(time.Since(began)) / float64(locks)
+}

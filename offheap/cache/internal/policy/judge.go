@@ -49,12 +49,15 @@ func (j *Judge) Missed(g *Ghosts, hash uint64) {
 	}
 }
 
-// Admit is the queue that a new key joins.
-func (j *Judge) Admit(g *Ghosts, hash uint64) Queue {
-	if j.door || gate(j.gate.Load()).admits(g, hash) {
-		return Main
+// Admit says which queue a new key joins, and with how many reads. Coming back counts as one.
+func (j *Judge) Admit(g *Ghosts, hash uint64) (q Queue, reads uint8) {
+	switch {
+	case gate(j.gate.Load()).admits(g, hash):
+		return Main, 1
+	case j.door:
+		return Main, 0
 	}
-	return Probation
+	return Probation, 0
 }
 
 // Review says whether an entry at the head of a queue goes to the end of Main, and with how many reads.

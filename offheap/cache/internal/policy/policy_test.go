@@ -36,8 +36,12 @@ func (c *court) after(epochs int64) *court {
 	return c
 }
 
-func (c *court) admit() Queue { return c.Admit(&c.ghosts, hash) }
-func (c *court) drop()        { c.Drop(&c.ghosts, hash, Probation, c.Now(), size) }
+func (c *court) admit() Queue {
+	q, _ := c.Admit(&c.ghosts, hash)
+	return q
+}
+
+func (c *court) drop() { c.Drop(&c.ghosts, hash, Probation, c.Now(), size) }
 
 func TestAnEpochIsASixteenthOfAnyCapacity(t *testing.T) {
 	for _, capacity := range []int64{1 << 20, 3 << 30, 1 << 40} {
@@ -75,7 +79,9 @@ func TestAGhostAdmitsItsKeyOnlyWhileItIsYoungerThanMainsLap(t *testing.T) {
 	c := newCourt().after(10)
 	c.drop()
 	assert.Equal(t, Main, c.after(5).admit())
-	assert.Equal(t, Probation, c.Admit(&c.ghosts, ^uint64(hash)))
+	_, reads := c.Admit(&c.ghosts, hash)
+	other, _ := c.Admit(&c.ghosts, ^uint64(hash))
+	assert.True(t, reads == 1 && other == Probation)
 	c.census.MainSince = 10
 	assert.Equal(t, Probation, c.after(0).admit())
 	c.census.MainSince = 9

@@ -90,15 +90,15 @@ func (s *Shard) set(w *Write, stock *space.Stock) Outcome {
 		s.makeSlot(w.Hash, n, stock)
 	}
 
-	size, q := w.Size(), policy.Restored(w.Reads)
+	size, q, reads := w.Size(), policy.Restored(w.Reads), w.Reads
 	if w.Mode != Restore {
-		q = s.judge.Admit(home.Ghosts(), w.Hash)
+		q, reads = s.judge.Admit(home.Ghosts(), w.Hash)
 	}
 	n := s.logs.SegmentsFor(q, size)
 	if n > 0 && !s.fill(stock, n) {
 		return Outcome(n)
 	}
-	at := s.logs.Append(q, &w.Draft, w.Reads, stock)
+	at := s.logs.Append(q, &w.Draft, reads, stock)
 	s.seq.Begin()
 	s.link(home, at, size)
 	s.seq.End()

@@ -1,5 +1,6 @@
 GO_IMAGE ?= golang:1.26-bookworm
-GOLANGCI_LINT ?= go run github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
+GOLANGCI_LINT ?=
+WINE ?= wine
 FUZZTIME ?= 5m
 SOAKTIME ?= 15m
 
@@ -12,13 +13,17 @@ TRACES_OF_LEVELDB := $(wildcard testdata/leveldb/*.txt)
 c_test = mkdir -p build && $(CC) $(C_FLAGS) $(2) -o build/$(1) $(C_FILES) && build/$(1) $(TRACES_OF_LEVELDB)
 
 .PHONY: help test demo lint bench test-bench docker-test sanitizers faults fuzz soak \
-	platforms test-arm64 test-musl test-clang test-pages test-portable test-unsupported test-install test-compat
+	platforms test-arm64 test-musl test-clang test-pages test-portable test-unsupported test-install test-compat \
+	test-nocgo test-cross test-windows bench-fallback
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z0-9-]+:.*## / { printf "  %-18s %s\n", $$1, $$2 }' Makefile
 
-test: ## Run the tests; needs only Go, a C compiler and make
-	@$(call c_test,core_test)
+test: ## Run the tests; needs only Go and make, and a C compiler for the C core
+	@case "$$(go list -f '{{.CgoFiles}}' ./internal/core)" in \
+	"[]") echo "Testing the fallback in Go: this build has no C core" ;; \
+	*) echo "Testing the C core" && $(call c_test,core_test) ;; \
+	esac
 	go test ./...
 
 # The path goes through the environment, so that no character in it means anything to the shell.
@@ -28,18 +33,18 @@ demo: ## Count the distinct lines of Go's source, or of DIR=path, in an arena an
 	go run ./examples/lines "$${DEMO_DIR:-$$(go env GOROOT)/src}"
 
 lint: ## Run go vet, golangci-lint, clang-format, and the C compiler with warnings as errors
-	go vet ./...
-	$(GOLANGCI_LINT) run
-	$(GOLANGCI_LINT) run --build-tags race,asan ./internal/... ./integration/...
-	cd bench && export GOEXPERIMENT=arenas && go vet ./...
-	cd bench && $(GOLANGCI_LINT) run --build-tags goexperiment.arenas
+	$(if $(GOLANGCI_LINT),,GOBIN="$$PWD/build" go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0)
+	scripts/lint-go $(or $(GOLANGCI_LINT),"$$PWD/build/golangci-lint")
 	$(CC) $(C_FLAGS) -fsyntax-only $(C_FILES)
 	$(CC) $(C_FLAGS) -fsyntax-only -DOFFHEAP_PORTABLE $(C_FILES)
 	clang-format --dry-run -Werror $(C_FILES) $(C_HEADERS)
 
 bench: ## Compare with the peers; RUN="arena heap" picks experiments, TRACES=folder adds hit ratios
-	cd bench && GOEXPERIMENT=arenas go build -o ../build/bench .
+	cd bench && GOEXPERIMENT=arenas go build $(BENCH_FLAGS) -o ../build/bench .
 	build/bench $(if $(TRACES),-traces "$(TRACES)") $(if $(CHART),-chart "$(CHART)") $(RUN)
+
+bench-fallback: BENCH_FLAGS := -tags offheap_fallback
+bench-fallback: bench ## The same on the fallback; the peers keep cgo
 
 test-bench: ## Test with Apache Arrow and Prometheus
 	cd bench && go test ./...
@@ -61,6 +66,7 @@ faults: ## Run only the tests in which the system refuses memory
 fuzz: ## Run each of the fuzz targets for FUZZTIME (5m)
 	go test -run '^$$' -fuzz FuzzArena -fuzztime $(FUZZTIME) -fuzzminimizetime 1s .
 	go test -run '^$$' -fuzz FuzzHeap -fuzztime $(FUZZTIME) -fuzzminimizetime 1s ./offheap
+	go test -run '^$$' -fuzz FuzzResize -fuzztime $(FUZZTIME) -fuzzminimizetime 1s ./offheap
 	go test -run '^$$' -fuzz FuzzParseSize -fuzztime $(FUZZTIME) -fuzzminimizetime 1s ./offheap
 	go test -run '^$$' -fuzz FuzzCache -fuzztime $(FUZZTIME) -fuzzminimizetime 1s ./offheap/cache
 	go test -run '^$$' -fuzz FuzzReader -fuzztime $(FUZZTIME) -fuzzminimizetime 1s ./offheap/cache/internal/snapshot
@@ -68,7 +74,7 @@ fuzz: ## Run each of the fuzz targets for FUZZTIME (5m)
 soak: ## Use all four allocators at once for SOAKTIME (15m)
 	go test -v -count=1 -timeout 0 -run TestSoak ./integration -soak $(SOAKTIME)
 
-platforms: test-arm64 test-musl test-clang test-pages test-portable test-unsupported ## Run the six below
+platforms: test-arm64 test-musl test-clang test-pages test-portable test-nocgo test-cross test-unsupported ## Run the eight below
 
 QEMU := qemu-aarch64 -L /usr/aarch64-linux-gnu
 test-arm64: ## Test linux/arm64 under qemu-user; needs gcc-aarch64-linux-gnu and libc6-dev-arm64-cross
@@ -87,10 +93,21 @@ test-pages: ## Test as if system pages had 16 KiB, and 64 KiB
 test-portable: ## Test the system layer that macOS and the BSDs would use
 	go test -tags offheap_portable ./...
 
-test-unsupported: ## Check that builds without cgo, for Windows and for 32 bits name the cause
-	CGO_ENABLED=0 go build ./... 2>&1 | grep 'needs cgo'
-	GOOS=windows go build ./... 2>&1 | grep 'Windows is not supported'
+test-nocgo: ## Test the fallback in Go, and its system layer for macOS and the BSDs
+	CGO_ENABLED=0 $(MAKE) test
+	CGO_ENABLED=0 go test -tags offheap_portable ./internal/... ./integration
+
+test-cross: ## Build and vet the fallback for macOS, FreeBSD, linux/arm64 and Windows
+	for target in darwin/arm64 freebsd/amd64 linux/arm64 windows/amd64; do \
+		export CGO_ENABLED=0 GOOS=$${target%/*} GOARCH=$${target#*/}; go build ./... && go vet ./... || exit; \
+	done
+
+test-unsupported: ## Check that a build for 32 bits names the cause, and says nothing else
 	GOARCH=386 go build ./... 2>&1 | grep '32-bit is not supported'
+	! GOARCH=386 go build ./... 2>&1 | grep -v -e '32-bit is not supported' -e '^# ' -e '^go: downloading '
+
+test-windows: ## Test windows/amd64 through the runner in WINE (wine)
+	CGO_ENABLED=0 GOOS=windows GOARCH=amd64 go test -exec '$(WINE)' ./...
 
 test-install: ## Build a program on the module from git, a proxy and vendor/; needs git and zip
 	scripts/test-install

@@ -51,6 +51,8 @@ func TestCreatingAndClosingLevelsOff(t *testing.T) {
 	if !Measuring(t) {
 		return
 	}
+	runtime.GOMAXPROCS(2) // both, so that the runtime has levelled off before the first reading
+	debug.SetGCPercent(10)
 	churn := func(rounds int) {
 		for i := range rounds {
 			a := Must(NewArena(Options{}))
@@ -60,16 +62,19 @@ func TestCreatingAndClosingLevelsOff(t *testing.T) {
 			}
 			require.NoError(t, a.Close())
 		}
+		offheap.Trim() // the warm stock would blur the readings
 		debug.FreeOSMemory()
 	}
-	churn(20_000)
+	const rounds, leak = 14_000, 80 // bytes for each arena: less than any of its records
+	churn(4000)
 	before, mapped := Memory(t), mappedSize()
-	churn(100_000)
-	assert.Less(t, Memory(t).Resident-before.Resident, int64(8<<20))
+	churn(rounds)
+	assert.Less(t, Memory(t).Resident-before.Resident, int64(rounds*leak))
 	assert.Equal(t, mapped, mappedSize())
 }
 
 func TestArenasOfRequestsLeaveThePageCacheAlone(t *testing.T) {
+	SkipOnFallback(t)
 	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(1))
 	offheap.Trim()
 	request := func() {

@@ -1,3 +1,5 @@
+//go:build unix
+
 package csrc
 
 // #cgo CFLAGS: -std=c11 -Wall -Wextra

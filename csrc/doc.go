@@ -1,3 +1,5 @@
+//go:build unix
+
 // Package csrc compiles the C core. It exports nothing: internal/core is its one caller, and
 // docs/design.md gives the vocabulary and the paths through it.
 package csrc
@@ -5,7 +7,7 @@ package csrc
 import (
 	"embed"
 
-	_ "github.com/arena/arena/csrc/internal/platform" // stops unsupported builds
+	_ "github.com/arena/arena/internal/platform" // stops unsupported builds
 )
 
 // Embedding the headers makes them part of this package's compiled form, so an edit to one also

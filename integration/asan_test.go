@@ -29,6 +29,7 @@ func after(end func(allFour, []byte), allocate func(allFour) []byte) func(allFou
 }
 
 func TestAddressSanitizerReportsMisuse(t *testing.T) {
+	SkipOnFallback(t)
 	fromArena := func(all allFour) []byte { return Must(all.arena.Allocate(10)) }
 	fromPool := func(all allFour) []byte { return Must(all.pool.Allocate())[:] }
 	small := func(all allFour) []byte { return Must(all.heap.Allocate(10)) }

@@ -69,6 +69,7 @@ func TestAHeapFirstUsedInABubbleDecays(t *testing.T) {
 
 // After a shortage the lists are off for a moment. On a bubble's clock, that moment lasts for years.
 func TestAShortageOutsideABubbleEndsInsideIt(t *testing.T) {
+	SkipOnFallback(t)
 	SkipIfInstrumented(t)
 	p := Must(offheap.NewPool[[4096]byte](offheap.PoolOptions{Limit: 8 * offheap.KiB}))
 	defer p.Close()

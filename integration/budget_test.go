@@ -129,6 +129,7 @@ func TestTheBudgetFindsOutThatGoDataDied(t *testing.T) {
 }
 
 func TestAHeapsWarmMemoryMakesWayForTheBudget(t *testing.T) {
+	SkipOnFallback(t)
 	if !Measuring(t) {
 		return
 	}

@@ -149,7 +149,11 @@ func TestARangeThatAFailedRemapUnmappedIsNeverHandedOut(t *testing.T) {
 		return
 	}
 	core.Discard.Fail(0, math.MaxInt64) // so that every release maps afresh
-	for skip := range int64(2) {        // the span's own release, and that of the huge page it ends in
+	releases := int64(1)
+	if core.Cgo { // it releases the huge page that a span ends in separately
+		releases++
+	}
+	for skip := range releases {
 		core.Remap.Fail(skip, 1)
 		stale := cycle(t, 5<<19)
 		require.EqualValues(t, 1, core.Remap.Fail(0, 0))

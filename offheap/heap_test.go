@@ -157,6 +157,7 @@ func TestFastPathsCallNoCAndAllocateNothing(t *testing.T) {
 }
 
 func TestAHopelessRequestLeavesTheFastPathsOn(t *testing.T) {
+	SkipOnFallback(t)
 	SkipIfInstrumented(t)
 	for _, c := range []struct{ limit, request int }{{32 << 20, 31 << 20}, {0, 1 << 47}} {
 		h := openHeap(t, Size(c.limit))

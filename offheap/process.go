@@ -8,6 +8,10 @@ import (
 	"github.com/arena/arena/internal/registry"
 )
 
+// Cgo is true when the C core is built in. It is false for the fallback in Go, which builds without
+// cgo and builds for Windows get. Go turns cgo off by itself when it finds no C compiler.
+const Cgo bool = core.Cgo
+
 // Allocators reports every arena, pool, heap and cache that is not yet closed, oldest first. One
 // that was dropped without Close stays listed, with Leaked set.
 func Allocators() []Stats {

@@ -106,6 +106,7 @@ func TestShrinkingReturnsTheTailAndMakesNoCopy(t *testing.T) {
 }
 
 func TestShrinkingReturnsTheLeewayToo(t *testing.T) {
+	SkipOnFallback(t)
 	h := openHeap(t, 0)
 	b := Must(h.Reallocate(Must(h.Allocate(300<<10)), 16<<20)) // it moves, to huge pages
 	require.Greater(t, h.Stats().Held, 19*MiB)

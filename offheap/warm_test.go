@@ -31,6 +31,7 @@ func swing(t *testing.T, h *Heap, size int, total Size) {
 }
 
 func TestSwingingMemoryStaysWarmUntilTrimOrClose(t *testing.T) {
+	SkipOnFallback(t)
 	if !Measuring(t) {
 		return
 	}

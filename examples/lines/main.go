@@ -93,8 +93,13 @@ func run(root string, out, progress io.Writer) error {
 	if fromArena != fromMap {
 		return fmt.Errorf("the counts differ: the arena has %+v, the map %+v", fromArena, fromMap)
 	}
-	fmt.Fprintf(out, "%s files, %s lines, %s distinct: both counts agree\n%v\n\n",
+	fmt.Fprintf(out, "%s files, %s lines, %s distinct: both counts agree\n%v\n",
 		humanize.Comma(int64(len(files))), humanize.Comma(fromMap.lines), humanize.Comma(fromMap.distinct), stats)
+	if offheap.Cgo {
+		fmt.Fprint(out, "on the C core\n\n")
+	} else {
+		fmt.Fprint(out, "on the fallback in Go: this build has no C core\n\n")
+	}
 	w := tabwriter.NewWriter(out, 0, 0, 3, ' ', 0)
 	fmt.Fprintf(w, "\tarena\tGo map\n")
 	fmt.Fprintf(w, "build\t%v\t%v\n", inArena.build, inMap.build)

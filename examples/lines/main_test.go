@@ -1,19 +1,23 @@
 package main
 
 import (
+	"errors"
 	"fmt"
 	"io"
 	"os"
 	"path/filepath"
+	"runtime"
 	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
+
+	. "github.com/arena/arena/internal/testenv"
 )
 
 func TestAnyBytesAndAnyLineLengthAreCounted(t *testing.T) {
-	root, long := t.TempDir(), strings.Repeat("x", 3<<20)
+	root, long := TempDir(t), strings.Repeat("x", 3<<20)
 	var many strings.Builder
 	for i := range 5000 {
 		fmt.Fprintln(&many, i)
@@ -23,12 +27,15 @@ func TestAnyBytesAndAnyLineLengthAreCounted(t *testing.T) {
 	} {
 		require.NoError(t, os.WriteFile(filepath.Join(root, name), []byte(text), 0o600))
 	}
-	link := filepath.Join(t.TempDir(), "link")
-	require.NoError(t, os.Symlink(root, link))
+	link := root
+	if runtime.GOOS != "windows" { // there, making a link takes a privilege
+		link = filepath.Join(TempDir(t), "link")
+		require.NoError(t, os.Symlink(root, link))
+	}
 
 	for path, want := range map[string]string{
-		root: "5 files, 5,008 lines, 5,005 distinct", link: "5,005 distinct",
-		filepath.Join(root, "plain"): "4 lines, 3 distinct", t.TempDir(): "0 lines",
+		root: "5 files, 5,008 lines, 5,005 distinct", link: "5,008 lines, 5,005 distinct",
+		filepath.Join(root, "plain"): "4 lines, 3 distinct", TempDir(t): "0 lines",
 	} {
 		var out strings.Builder
 		require.NoError(t, run(path, &out, io.Discard))
@@ -37,5 +44,7 @@ func TestAnyBytesAndAnyLineLengthAreCounted(t *testing.T) {
 }
 
 func TestAnUnreadablePathIsNamed(t *testing.T) {
-	assert.EqualError(t, run("no such\nfolder", io.Discard, io.Discard), `cannot read "no such\nfolder": no such file or directory`)
+	const path = "no such\nfolder"
+	cause := errors.Unwrap(Err(os.Stat(path))) // each system has its own words
+	assert.EqualError(t, run(path, io.Discard, io.Discard), `cannot read "no such\nfolder": `+cause.Error())
 }

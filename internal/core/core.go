@@ -1,33 +1,36 @@
-// Package core binds the C core in csrc. No other package calls C.
+// Package core is the seam under the allocators, and has two sides with the same exported names.
 //
-// Go reads the C structs through cgo's own declarations, so the two cannot disagree on a layout.
+// The files c_*.go bind the C core in csrc, and no other package calls C. They read its structs
+// through cgo's own declarations, so the two cannot disagree on a layout. The files go_*.go are the
+// fallback: for builds without cgo, for Windows, and under the tag offheap_fallback.
+//
 // Addresses are held as uintptr: the collector has no business with them, and storing one needs no
 // write barrier.
 package core
 
-/*
-// No -Wall: it would judge the code that cgo generates, which in Go 1.24.0 has unused variables.
-// No -I: cgo refuses the flag if the module's path has a character such as a parenthesis.
-#cgo CFLAGS: -std=c11
-#include "../../csrc/reserve.h"
-*/
-import "C"
-
 import (
+	"fmt"
 	"sync/atomic"
 	"unsafe"
 
-	_ "github.com/arena/arena/csrc" // the code behind the headers
-	"github.com/arena/arena/internal/fail"
+	"github.com/arena/arena/internal/human"
+	_ "github.com/arena/arena/internal/platform" // stops unsupported builds
 )
 
-// The core's units and bounds.
+// The core's units and bounds; csrc/base.h gives the reasons.
 const (
-	PageSize     = 1 << C.OFFHEAP_PAGE_SHIFT
-	HugePageSize = C.OFFHEAP_HUGE_PAGE
-	AddressBits  = C.OFFHEAP_ADDRESS_BITS
-	MaxSize      = C.OFFHEAP_MAX_SIZE
-	MaxAlign     = C.OFFHEAP_MAX_ALIGN
+	PageSize     = 8 << 10
+	HugePageSize = 2 << 20
+	AddressBits  = 48
+	MaxSize      = 1 << 47
+	MaxAlign     = 4096
+)
+
+// The heap's size classes. Large is the class of everything above MaxSmall.
+const (
+	Classes  = 208
+	Large    = Classes
+	MaxSmall = 256 << 10
 )
 
 // Pointer turns an off-heap address into a pointer.
@@ -50,32 +53,8 @@ func Nowhere() unsafe.Pointer {
 // Usage is a reading of an allocator's counters, in bytes.
 type Usage struct{ InUse, Held, Peak, Limit int64 }
 
-func load(counter *C.size_t) int64 {
-	return int64(atomic.LoadUint64((*uint64)(unsafe.Pointer(counter))))
-}
-
-// usage reads counters that may be changing, and keeps InUse <= Held <= Peak all the same.
-func usage(account *C.offheap_account) Usage {
-	inUse, held := load(&account.in_use), load(&account.held)
-	return Usage{InUse: min(inUse, held), Held: held, Peak: load(&account.peak), Limit: load(&account.limit)}
-}
-
-// Totals are the page cache's counters: address space, what allocators and shelves hold, and the warm stock.
-func Totals() (mapped, held, warm int64) {
-	return load(&C.offheap_pages.mapped), load(&C.offheap_pages.held), load(&C.offheap_pages.warm)
-}
-
-// Trim returns the warm stock, the shelves and the heaps' reserves to the system.
-func Trim() {
-	C.offheap_trim()
-	notify()
-}
-
-// TrimReserves gives the heaps' reserves to the page cache.
-func TrimReserves() {
-	C.offheap_reserves_trim()
-	notify()
-}
+// Cursor is what is left of an arena's current block.
+type Cursor struct{ Next, End uintptr }
 
 // Watcher is called, if it is set, after each call that may have changed the Totals, also from a
 // heap's timer.
@@ -87,17 +66,7 @@ func notify() {
 	}
 }
 
-// result finishes a call that may have taken pages.
-func result(status C.offheap_status) error {
-	notify()
-	switch status {
-	case C.OFFHEAP_OK:
-		return nil
-	case C.OFFHEAP_LIMIT:
-		return fail.ErrLimit
-	case C.OFFHEAP_NO_MEMORY:
-		return fail.ErrNoMemory
-	default:
-		return errTooLarge
-	}
+// refuseBlock words the system's refusal of a block whose size a pool's counts have set.
+func refuseBlock(cause error, size int64) error {
+	return fmt.Errorf("%w for the next block, of %s", cause, human.Bytes(size))
 }

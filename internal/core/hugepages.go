@@ -1,10 +1,5 @@
 package core
 
-/*
-#include "../../csrc/os.h"
-*/
-import "C"
-
 import (
 	"log/slog"
 	"os"
@@ -21,7 +16,7 @@ func init() { ChooseHugePages("/sys/kernel/mm/transparent_hugepage/hpage_pmd_siz
 // them, which is in sizeFile, is too large.
 func ChooseHugePages(sizeFile string) {
 	if !hugePagesWanted() || systemHugePage(sizeFile) > HugePageSize {
-		C.offheap_os_forbid_huge_pages()
+		forbidHugePages()
 	}
 }
 

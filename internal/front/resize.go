@@ -100,7 +100,7 @@ func (f *Front) resizeSlow(b []byte, n, align int) (resized []byte, size int, sp
 		return nil, size, f.refused(n-size, err), err
 	}
 	raceAllocated(address)
-	return core.Bytes(address, n), span.ObjectSize(), false, nil
+	return core.Bytes(address, n), roundUp(n, core.PageSize), false, nil
 }
 
 // copyWhileOpen copies up to core.MaxSmall bytes. It holds Close off meanwhile, or they could land in

@@ -3,16 +3,21 @@ package procmem
 
 import (
 	"bytes"
+	"errors"
 	"fmt"
 	"os"
+	"runtime"
 )
 
 // Reading is in bytes, except for the number of mappings.
 type Reading struct{ Resident, PeakResident, AddressSpace, Mappings int64 }
 
-// Read fails on a system without /proc.
+// Read fails on other systems, and without /proc.
 func Read() (Reading, error) {
 	var r Reading
+	if runtime.GOOS != "linux" { // under Wine there is a /proc/self, but it is another process's
+		return r, errors.ErrUnsupported
+	}
 	status, err := os.ReadFile("/proc/self/status")
 	if err != nil {
 		return r, err

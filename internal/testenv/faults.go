@@ -27,12 +27,16 @@ func Faults(t *testing.T, scenario func(ok func(error) bool, heal func())) {
 	fires := func(call core.SystemCall, skip, count int64) bool {
 		return strings.Contains(MustSpawn(t, fmt.Sprint(call, skip, count)), "a fault fired")
 	}
+	few := int64(0)
+	if core.Cgo { // it also maps its records and its address map
+		few = 3
+	}
 	for _, count := range []int64{1, math.MaxInt64} {
 		skip := int64(0)
 		for fires(core.Map, skip, count) {
 			skip++
 		}
-		require.Greater(t, skip, int64(3), "the scenario makes too few requests")
+		require.Greater(t, skip, few, "the scenario makes too few requests")
 		require.True(t, fires(core.Release, 0, count), "the scenario releases nothing")
 		for skip = 1; fires(core.Release, skip, count); {
 			skip *= 4

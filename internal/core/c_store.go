@@ -1,3 +1,5 @@
+//go:build cgo && unix && !offheap_fallback
+
 package core
 
 /*

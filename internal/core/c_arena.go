@@ -1,3 +1,5 @@
+//go:build cgo && unix && !offheap_fallback
+
 package core
 
 /*
@@ -13,9 +15,6 @@ import "github.com/arena/arena/internal/pin"
 
 // Arena is the C half of an arena: its blocks, and the rules for getting new ones.
 type Arena struct{ c *C.offheap_arena }
-
-// Cursor is what is left of an arena's current block.
-type Cursor struct{ Next, End uintptr }
 
 // NewArena makes an arena that holds no pages yet.
 func NewArena(blockSize int, limit int64) (Arena, error) {

@@ -1,3 +1,5 @@
+//go:build cgo && unix && !offheap_fallback
+
 package core
 
 /*
@@ -14,19 +16,7 @@ package core
 */
 import "C"
 
-import (
-	"fmt"
-	"unsafe"
-
-	"github.com/arena/arena/internal/human"
-)
-
-// The heap's size classes. Large is the class of everything above MaxSmall.
-const (
-	Classes  = C.OFFHEAP_CLASSES
-	Large    = C.OFFHEAP_LARGE
-	MaxSmall = C.OFFHEAP_MAX_SMALL
-)
+import "unsafe"
 
 // ClassSize is the size of a class's objects.
 func ClassSize(class int) int { return int(C.offheap_class_size(C.uint32_t(class))) }
@@ -69,8 +59,7 @@ func (c *Central) Fetch(class, processor int, slots []Slot) (int, error) {
 	status := C.offheap_central_fetch(&c.lists[class], C.uint32_t(processor+1), (*C.offheap_slot)(&slots[0]), &count)
 	err := result(status)
 	if list := &c.lists[class]; status == C.OFFHEAP_NO_MEMORY && list.frugal { // its counts set the size
-		block := min(list.block_size, C.offheap_account_room(c.account))
-		err = fmt.Errorf("%w for the next block, of %s", err, human.Bytes(int64(block)))
+		err = refuseBlock(err, int64(min(list.block_size, C.offheap_account_room(c.account))))
 	}
 	return int(count), err
 }

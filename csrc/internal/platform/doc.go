@@ -1,3 +1,0 @@
-// Package platform stops the build where the C core cannot run. Each of its other files is compiled
-// only on such a target, and holds a type error that quotes the cause.
-package platform

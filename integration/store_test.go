@@ -1,0 +1,34 @@
+package integration
+
+import (
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+
+	"github.com/arena/arena/internal/core"
+	. "github.com/arena/arena/internal/testenv"
+)
+
+// A cache's readers hold no lock, so they may be in an extent while it is released.
+func TestAnExtentIsReadableWhileItIsReleased(t *testing.T) {
+	store := Must(core.NewStore())
+	defer store.Destroy()
+	for range 20 {
+		extent := Must(store.Take(core.HugePageSize))
+		b := core.Bytes(extent, core.HugePageSize)
+		Fill(b, 1)
+		reading := make(chan struct{})
+		stop := Repeat(func(i int) {
+			if i == 0 {
+				close(reading)
+			}
+			if b[i*4096%len(b)] > 1 {
+				t.Error("it reads as neither its old bytes nor zeros")
+			}
+		})
+		<-reading
+		store.Release(extent)
+		stop()
+	}
+	assert.Zero(t, store.Usage().Held)
+}

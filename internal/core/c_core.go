@@ -1,0 +1,71 @@
+//go:build cgo && unix && !offheap_fallback
+
+package core
+
+/*
+// No -Wall: it would judge the code that cgo generates, which in Go 1.24.0 has unused variables.
+// No -I: cgo refuses the flag if the module's path has a character such as a parenthesis.
+#cgo CFLAGS: -std=c11
+#include "../../csrc/heap.h"
+#include "../../csrc/os.h"
+*/
+import "C"
+
+import (
+	"sync/atomic"
+	"unsafe"
+
+	_ "github.com/arena/arena/csrc" // the code behind the headers
+	"github.com/arena/arena/internal/fail"
+)
+
+// Cgo reports which core this is.
+const Cgo = true
+
+// This compiles only if Go and C agree on the units.
+const _ = -uint((PageSize ^ C.OFFHEAP_PAGE) | (HugePageSize ^ C.OFFHEAP_HUGE_PAGE) | (AddressBits ^ C.OFFHEAP_ADDRESS_BITS) |
+	(MaxSize ^ C.OFFHEAP_MAX_SIZE) | (MaxAlign ^ C.OFFHEAP_MAX_ALIGN) | (Large ^ C.OFFHEAP_LARGE) | (MaxSmall ^ C.OFFHEAP_MAX_SMALL))
+
+func load(counter *C.size_t) int64 {
+	return int64(atomic.LoadUint64((*uint64)(unsafe.Pointer(counter))))
+}
+
+// usage reads counters that may be changing, and keeps InUse <= Held <= Peak all the same.
+func usage(account *C.offheap_account) Usage {
+	inUse, held := load(&account.in_use), load(&account.held)
+	return Usage{InUse: min(inUse, held), Held: held, Peak: load(&account.peak), Limit: load(&account.limit)}
+}
+
+// Totals are the page cache's counters: address space, what allocators and shelves hold, and the warm stock.
+func Totals() (mapped, held, warm int64) {
+	return load(&C.offheap_pages.mapped), load(&C.offheap_pages.held), load(&C.offheap_pages.warm)
+}
+
+// Trim returns the warm stock, the shelves and the heaps' reserves to the system.
+func Trim() {
+	C.offheap_trim()
+	notify()
+}
+
+// TrimReserves gives the heaps' reserves to the page cache.
+func TrimReserves() {
+	C.offheap_reserves_trim()
+	notify()
+}
+
+func forbidHugePages() { C.offheap_os_forbid_huge_pages() }
+
+// result finishes a call that may have taken pages.
+func result(status C.offheap_status) error {
+	notify()
+	switch status {
+	case C.OFFHEAP_OK:
+		return nil
+	case C.OFFHEAP_LIMIT:
+		return fail.ErrLimit
+	case C.OFFHEAP_NO_MEMORY:
+		return fail.ErrNoMemory
+	default:
+		return errTooLarge
+	}
+}

@@ -1,0 +1,233 @@
+//go:build !cgo || !unix || offheap_fallback
+
+package core
+
+import (
+	"errors"
+	"sync"
+
+	"github.com/arena/arena/internal/fail"
+)
+
+// Central is the spans of a heap or a pool, under one lock.
+type Central struct{ *central }
+
+// held == the sizes of spans and of block
+// a span is in its class's list if and only if it has an available slot
+type central struct {
+	mu sync.Mutex
+	account
+	lists []classList
+	spans map[*span]bool
+
+	// A pool keeps its empty spans, and cuts new ones off a block.
+	block     extent
+	blockSize int
+	counted   bool // the user chose that size
+}
+
+type classList struct {
+	objectSize, spanSize int
+	spans                []*span
+}
+
+// ClassSize is the size of a class's objects, as in csrc/sizeclass.h.
+func ClassSize(class int) int {
+	from := 0
+	for _, band := range [...]struct{ upTo, step int }{{128, 8}, {1 << 10, 16}, {8 << 10, 128}, {64 << 10, 1 << 10}} {
+		classes := (band.upTo - from) / band.step
+		if class < classes {
+			return from + (class+1)*band.step
+		}
+		from, class = band.upTo, class-classes
+	}
+	return from + (class+1)*PageSize
+}
+
+func newCentral(limit int64, classes int, objectSize func(class int) int) Central {
+	c := &central{account: account{limit: limit}, lists: make([]classList, classes), spans: map[*span]bool{}}
+	for class := range c.lists { // csrc/central.c gives the reasons for these lengths
+		object := objectSize(class)
+		size, tailShare := min(16*object, 64<<10), 32
+		if limit != 0 && int(limit/256) < size {
+			size, tailShare = int(limit/256), 16
+		}
+		for size = roundUp(max(size, object), PageSize); size%object > size/tailShare; {
+			size += PageSize
+		}
+		c.lists[class] = classList{objectSize: object, spanSize: size}
+	}
+	return Central{c}
+}
+
+// NewHeap makes the lists of every size class.
+func NewHeap(limit int64) (Central, error) { return newCentral(limit, Classes, ClassSize), nil }
+
+// NewPool makes the one list, class 0, of a pool.
+func NewPool(objectSize, initialCount, growCount int, limit int64) (_ Central, err error) {
+	if max(initialCount, growCount, 1) > MaxSize/objectSize {
+		return Central{}, errTooLarge
+	}
+	c := newCentral(limit, 1, func(int) int { return objectSize })
+	spanSize := c.lists[0].spanSize
+	sizeFor := func(count int) int {
+		perSpan := spanSize / objectSize
+		return roundUp(count/perSpan*spanSize+count%perSpan*objectSize, PageSize)
+	}
+	if c.blockSize, c.counted = sizeFor(growCount), growCount > 0; !c.counted {
+		c.blockSize = max(64<<10/spanSize, 1) * spanSize
+	}
+	if initialCount > 0 {
+		c.block, err = c.take(sizeFor(initialCount), 0, 0)
+	}
+	return c, err
+}
+
+// Classes is the number of lists.
+func (c *central) Classes() int { return len(c.lists) }
+
+// ObjectSize is the size of a class's objects.
+func (c *central) ObjectSize(class int) int { return c.lists[class].objectSize }
+
+// Fetch fills at least one of slots, and returns how many. They are not zeroed.
+func (c *central) Fetch(class, _ int, slots []Slot) (int, error) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	l := &c.lists[class]
+	if len(l.spans) == 0 {
+		if err := c.grow(l, class); err != nil {
+			return 0, err
+		}
+	}
+	n := 0
+	for ; n < len(slots) && len(l.spans) > 0; n++ {
+		s := l.spans[len(l.spans)-1]
+		last := len(s.available) - 1
+		if slots[n], s.available = s.slot(int(s.available[last])), s.available[:last]; last == 0 {
+			l.remove(s)
+		}
+	}
+	c.inUse.Add(int64(n * l.objectSize))
+	return n, nil
+}
+
+func (c *central) grow(l *classList, class int) (err error) {
+	if c.block.size == 0 {
+		want := l.spanSize
+		if c.blockSize != 0 {
+			want = c.blockSize
+		}
+		if c.block, err = c.take(l.objectSize, want, 0); c.counted && errors.Is(err, fail.ErrNoMemory) {
+			return refuseBlock(err, int64(min(want, c.room())))
+		} else if err != nil {
+			return err
+		}
+	}
+	size := c.block.size
+	if size >= l.spanSize+l.objectSize {
+		size = l.spanSize
+	}
+	s := c.newSpan(c.block.cut(size), class, l.objectSize)
+	s.available = make([]uint16, len(s.live))
+	for i := range s.available {
+		s.available[i] = uint16(len(s.live) - 1 - i) // the lowest goes first
+	}
+	l.add(s)
+	return nil
+}
+
+func (c *central) newSpan(x extent, class, objectSize int) *span {
+	x.dirty = x.size
+	s := &span{extent: x, owner: c, class: class, objectSize: objectSize, live: make([]byte, x.size/objectSize)}
+	s.mapTo(s)
+	c.spans[s] = true
+	return s
+}
+
+// forget undoes newSpan.
+func (c *central) forget(s *span) extent {
+	s.mapTo(nil)
+	delete(c.spans, s)
+	return s.extent
+}
+
+func (l *classList) add(s *span) { s.index, l.spans = len(l.spans), append(l.spans, s) }
+
+func (l *classList) remove(s *span) {
+	last := len(l.spans) - 1
+	l.spans[last].index = s.index
+	l.spans[s.index] = l.spans[last]
+	l.spans[last], l.spans = nil, l.spans[:last]
+}
+
+// Put takes back slots of one class that are not live.
+func (c *central) Put(class int, slots []Slot) {
+	if len(slots) == 0 {
+		return
+	}
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	for _, slot := range slots {
+		s, ok := c.Find(slot.address)
+		if !ok || s.class != class { // two frees raced, and the first emptied the span
+			continue
+		}
+		c.inUse.Add(-int64(s.objectSize))
+		if s.available = append(s.available, uint16(s.indexOf(slot.address))); len(s.available) == 1 {
+			c.lists[class].add(s.span)
+		}
+		if c.blockSize == 0 {
+			c.giveIfEmpty(s.span)
+		}
+	}
+}
+
+func (c *central) giveIfEmpty(s *span) {
+	if len(s.available) == len(s.live) {
+		c.lists[s.class].remove(s)
+		c.give(c.forget(s))
+	}
+}
+
+// Decay does nothing: a heap's empty spans go to the page cache at once.
+func (c *central) Decay() {}
+
+// Trim gives a pool's empty spans, and the rest of its block, to the page cache.
+func (c *central) Trim() {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	for s := range c.spans {
+		c.giveIfEmpty(s)
+	}
+	c.give(c.block.cut(c.block.size))
+}
+
+// Check validates every list and span, and returns the size of the live objects.
+func (c *central) Check() (live int64, _ error) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	held, fetched, sound := c.block.size, 0, true
+	for s := range c.spans {
+		held += s.size
+		fetched += (len(s.live) - len(s.available)) * s.objectSize
+		for i := range s.live {
+			if s.Live(s.slot(i)) {
+				live += int64(s.objectSize)
+			}
+		}
+		for _, i := range s.available {
+			sound = sound && !s.Live(s.slot(int(i))) && c.lists[s.class].spans[s.index] == s
+		}
+	}
+	return live, errors.Join(invariant(sound, "an available slot is listed, and not live"),
+		invariant(c.held.Load() == int64(held) && c.inUse.Load() == int64(fetched), "the counters are those of the spans"))
+}
+
+// Destroy gives every page back. Only Find may be called afterwards.
+func (c *central) Destroy() {
+	for s := range c.spans {
+		c.give(c.forget(s))
+	}
+	c.give(c.block)
+	c.lists, c.spans = nil, nil
+}

@@ -1,0 +1,87 @@
+//go:build !cgo || !unix || offheap_fallback
+
+package core
+
+import "github.com/arena/arena/internal/fail"
+
+// FetchLarge takes a slot of n zeroed bytes in a span of its own.
+func (c *central) FetchLarge(n int) (Slot, error) {
+	c.mu.Lock()
+	x, err := c.take(n, n, 0)
+	if err != nil {
+		c.mu.Unlock()
+		return Slot{}, err
+	}
+	slot := c.newSpan(x, Large, x.size).slot(0)
+	c.inUse.Add(int64(x.size))
+	c.mu.Unlock()
+	x.zero(0, n)
+	return slot, nil
+}
+
+// PutLarge takes back a slot from FetchLarge.
+func (c *central) PutLarge(slot Slot) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if s, ok := c.Find(slot.address); ok {
+		c.inUse.Add(-int64(s.size))
+		c.give(c.forget(s.span))
+	}
+}
+
+// ResizeLarge resizes an object from FetchLarge to n bytes, of which all but the first kept are
+// zeroed, and returns its address. It moves only to grow, and fails only then.
+func (c *central) ResizeLarge(address uintptr, kept, n int) (uintptr, error) {
+	x, old, err := c.respan(address, roundUp(n, PageSize))
+	if err != nil {
+		return address, err
+	}
+	kept = min(kept, n)
+	for at := 0; old.size > 0; at += HugePageSize { // piece by piece, so that it is never resident twice
+		piece := old.cut(min(old.size, HugePageSize))
+		copy(Bytes(x.start, kept)[min(at, kept):], Bytes(piece.start, piece.size))
+		releasePages(piece)
+	}
+	x.zero(kept, n)
+	return x.start, nil
+}
+
+// respan gives the object at address a span of size bytes. If that is elsewhere, old is where it
+// was, and the account no longer pays for it.
+func (c *central) respan(address uintptr, size int) (x, old extent, err error) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	s, _ := c.Find(address)
+	x = s.extent
+	switch outgrown := x.kind&huge == 0 && x.size < 2*HugePageSize && size >= 2*HugePageSize; {
+	case size == x.size:
+		return x, old, nil
+	case size-x.size > c.room():
+		return x, old, fail.ErrLimit
+	case size < x.size:
+		tail := x
+		x = tail.cut(size)
+		defer givePages(tail)
+	case outgrown || !extendPages(&x, size): // one short copy is worth it, to go on in huge pages
+		old = x
+		if x, err = takeWithLeeway(size); err != nil {
+			return x, extent{}, err
+		}
+	}
+	c.forget(s.span)
+	c.charge(size - s.size)
+	c.inUse.Add(int64(size - s.size))
+	c.newSpan(x, Large, size).slot(0).Allocate()
+	return x, old, nil
+}
+
+// takeWithLeeway prefers a place with free pages after it, so that growth in small steps seldom moves.
+func takeWithLeeway(size int) (extent, error) {
+	leeway, err := takePages(roundUp(size+size/4, PageSize), 0)
+	if err != nil {
+		return takePages(size, 0)
+	}
+	x := leeway.cut(size)
+	releasePages(leeway)
+	return x, nil
+}

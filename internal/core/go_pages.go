@@ -1,0 +1,224 @@
+//go:build !cgo || !unix || offheap_fallback
+
+package core
+
+import (
+	"errors"
+	"slices"
+	"sync"
+
+	"github.com/arena/arena/internal/fail"
+	"github.com/arena/arena/internal/vm"
+)
+
+// csrc/pagecache.c gives the reasons for both.
+const (
+	warmStock  = 12 << 20
+	regionSize = 64 << 20
+)
+
+// pages is the fallback's page cache. No system call is made under its lock.
+//
+//	mapped == held + warmSize + the sizes of cold + what is being released
+//	warmSize == the sizes of warm <= warmStock, once every give has returned
+var pages struct {
+	sync.Mutex
+	warm                   []extent // resident, oldest first; each serves a request of its own size
+	cold                   [kinds]stock
+	mapped, held, warmSize int
+}
+
+// Totals are the page cache's counters: address space, what allocators hold, and the warm stock.
+func Totals() (mapped, held, warm int64) {
+	pages.Lock()
+	defer pages.Unlock()
+	return int64(pages.mapped), int64(pages.held), int64(pages.warmSize)
+}
+
+// Trim returns the warm stock to the system.
+func Trim() { shrinkStock(0) }
+
+// TrimReserves does nothing: no heap has a reserve.
+func TrimReserves() {}
+
+// takePages finds size bytes, a whole number of pages. From a huge page on, their kind is huge.
+func takePages(size int, k kind) (extent, error) {
+	defer notify()
+	if size >= HugePageSize {
+		k |= huge
+	}
+	x, ok := takeFree(size, k)
+	if !ok {
+		shrinkStock(0) // warm extents may be all that keeps cold ones from merging
+		x, ok = takeFree(size, k)
+	}
+	// Some kernels fault in small pages where they once did, so whole huge pages get new address space.
+	if !ok && size%HugePageSize != 0 && convert(max(size, regionSize/2), k) {
+		x, ok = takeFree(size, k)
+	}
+	least, region := roundUp(size, HugePageSize), regionSize
+	for region < least { // so that slowly growing requests can reuse it
+		region *= 2
+	}
+	for !ok && (addRegion(region, k) || least < region && addRegion(least, k)) {
+		x, ok = takeFree(size, k)
+	}
+	if !ok {
+		if x, ok = takeFree(size, k^huge); !ok {
+			return x, fail.ErrNoMemory
+		}
+	}
+	return x, nil
+}
+
+func takeFree(size int, k kind) (x extent, ok bool) {
+	pages.Lock()
+	defer pages.Unlock()
+	for i, x := range slices.Backward(pages.warm) {
+		if x.size == size && x.kind == k && (size%HugePageSize != 0 || x.start%HugePageSize == 0) {
+			pages.warm = slices.Delete(pages.warm, i, i+1)
+			pages.warmSize -= size
+			pages.held += size
+			return x, true
+		}
+	}
+	x, ok = pages.cold[k].take(size)
+	pages.held += x.size
+	return x, ok
+}
+
+func addRegion(size int, k kind) bool {
+	start := vm.Map(size, HugePageSize)
+	if start == 0 || (start+uintptr(size))>>AddressBits != 0 {
+		return false
+	}
+	pages.Lock()
+	pages.mapped += size
+	pages.Unlock()
+	addCold(extent{start: start, size: size, kind: k})
+	return true
+}
+
+func addCold(x extent) {
+	vm.Advise(x.start, x.size, x.kind&huge != 0)
+	pages.Lock()
+	defer pages.Unlock()
+	pages.cold[x.kind].add(x)
+}
+
+// convert gives kind k to size cold bytes or more that have the other advice.
+func convert(size int, k kind) bool {
+	pages.Lock()
+	x, ok := pages.cold[k^huge].take(roundUp(size, HugePageSize))
+	pages.Unlock()
+	if ok {
+		x.kind = k
+		addCold(x)
+	}
+	return ok
+}
+
+// extendPages lengthens x to size bytes, if the pages after it are cold.
+func extendPages(x *extent, size int) bool {
+	defer notify()
+	pages.Lock()
+	defer pages.Unlock()
+	next, ok := pages.cold[x.kind].takeAt(x.end(), size-x.size)
+	*x = x.join(next)
+	pages.held += next.size
+	return ok
+}
+
+// givePages takes an extent back, and may keep it warm.
+func givePages(x extent) {
+	if x.size > warmStock {
+		releasePages(x)
+		return
+	}
+	pages.Lock()
+	pages.held -= x.size
+	pages.warmSize += x.size
+	pages.warm = append(pages.warm, x)
+	pages.Unlock()
+	shrinkStock(warmStock)
+}
+
+// releasePages takes an extent back, and lowers resident memory at once.
+func releasePages(x extent) {
+	pages.Lock()
+	pages.held -= x.size
+	makeCold(x)
+	pages.Unlock()
+	notify()
+}
+
+// shrinkStock releases the oldest warm extents until keep bytes are left. Extents that others give
+// back meanwhile do not prolong it.
+func shrinkStock(keep int) {
+	pages.Lock()
+	for n := len(pages.warm); n > 0 && pages.warmSize > keep; n-- {
+		x := pages.warm[0]
+		pages.warm = pages.warm[1:]
+		pages.warmSize -= x.size
+		makeCold(x)
+	}
+	pages.Unlock()
+	notify()
+}
+
+// makeCold is called with the lock held, and drops it meanwhile.
+func makeCold(x extent) {
+	// The system's pages are resident as a whole, so the free rest of those at either end goes too.
+	cold, unit := &pages.cold[x.kind], vm.PageSize
+	if x.kind&huge != 0 {
+		unit = HugePageSize
+	}
+	if before, ok := cold.takeAt(roundDown(x.start, unit), int(x.start%unit)); ok {
+		x = before.join(x)
+	}
+	after, _ := cold.takeAt(x.end(), int(-x.end()%unit))
+	x = x.join(after)
+
+	pages.Unlock()
+	outcome := vm.Release(Bytes(x.start, x.size), x.kind&huge != 0)
+	pages.Lock()
+	switch outcome {
+	case vm.Lost:
+		pages.mapped -= x.size
+		return
+	case vm.Zeroed:
+		x.dirty = 0
+	case vm.Dirty:
+		x.dirty = x.size
+	}
+	cold.add(x)
+}
+
+// CheckPages validates the page cache. No allocator may be running.
+func CheckPages() error {
+	pages.Lock()
+	defer pages.Unlock()
+	cold := 0
+	for k, s := range pages.cold {
+		for i, x := range s {
+			if cold += x.size; x.size <= 0 || x.kind != kind(k) || i > 0 && s[i-1].end() >= x.start {
+				return errors.New("broken invariant: a cold extent is out of place")
+			}
+		}
+	}
+	return invariant(pages.mapped == pages.held+pages.warmSize+cold && pages.warmSize == sizeOf(pages.warm), "the pages add up")
+}
+
+func sizeOf(extents []extent) (size int) {
+	for _, x := range extents {
+		size += x.size
+	}
+	return size
+}
+
+func invariant(holds bool, text string) error {
+	if holds {
+		return nil
+	}
+	return errors.New("broken invariant: " + text)
+}

@@ -1,0 +1,5 @@
+//go:build !unix && !windows
+
+package platform
+
+const _ int = "arena needs Unix or Windows: this system cannot map memory"

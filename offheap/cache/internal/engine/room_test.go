@@ -36,7 +36,7 @@ func TestSweepsThatFreeLittleCostNoHotEntries(t *testing.T) {
 		}
 		return hot - r.present(0, hot)
 	}
-	most := lost(t, later, later) + hot/200
+	most := lost(t, later, later) + 10 // less than a segment
 	require.Less(t, most, hot/10)
 	t.Run("a few have expired", func(t *testing.T) { assert.LessOrEqual(t, lost(t, past, later), most) })
 	t.Run("all were renewed", func(t *testing.T) { assert.LessOrEqual(t, lost(t, later, past), most) })

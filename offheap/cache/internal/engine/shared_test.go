@@ -73,15 +73,15 @@ func write(b *testing.B, size int, evicting bool) (used uses) {
 			r.Clear(false)
 		}
 		_, _, locks := r.space.Count()
-		now, before := board.Now(), board.Census()
+		before := board.Census()
 		b.StartTimer()
 		sets(min(left, batch))
 		b.StopTimer()
 		_, _, locksAfter := r.space.Count()
 		used.space += float64(locksAfter - locks - 1)
-		// A segment advances the clock, joins a queue, and leaves it unless the queues have grown.
-		after := board.Census()
-		used.board += float64(3*(board.Now()-now)-(after.Probation+after.Main-before.Probation-before.Main)) / space.SegmentCost
+		// A segment advances the clock, takes a turn, joins a queue, and leaves it unless the queues have grown.
+		after, segments := board.Census(), float64(min(left, batch)*w.Size())/space.SegmentSize
+		used.board += 4*segments - float64(after.Probation+after.Main-before.Probation-before.Main)/space.SegmentCost
 	}
 	return used
 }

@@ -101,6 +101,28 @@ func TestSmallSetsDoNotStarveALargeOne(t *testing.T) {
 	finishes(func() { r.fill(-40, 0, r.MaxValue(), clock.Never) })
 }
 
+func TestALargeSetKeepsTheRoomThatItMakes(t *testing.T) {
+	const need = 70
+	r := open(t, 10*miB)
+	for i := 0; r.space.Spare() > 0; i++ {
+		if i > 250 || r.shardOf(i).Number() != 0 { // so that its own shard's turn comes halfway
+			r.fill(i, i+1, 4000, clock.Never)
+		}
+	}
+	l := r.layout.Load()
+	queued := func() int64 { c := l.Board.Census(); return (c.Probation + c.Main) / space.SegmentCost }
+	job, before := shard.Job{Home: &l.Shards[0]}, queued()
+	var wait func()
+	r.holding(0, 1, func() {
+		wait = start(func() { assert.NoError(t, r.gather(l, &job, need, false)) })
+		Await(t, func() bool { return queued() < before-20 })
+		assert.LessOrEqual(t, r.space.Spare(), 0)
+	})
+	wait()
+	assert.GreaterOrEqual(t, job.Stock.Len(), need)
+	r.space.Give(&job.Stock)
+}
+
 // Trim waits for the segments of a retiring extent, and the Set for those that Trim keeps from it.
 func TestALargeSetThatCannotGetItsRoomLetsAnExtentGo(t *testing.T) {
 	r := open(t, miB)

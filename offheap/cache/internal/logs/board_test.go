@@ -8,11 +8,12 @@ import (
 
 	. "github.com/arena/arena/internal/testenv"
 	"github.com/arena/arena/offheap/cache/internal/clock"
+	"github.com/arena/arena/offheap/cache/internal/space"
 )
 
-// posting makes a Board on which keys within 100 of the least are near it.
+// posting makes a Board on which keys within a turn of the least are near it.
 func posting(line Line, keys ...int64) *Board {
-	b := NewBoard(len(keys), 64*100)
+	b := NewBoard(len(keys), 64*space.SegmentCost)
 	for shard, key := range keys {
 		b.rankings[line].set(shard, key)
 	}
@@ -32,15 +33,16 @@ func offers(b *Board, line Line, from int, sweeps bool) (shards []int) {
 }
 
 func TestShardsNearTheLeastAreOfferedFirstFromOnesOwnOn(t *testing.T) {
-	b := posting(0, 1050, 5000, none, 1000, 2000)
+	const turn = 1 << epochBits
+	b := posting(0, 11*turn, 50*turn, none, 10*turn, 20*turn)
 	assert.Equal(t, []int{0, 3, 4, 1}, offers(b, 0, 0, false))
 	assert.Equal(t, []int{3, 0, 4, 1}, offers(b, 0, 1, false))
 	assert.Empty(t, offers(b, 1, 0, false))
 
 	b.rankings[0].set(0, none)
-	b.rankings[0].set(3, 9000)
+	b.rankings[0].set(3, 90*turn)
 	assert.Equal(t, []int{4, 1, 3}, offers(b, 0, 0, false))
-	assert.EqualValues(t, 2000, b.rankings[0].least.Load())
+	assert.EqualValues(t, 20*turn, b.rankings[0].least.Load())
 }
 
 func TestOfferSaysWhetherAShardWasTakenOrPassedOver(t *testing.T) {

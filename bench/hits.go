@@ -41,7 +41,7 @@ var knownTraces = map[string]struct {
 	"gli":      {[]int{500, 1000}, []int{250, 1500}, byLIRS},
 	"multi2":   {[]int{1000, 3000}, []int{500, 2000}, byLIRS},
 	"orm-busy": {[]int{1000, 7500}, []int{3000}, byCache2k},
-	"sprite":   {[]int{500, 1000}, []int{250, 2000}, byLIRS},
+	"sprite":   {[]int{250, 500, 1000}, []int{2000}, byLIRS},
 	"web07":    {[]int{500, 2000}, []int{1000, 5000}, byCache2k},
 }
 

@@ -66,7 +66,7 @@ func (j *Judge) Review(q Queue, reads uint8, size int) (left uint8, keep bool) {
 	case reads == 0:
 		return 0, false
 	case q == Probation:
-		j.pull += int64(size) / 2
+		j.pull += int64(size) / 4
 		return reads / 2, true
 	}
 	j.pull -= int64(size) / 8

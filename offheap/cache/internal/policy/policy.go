@@ -43,8 +43,8 @@ type Policy struct {
 	evicted  atomic.Int32 // the Epoch of the last eviction, or -1
 }
 
-// maxTarget leaves Main room for a hot set of half the cache.
-func maxTarget(capacity int64) int64 { return capacity * 2 / 5 }
+// maxTarget leaves Main most of the cache: any longer, and Probation crowds out what is read often.
+func maxTarget(capacity int64) int64 { return capacity * 3 / 8 }
 
 // Resize sets the capacity.
 func (p *Policy) Resize(capacity int64) {

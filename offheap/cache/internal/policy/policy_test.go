@@ -47,7 +47,7 @@ func TestAnEpochIsASixteenthOfAnyCapacity(t *testing.T) {
 	for _, capacity := range []int64{1 << 20, 3 << 30, 1 << 40} {
 		var p Policy
 		p.Resize(capacity)
-		for range (capacity + capacity/32) >> 14 {
+		for range (capacity + capacity*3/82) >> 14 {
 			p.Advance(1 << 14)
 		}
 		assert.EqualValues(t, epochsPerCapacity, p.Now(), capacity)
@@ -121,17 +121,17 @@ func TestTheTargetFollowsWhatProbationIsWorth(t *testing.T) {
 	c.Missed(&c.ghosts, hash)
 	assert.EqualValues(t, size, target())
 	c.Review(Probation, 1, size)
-	assert.EqualValues(t, size*12/8, target())
+	assert.EqualValues(t, size*10/8, target())
 	c.Review(Main, 1, size)
 	c.drop()
-	assert.EqualValues(t, size*10/8, target())
+	assert.EqualValues(t, size, target())
 	assert.Equal(t, Main, c.Victim(Census{Probation: size}))
 	assert.Equal(t, Probation, c.Victim(Census{Probation: 2 * size}))
 
 	c.Review(Probation, 1, 10*capacity)
-	assert.EqualValues(t, capacity*2/5, target())
+	assert.EqualValues(t, capacity*3/8, target())
 	c.Resize(capacity / 2)
-	assert.EqualValues(t, capacity/5, c.target.Load())
+	assert.EqualValues(t, capacity/2*3/8, c.target.Load())
 	c.Reset()
 	assert.Zero(t, target())
 }

@@ -15,7 +15,6 @@ import (
 
 	"github.com/dustin/go-humanize"
 
-	"github.com/arena/arena"
 	"github.com/arena/arena/internal/procmem"
 	"github.com/arena/arena/offheap"
 )
@@ -45,27 +44,21 @@ func run(root string, out, progress io.Writer) error {
 	}
 
 	// The two are never in memory together, so each is measured alone and leaves a digest.
-	a, err := arena.NewArena(arena.Options{Name: "lines"})
+	t, err := newTable()
 	if err != nil {
 		return err
 	}
-	defer a.Close()
-	t, err := newTable(a)
-	if err != nil {
-		return err
-	}
+	defer t.Close()
 	inArena, err := measure("arena", files, progress, t.add)
 	if err != nil {
 		return err
 	}
 	var fromArena, fromMap digest
-	for _, ref := range t.buckets {
-		for n := ref.Get(a); n != nil; n = n.next.Get(a) {
-			fromArena.add(n.line.Get(a), n.count)
-		}
+	for line, count := range t.all {
+		fromArena.add(line, count)
 	}
-	stats := a.Stats()
-	if err := a.Close(); err != nil {
+	nodes, slots := t.nodes.Stats(), t.slots.arena.Stats()
+	if err := t.Close(); err != nil {
 		return err
 	}
 	inArena.left = resident()
@@ -93,8 +86,8 @@ func run(root string, out, progress io.Writer) error {
 	if fromArena != fromMap {
 		return fmt.Errorf("the counts differ: the arena has %+v, the map %+v", fromArena, fromMap)
 	}
-	fmt.Fprintf(out, "%s files, %s lines, %s distinct: both counts agree\n%v\n",
-		humanize.Comma(int64(len(files))), humanize.Comma(fromMap.lines), humanize.Comma(fromMap.distinct), stats)
+	fmt.Fprintf(out, "%s files, %s lines, %s distinct: both counts agree\n%v\n%v\n",
+		humanize.Comma(int64(len(files))), humanize.Comma(fromMap.lines), humanize.Comma(fromMap.distinct), nodes, slots)
 	if offheap.Cgo {
 		fmt.Fprint(out, "on the C core\n\n")
 	} else {

@@ -85,6 +85,7 @@ var sizeSyntax = sync.OnceValue(func() (syntax struct{ parts, digits *regexp.Reg
 func parseSize(text string) (Size, error) {
 	isBlank := func(r rune) bool { return unicode.IsSpace(r) || r == '\uFEFF' || r == '\u200B' }
 	lines := strings.ContainsAny(strings.TrimFunc(text, isBlank), "\r\n")
+	milli := strings.HasSuffix(strings.TrimFunc(text, isBlank), "m") // M is mega in Kubernetes too
 	text = strings.ToLower(strings.Join(strings.FieldsFunc(text, isBlank), " "))
 	switch {
 	case text == "":
@@ -110,7 +111,7 @@ func parseSize(text string) (Size, error) {
 	if err != nil {
 		return 0, err
 	}
-	if parts[3] == "m" && number.Cmp(big.NewRat(minMillibytes, 1)) >= 0 {
+	if milli && parts[3] == "m" && number.Cmp(big.NewRat(minMillibytes, 1)) >= 0 {
 		return 0, errors.New("it looks like millibytes, as Kubernetes writes a fraction such as 0.1Gi: give whole bytes or Mi, or write MB")
 	}
 	if unit == 1 && !number.IsInt() {

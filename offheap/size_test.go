@@ -23,7 +23,7 @@ var typedSizes = map[string]Size{
 	"+1k": 1000, "100 bytes": 100, "1e9": 1e9, "1.5E+3": 1500, "1EB": 1e18, "7EiB": 7 << 60,
 	"  64 KiB\r\n": 64 * KiB, "\t64\tKiB": 64 * KiB, "64\u00a0KiB": 64 * KiB, "\uFEFF64KiB": 64 * KiB,
 	"9223372036854775807": math.MaxInt64, "9007199254740993": 1<<53 + 1,
-	"512m": 512e6, "999999999m": 999_999_999e6, "1000000000MB": 1e15, "1000000000Mi": 1e9 * MiB,
+	"512m": 512e6, "999999999m": 999_999_999e6, "1000000000M": 1e15, "1000000000MB": 1e15, "1000000000Mi": 1e9 * MiB,
 }
 
 var refusedSizes = map[string][]string{
@@ -32,7 +32,7 @@ var refusedSizes = map[string][]string{
 	"empty":        {"", " \r\n"},
 	"overflows":    {"8 EiB", "9223372036854775808", "1e999", "99999999999 GiB", strings.Repeat("9", 5000)},
 	"unknown unit": {"1e", "5 gigs", "5 MiB 3", "0x10", "1/2 GiB", "5%", "1 GiB # cap"},
-	"millibytes":   {"107374182400m", "1000000000m", "1e9m", "1,288,490,188,800 m", "107374182400M", "109951162777600m"},
+	"millibytes":   {"107374182400m", "1000000000m", "1e9m", "1,288,490,188,800 m", "109951162777600m"},
 	"fraction":     {"1.5", "0.5 B"},
 	"one byte":     {"0.0001 kB"},
 	"one line":     {"512\n256"},

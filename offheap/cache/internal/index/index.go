@@ -17,8 +17,9 @@ import (
 
 const (
 	slotsPerPage = bucketsPerPage * slotsPerBucket
-	SplitAt      = slotsPerPage * 7 / 8 // keys in a page; beyond it, probes get long
-	mergeAt      = slotsPerPage / 2     // for two pages together; far enough below not to flap
+	// SplitAt is the most keys in a page. Beyond it, probes get long.
+	SplitAt = slotsPerPage * 7 / 8
+	mergeAt = slotsPerPage / 2 // for two pages together; far enough below not to flap
 
 	inlineDepth = 6  // a directory this deep fits in the Index
 	maxDepth    = 11 // and one this deep in a segment: 3.6 million entries for each shard

@@ -38,7 +38,8 @@ func (s *Shard) GetPlain(hash uint64, dst, key []byte) ([]byte, bool) {
 	if !plain || string(core.Bytes(start, keyLen)) != string(key) {
 		return dst, false
 	}
-	value := append(dst, core.Bytes(start+uintptr(keyLen), valueLen)...) // less than 4 KiB
+	value := dst
+	value = append(value, core.Bytes(start+uintptr(keyLen), valueLen)...) // less than 4 KiB
 	full := h.Reads() == entry.MaxReads
 	if !g.Holds() {
 		clear(value[len(dst):])
@@ -69,7 +70,7 @@ func (s *Shard) Get(hash uint64, dst, key []byte, how Lookup) ([]byte, clock.Ins
 		switch {
 		case how == Has:
 		case e.Whole():
-			value = append(dst, e.Bytes(e.HeaderLen+e.KeyLen, e.ValueLen)...)
+			value = append(value, e.Bytes(e.HeaderLen+e.KeyLen, e.ValueLen)...)
 		default:
 			value = e.Append(dst, m, g, e.HeaderLen+e.KeyLen, e.ValueLen)
 		}

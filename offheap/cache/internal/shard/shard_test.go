@@ -70,7 +70,9 @@ var changes = map[string]struct {
 	"Delete":             {func(r rig) { hash, key := r.key(1); r.Delete(hash, key, nil) }, true},
 	"Touch":              {func(r rig) { hash, key := r.key(1); r.Touch(hash, key, clock.Never) }, true},
 	"eviction": {func(r rig) {
-		r.tidy(func(job *Job) { r.clean(max(r.logs.First(0, math.MaxInt64), r.logs.First(1, math.MaxInt64)), evict, job) })
+		r.tidy(func(job *Job) {
+			r.clean(max(r.logs.First(0, math.MaxInt64), r.logs.First(1, math.MaxInt64)), evict, job)
+		})
 	}, false},
 	"a move":        {func(r rig) { r.evacuate(space.ForLog) }, false},
 	"a page's move": {func(r rig) { r.evacuate(space.ForIndex) }, false},

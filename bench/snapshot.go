@@ -19,17 +19,22 @@ import (
 const snapshotCap = 2048 * miB
 
 // A snapshotWork is how many entries are saved or loaded, and the size of their values.
-type snapshotWork struct{ entries, valueSize int }
+type snapshotWork struct {
+	entries, valueSize int
+	zeros              bool // fastcache compresses, so what the values hold matters
+}
 
 func snapshotExperiments() []experiment {
 	return slices.Concat(
-		snapshotWork{10e6, valueSize}.experiments("cache/snapshot/", false),
-		snapshotWork{3e6, 300}.experiments("snapshots/300B/", true),
-		snapshotWork{250e3, 4000}.experiments("snapshots/4kB/", true))
+		snapshotWork{10e6, valueSize, false}.experiments("cache/snapshot/", false),
+		snapshotWork{10e6, valueSize, true}.experiments("snapshots/zeros/", true),
+		snapshotWork{3e6, 300, false}.experiments("snapshots/300B/", true),
+		snapshotWork{250e3, 4000, false}.experiments("snapshots/4kB/", true))
 }
 
 func (w snapshotWork) experiments(prefix string, long bool) []experiment {
-	title := fmt.Sprintf("%d entries of %d B, random values, ", w.entries, keySize+w.valueSize)
+	title := fmt.Sprintf("%d entries of %d B, values of %s, ", w.entries, keySize+w.valueSize,
+		map[bool]string{false: "random bytes", true: "zeros"}[w.zeros])
 	return []experiment{
 		{name: prefix + "save", title: title + "to a new file", rounds: 3, long: long, sides: []side{
 			{name: "Save, not synced", measure: withPath(func(path string) figures {
@@ -59,11 +64,10 @@ func (w snapshotWork) experiments(prefix string, long bool) []experiment {
 	}
 }
 
-// fill makes values that do not compress, as encoded or compressed ones do not.
 func (w snapshotWork) fill(set func(key, value []byte)) {
 	k, value, r := new(key), make([]byte, w.valueSize+8), new(random)
 	for i := range w.entries {
-		for at := 0; at < w.valueSize; at += 8 {
+		for at := 0; at < w.valueSize && !w.zeros; at += 8 {
 			binary.LittleEndian.PutUint64(value[at:], r.next())
 		}
 		set(k.of(i), value[:w.valueSize])

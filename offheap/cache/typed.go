@@ -88,29 +88,33 @@ func memoryOf[V any](v *V) []byte { return unsafe.Slice((*byte)(unsafe.Pointer(v
 
 // Get returns a copy of key's value.
 func (t *Typed[K, V]) Get(key K) (value V, ok bool) {
-	k, ok := t.keys.View(unsafe.Pointer(&key))
-	if !ok {
-		k = t.keys.Append(new(keyRoom)[:0], unsafe.Pointer(&key))
-	}
+	ok = t.get(&key, &value)
+	return
+}
+
+// get fills a zero value in place, for copies of a large one would cost as much as the lookup.
+func (t *Typed[K, V]) get(key *K, value *V) (ok bool) {
 	e := t.cache.engine
-	switch {
-	case e == nil:
-		return value, false
-	case t.form == asMemory:
+	if e == nil {
+		return false
+	}
+	k, ok := t.keys.View(unsafe.Pointer(key))
+	if !ok {
+		k = t.keys.Append(new(keyRoom)[:0], unsafe.Pointer(key))
+	}
+	if t.form == asMemory {
 		var src []byte
-		if src, ok = e.Lookup(e.Hash(k), memoryOf(&value)[:0], k); ok && len(src) != int(unsafe.Sizeof(value)) {
+		if src, ok = e.Lookup(e.Hash(k), memoryOf(value)[:0], k); ok && len(src) != len(memoryOf(value)) {
 			t.drop(k, src)
+			clear(memoryOf(value))
 			ok = false
 		}
-		if !ok {
-			clear(memoryOf(&value))
-		}
-	default:
-		value, ok = t.getAndDecode(k)
+	} else {
+		*value, ok = t.getAndDecode(k)
 	}
 	e.Tally(ok)
 	runtime.KeepAlive(t)
-	return value, ok
+	return ok
 }
 
 func (t *Typed[K, V]) getAndDecode(key []byte) (value V, ok bool) {
@@ -210,8 +214,8 @@ func (t *Typed[K, V]) Delete(key K) bool { return t.cache.Delete(t.encodeKey(new
 // other one a copy of its own. A value that the codec refuses is an error, as in Set.
 func (t *Typed[K, V]) GetOrLoad(ctx context.Context, key K,
 	load func(context.Context) (value V, ttl time.Duration, err error),
-) (V, error) {
-	if value, ok := t.Get(key); ok {
+) (value V, _ error) {
+	if t.get(&key, &value) {
 		return value, nil
 	}
 	return t.miss(ctx, key, load)

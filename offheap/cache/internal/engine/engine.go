@@ -100,12 +100,15 @@ func (e *Engine) Get(hash uint64, dst, key []byte) ([]byte, bool) {
 	return value, ok
 }
 
-// Lookup is Get for a caller that may yet find the value useless, and then calls Tally.
+// Lookup is Get for a caller that may yet find the value useless, and then calls Tally. Get repeats it, to
+// save a call.
 func (e *Engine) Lookup(hash uint64, dst, key []byte) ([]byte, bool) {
 	s := e.Shard(hash)
 	value, ok := s.GetPlain(hash, dst, key)
 	if !ok {
-		value, _, ok = s.Get(hash, dst, key, shard.Read)
+		if value, _, ok = s.Get(hash, dst, key, shard.Read); !ok {
+			s.Missed(hash)
+		}
 	}
 	return value, ok
 }

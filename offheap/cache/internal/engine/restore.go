@@ -3,6 +3,7 @@ package engine
 import (
 	"errors"
 	"math"
+	"math/bits"
 	"slices"
 
 	"github.com/arena/arena/internal/fail"
@@ -92,16 +93,19 @@ func (b *Batch) Add(key, value []byte, expiry clock.Instant, reads uint8) (full 
 // sort hashes the entries, and orders them by shard.
 func (b *Batch) sort(hasher *entry.Hasher, l *layout) []*shard.Write {
 	var starts [256 + 1]uint16
+	var shards [batchSize]uint8
 	for i := range b.n {
 		w := &b.writes[i]
 		w.Hash = hasher.Hash(w.Key)
-		starts[l.Of(w.Hash).Number()+1]++
+		number, _ := bits.Mul64(w.Hash, uint64(len(l.Shards))) // as Of does, without a load from the shard
+		shards[i] = uint8(number)
+		starts[number+1]++
 	}
 	for i := range l.Shards {
 		starts[i+1] += starts[i]
 	}
 	for i := range b.n {
-		start := &starts[l.Of(b.writes[i].Hash).Number()]
+		start := &starts[shards[i]]
 		b.order[*start] = &b.writes[i]
 		*start++
 	}

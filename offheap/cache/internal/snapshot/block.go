@@ -91,15 +91,16 @@ func (b *Block) reset() { b.data, b.entries = b.data[:0], 0 }
 
 // All yields the entries that [Reader.Read] put in the block, except those that have expired or are
 // too long. Their keys and values are valid until the block is used again.
-func (b *Block) All() iter.Seq[Entry] {
-	return func(yield func(Entry) bool) {
+func (b *Block) All() iter.Seq[*Entry] {
+	return func(yield func(*Entry) bool) {
+		var e Entry // a literal would be built elsewhere and copied, which stalls
 		for rest := b.data; len(rest) > 0; {
 			key, value, end := offsets(rest)
-			e := Entry{rest[key:value:value], rest[value:end:end], NoTTL, rest[0] & MaxReads}
+			e.Key, e.Value, e.TTL, e.Reads = rest[key:value:value], rest[value:end:end], NoTTL, rest[0]&MaxReads
 			if rest[0]&flagTTL != 0 {
 				e.TTL = time.Duration(le.Uint64(rest[fixedSize:])) - b.elapsed
 			}
-			if e.TTL > 0 && len(e.Value) <= b.maxValue && !yield(e) {
+			if e.TTL > 0 && len(e.Value) <= b.maxValue && !yield(&e) {
 				return
 			}
 			rest = rest[end:]

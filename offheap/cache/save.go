@@ -101,8 +101,8 @@ func (c *Cache) save(ctx context.Context, to io.Writer, label string) (int, erro
 const (
 	// walkers copy entries faster than one goroutine can write them.
 	walkers = 2
-	// walkAhead is how much a walker copies under one lock: an index page of entries of 140 bytes.
-	walkAhead = 256 << 10
+	// walkAhead is how much a walker copies under one lock: an index page of entries of 580 bytes.
+	walkAhead = 1 << 20
 )
 
 // A crew is the goroutines of one call.

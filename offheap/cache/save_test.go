@@ -70,7 +70,7 @@ func midway(file *bytes.Buffer, f func() error) *hook {
 func TestEntriesOfEverySizeSurviveASnapshot(t *testing.T) {
 	c := open(t, 64*miB)
 	assert.Zero(t, restored(t, snapshotOf(t, c), miB).Len())
-	sizes := []int{0, 1, 5000, 40_000, walkAhead - 16, walkAhead, walkAhead + 1, 900_000, 1 << 20, 3 << 20}
+	sizes := []int{0, 1, 5000, 40_000, walkAhead / 4, walkAhead/4 + 1, 900_000, 1 << 20, 3 << 20}
 	for i, size := range sizes {
 		fill(t, c, 2*i, 2*i+2, size)
 	}

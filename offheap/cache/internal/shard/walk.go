@@ -52,17 +52,18 @@ func (s *Shard) copyTo(b *Batch, e *entry.Entry, longest int) {
 
 // CopyPage fills b with the live entries of the index page that starts at from, and returns the page's
 // last hash. It fails if no page starts there, or the page ends after through, or has more than budget
-// bytes.
-func (s *Shard) CopyPage(b *Batch, from, through uint64, budget int) (last uint64, ok bool) {
+// bytes. It omits values beyond longest.
+func (s *Shard) CopyPage(b *Batch, from, through uint64, budget, longest int) (last uint64, ok bool) {
 	b.reset()
 	s = s.lock(from)
 	defer s.mu.Unlock()
 	first, last := s.index.Range(from)
 	now := clock.Now()
 	if ok = first == from && last <= through; ok {
-		s.index.Each(from, 3, func(_ index.Slot, e entry.Entry) bool {
+		lines := min(s.bytes/int64(max(s.entries, 1))/64+2, 12) // of a usual entry
+		s.index.Each(from, int(lines), func(_ index.Slot, e entry.Entry) bool {
 			if ok = len(b.bytes)+e.Size() <= budget; ok && e.Expiry() > now {
-				s.copyTo(b, &e, budget)
+				s.copyTo(b, &e, longest)
 			}
 			return ok
 		})

@@ -3,6 +3,7 @@ package cache
 import (
 	"bytes"
 	"context"
+	"errors"
 	"fmt"
 	"io"
 	"testing"
@@ -76,14 +77,21 @@ func TestAKeyThatIsThereNeverGetsTheSnapshotsValue(t *testing.T) {
 	old := open(t, 16*miB)
 	fill(t, old, 0, 20_000, 400)
 	file := snapshotOf(t, old)
-	for _, maxBytes := range []offheap.Size{16 * miB, miB} {
-		c := open(t, maxBytes)
-		fill(t, c, 0, 1000, 10)
-		n := Must(c.Load(t.Context(), bytes.NewReader(file), label))
-		kept := present(t, c, 0, 1000, 10) // the small one evicts them on the way
-		assert.True(t, kept == 1000 && n == 19_000 || maxBytes == miB && n > 18_900, "%d kept, %d stored", kept, n)
-		validate(t, c)
-	}
+	c := open(t, 16*miB)
+	fill(t, c, 0, 1000, 10)
+	assert.Equal(t, 19_000, Must(c.Load(t.Context(), bytes.NewReader(file), label)))
+	assert.Equal(t, 1000, present(t, c, 0, 1000, 10))
+
+	c = open(t, 16*miB)
+	fill(t, c, 0, 5, 1<<20)
+	n := Must(c.Load(t.Context(), &hook{ReadWriter: bytes.NewBuffer(file), before: func(call int) error {
+		if call != 4 { // the first after the header
+			return nil
+		}
+		return errors.Join(c.Resize(4*miB), c.Resize(16*miB)) // which evicts them
+	}}, label))
+	assert.Equal(t, []int{19_995, 0}, []int{n, present(t, c, 0, 5, 400)})
+	validate(t, c)
 }
 
 func TestADamagedSnapshotStoresNothingWrong(t *testing.T) {

@@ -127,6 +127,16 @@ func TestChangeMayCallTheCacheAndRunsAgainAfterAWrite(t *testing.T) {
 	}
 }
 
+func TestAnUpdateRemovesOnlyWhatItSaw(t *testing.T) {
+	for _, removal := range []Entry{{Expires: time.Now()}, {Value: make([]byte, miB)}} {
+		c := open(t, miB)
+		require.NoError(t, c.Update(nil, func(_ Entry, found bool) (Entry, bool) {
+			return removal, !found && c.Set(nil, []byte("newer")) == nil
+		}))
+		assert.Equal(t, "newer", text(c, nil))
+	}
+}
+
 func TestUpdateCountsAsAReadAndSurvivesAPanicOrAClose(t *testing.T) {
 	c := open(t, miB)
 	fill(t, c, 0, 1, 8)

@@ -46,7 +46,7 @@ type Shard struct {
 	_      [shardPadding]byte
 }
 
-const shardPadding = 80
+const shardPadding = 56
 
 // lock returns the shard that has a hash now, locked.
 func (s *Shard) lock(hash uint64) *Shard {

@@ -40,12 +40,12 @@ static offheap_span *take_pages(const offheap_account *account, size_t size) {
   bool huge = size >= OFFHEAP_HUGE_PAGE || account->dense;
   bool aligned = size % OFFHEAP_HUGE_PAGE == 0 && !account->reserve;
   size_t align = aligned ? OFFHEAP_HUGE_PAGE : OFFHEAP_PAGE;
-  offheap_span *span = offheap_pages_take(size, align, huge);
+  offheap_span *span = offheap_pages_take(size, align, huge, account->store);
   if (span) return span;
   offheap_pages_unlock();
   offheap_trim();  // what others keep for speed may be all that the system has
   offheap_pages_lock();
-  return offheap_pages_take(size, align, huge);
+  return offheap_pages_take(size, align, huge, account->store);
 }
 
 // Finds a span and charges for it, less `credit` bytes that the caller is about to give up.
@@ -136,7 +136,7 @@ void offheap_account_release(offheap_account *account, offheap_span *span) {
   retire(span);
   offheap_pages_lock();
   disown(account, span);
-  offheap_pages_release(span);
+  offheap_pages_release_stored(span);
   offheap_pages_unlock();
 }
 

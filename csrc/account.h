@@ -19,6 +19,7 @@ typedef struct {
   size_t in_use;
   uint16_t cuts;  // counts the spans cut into slots, for their stamps
   bool dense;     // its next span gets huge pages whatever its size
+  bool store;     // see store.h
   offheap_list spans;
   offheap_reserve *reserve;  // a heap's, or NULL
   offheap_shelf *shelf;      // an arena's, or NULL
@@ -36,7 +37,7 @@ offheap_status offheap_account_take(offheap_account *account, size_t least, size
 // no memory for its record.
 offheap_span *offheap_account_split(offheap_account *account, offheap_span *span, size_t size);
 
-// Both give a span back. The first may keep it warm; the second lowers resident memory at once.
+// Both give a span back. The first may keep it warm; a store uses the second, which does not.
 void offheap_account_give(offheap_account *account, offheap_span *span);
 void offheap_account_release(offheap_account *account, offheap_span *span);
 

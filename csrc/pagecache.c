@@ -14,6 +14,9 @@
 // Address space is mapped this much at a time: Linux's 65,530 mappings then cover 4 TiB at worst.
 #define REGION ((size_t)64 << 20)
 
+// A source's regions are Go heap to the collector, which lets garbage grow in proportion.
+#define SOURCE_REGION ((size_t)8 << 20)
+
 // Under an address-space limit, regions leave this much. We can report a refusal, but the Go
 // runtime dies of one, and its heap grows by 64 MiB. A new thread takes 8 MiB of stack, and glibc
 // 64 MiB more for it if 128 are free. So the first one leaves 120 MiB, and the next few leave the
@@ -28,7 +31,15 @@ static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
 static offheap_stock warm, cold;
 static size_t lent;
 
+// With a source, the stores' free spans have a stock and regions of their own.
+static uintptr_t (*source)(size_t size);
+static offheap_stock apart;
+
 offheap_totals offheap_pages;
+
+void offheap_pages_set_source(uintptr_t (*region)(size_t size)) {
+  source = region;
+}
 
 void offheap_pages_lock(void) {
   pthread_mutex_lock(&lock);
@@ -67,19 +78,19 @@ static void release_seam(offheap_span *merged, uintptr_t seam) {
   }
 }
 
-// Makes a busy span cold. If the system refuses, it is left warm.
-static bool release(offheap_span *span) {
+// Moves a busy span to cold or apart. If the system refuses, one that is not apart is left warm.
+static bool release(offheap_span *span, offheap_stock *stock) {
   uintptr_t start = span->start, end = offheap_span_end(span);
   offheap_pages_unlock();
   offheap_os_outcome outcome = zero_and_release(start, end - start, span->huge);
   offheap_pages_lock();
   if (outcome == OFFHEAP_OS_RELEASED) {
     span->dirty = 0;
-    offheap_stock_add(&cold, span);
+    offheap_stock_add(stock, span);
     release_seam(span, start);
     release_seam(span, end);
   } else if (outcome == OFFHEAP_OS_KEPT) {
-    offheap_stock_add(&warm, span);
+    offheap_stock_add(stock == &cold ? &warm : stock, span);
   } else {
     abandon(span);
   }
@@ -94,7 +105,7 @@ static void shrink_stock(size_t keep) {
     offheap_span *oldest = offheap_span_of_roster(warm.by_age.first);
     excess -= offheap_min(excess, oldest->size);
     offheap_stock_remove(oldest);
-    if (!release(oldest)) return;
+    if (!release(oldest, &cold)) return;
   }
 }
 
@@ -103,20 +114,31 @@ static offheap_span *carve(size_t size, size_t align, bool huge) {
   return span ? span : offheap_stock_carve(&cold, size, align, huge);
 }
 
-static bool add_region(size_t size, bool huge) {
+static bool add_region(offheap_stock *stock, size_t size, bool huge) {
   offheap_pages_unlock();
   uintptr_t start = offheap_os_map(size, OFFHEAP_HUGE_PAGE, HEADROOM);
+  // Go dies if it is refused, so the mapping shows first that the system has room.
+  uintptr_t sourced = start && source && stock == &cold ? source(size) : 0;
+  if (sourced) {
+    offheap_os_unmap(start, size);
+    start = sourced;
+  }
   if (start) offheap_os_advise(start, size, huge);
   offheap_pages_lock();
   if (!start) return false;
   offheap_span *span = NULL;
   if (offheap_addrmap_cover(start, size)) span = offheap_span_new(start, size, huge);
   if (!span) {
-    offheap_os_unmap(start, size);
+    if (!sourced) offheap_os_unmap(start, size);
     return false;
   }
   OFFHEAP_STORE(offheap_pages.mapped, offheap_pages.mapped + size);
-  offheap_stock_add(&cold, span);
+  if (sourced) {
+    span->dirty = size;
+    release(span, stock);
+  } else {
+    offheap_stock_add(stock, span);
+  }
   return true;
 }
 
@@ -136,26 +158,38 @@ static offheap_span *obtain(size_t size, size_t align, bool huge) {
   shrink_stock(0);  // warm spans may be all that keeps cold ones from merging
   if ((span = carve(size, align, huge))) return span;
   size_t least = offheap_round_up(size, OFFHEAP_HUGE_PAGE);
-  size_t region = REGION;  // doubled to fit, so that slowly growing requests can reuse it
-  while (region < least) region *= 2;
+  size_t region = source ? SOURCE_REGION : REGION;
+  while (region < least) region *= 2;  // so that slowly growing requests can reuse it
   // Some kernels keep a range's page tables, and then fault in small pages where they once did. So
   // those who count on whole huge pages get new address space.
   bool found = align == OFFHEAP_PAGE && convert(offheap_max(size, REGION / 2), huge);
-  found = found || add_region(region, huge) || (least < region && add_region(least, huge));
+  found = found || add_region(&cold, region, huge);
+  found = found || (least < region && add_region(&cold, least, huge));
   // If the system has no more address space, small pages will do for anyone.
   if (!found && !huge) convert(size, false);
   return carve(size, align, huge && found);
 }
 
-offheap_span *offheap_pages_take(size_t size, size_t align, bool huge) {
-  offheap_span *span = obtain(size, align, huge);
+static offheap_span *obtain_apart(size_t size, size_t align, bool huge) {
+  offheap_span *span = offheap_stock_carve(&apart, size, align, huge);
+  if (span || !add_region(&apart, offheap_round_up(size, REGION), huge)) return span;
+  return offheap_stock_carve(&apart, size, align, huge);
+}
+
+offheap_span *offheap_pages_take(size_t size, size_t align, bool huge, bool store) {
+  offheap_span *span = (store && source ? obtain_apart : obtain)(size, align, huge);
   if (span) OFFHEAP_STORE(offheap_pages.held, offheap_pages.held + size);
   return span;
 }
 
 void offheap_pages_release(offheap_span *span) {
   OFFHEAP_STORE(offheap_pages.held, offheap_pages.held - span->size);
-  release(span);
+  release(span, &cold);
+}
+
+void offheap_pages_release_stored(offheap_span *span) {
+  OFFHEAP_STORE(offheap_pages.held, offheap_pages.held - span->size);
+  release(span, source ? &apart : &cold);
 }
 
 void offheap_pages_give(offheap_span *span) {
@@ -193,11 +227,12 @@ void offheap_pages_cede(offheap_span *next, offheap_span *span, size_t size) {
 }
 
 static const char *check_pages(void) {
-  OFFHEAP_REQUIRE(offheap_pages.mapped == offheap_pages.held + warm.size + cold.size);
+  OFFHEAP_REQUIRE(offheap_pages.mapped == offheap_pages.held + warm.size + cold.size + apart.size);
   OFFHEAP_EACH_SPAN(span, cold.by_age, roster) {
     OFFHEAP_REQUIRE(span->dirty == 0);
   }
   const char *fault = offheap_stock_check(&warm);
+  if (!fault) fault = offheap_stock_check(&apart);
   return fault ? fault : offheap_stock_check(&cold);
 }
 

@@ -14,6 +14,11 @@ typedef struct {
 
 extern offheap_totals offheap_pages;
 
+// Called before all else in a build for Go's race detector. Regions then come from `region`, which
+// returns size bytes at a multiple of a huge page, or 0 to leave it to the system. The spans of
+// stores stay apart from those regions for good.
+void offheap_pages_set_source(uintptr_t (*region)(size_t size));
+
 void offheap_pages_lock(void);
 void offheap_pages_unlock(void);
 
@@ -23,11 +28,14 @@ const char *offheap_pages_check(void);
 // The rest is called with the lock held, and may drop it for a system call.
 
 // Takes size bytes at a multiple of align, which is a page or a huge page, or returns NULL.
-offheap_span *offheap_pages_take(size_t size, size_t align, bool huge);
+offheap_span *offheap_pages_take(size_t size, size_t align, bool huge, bool store);
 
 // Both give a span back. The first may keep it warm; the second lowers resident memory at once.
 void offheap_pages_give(offheap_span *span);
 void offheap_pages_release(offheap_span *span);
+
+// The only way back for a span that was taken for a store.
+void offheap_pages_release_stored(offheap_span *span);
 
 // Releases the warm stock.
 void offheap_pages_trim(void);

@@ -7,7 +7,9 @@ static offheap_record_pool store_records;
 
 offheap_status offheap_store_create(offheap_account **store) {
   *store = offheap_record_new(&store_records, sizeof **store);
-  return *store ? OFFHEAP_OK : OFFHEAP_NO_MEMORY;
+  if (!*store) return OFFHEAP_NO_MEMORY;
+  (*store)->store = true;
+  return OFFHEAP_OK;
 }
 
 void offheap_store_destroy(offheap_account *store) {

@@ -14,12 +14,25 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/arena/arena"
+	"github.com/arena/arena/internal/core"
 	"github.com/arena/arena/internal/front"
 	. "github.com/arena/arena/internal/testenv"
 	"github.com/arena/arena/offheap"
 )
 
 func goLimit() offheap.Size { return offheap.Size(debug.SetMemoryLimit(-1)) }
+
+// goShare leaves out the regions that a -race build takes from the Go heap.
+func goShare() offheap.Size { return goLimit() - offheap.Size(core.OnGoHeap()) }
+
+func TestTheLargestBudgetDoesNotOverflow(t *testing.T) {
+	if !Alone(t) {
+		return
+	}
+	defer Must(offheap.NewPool[int](offheap.PoolOptions{InitialCount: 1})).Close()
+	offheap.SetMemoryLimit(math.MaxInt64)
+	assert.Greater(t, goLimit(), math.MaxInt64-miB)
+}
 
 func TestTheRuntimesLimitFollowsTheBudget(t *testing.T) {
 	if !Alone(t) {
@@ -29,16 +42,18 @@ func TestTheRuntimesLimitFollowsTheBudget(t *testing.T) {
 	assert.Equal(t, 500*miB, goLimit())
 	a := Must(arena.NewArena(arena.Options{}))
 	Must(a.Allocate(200 << 20))
-	assert.Equal(t, 300*miB, goLimit())
+	assert.Equal(t, 300*miB, goShare())
 
 	Must(a.Allocate(400 << 20))
-	assert.InDelta(t, 48<<20, int(goLimit()), 16<<20, "the floor")
+	if !Race { // or it rests on those regions too, once a collection has seen them
+		assert.InDelta(t, 48<<20, int(goLimit()), 16<<20, "the floor")
+	}
 	require.NoError(t, a.Close())
-	assert.Equal(t, 500*miB, goLimit())
+	assert.Equal(t, 500*miB, goShare())
 
 	assert.Equal(t, 500*miB, offheap.SetMemoryLimit(-1))
 	assert.Equal(t, 500*miB, offheap.SetMemoryLimit(600*miB))
-	assert.Equal(t, 600*miB, goLimit())
+	assert.Equal(t, 600*miB, goShare())
 	assert.Equal(t, 600*miB, offheap.SetMemoryLimit(0))
 	assert.EqualValues(t, math.MaxInt64, goLimit())
 	assert.Eventually(t, func() bool {
@@ -56,7 +71,7 @@ func TestTheProgramsOwnLimitIsNeverRaised(t *testing.T) {
 	assert.Equal(t, 200*miB, goLimit())
 	a := Must(arena.NewArena(arena.Options{}))
 	Must(a.Allocate(350 << 20))
-	assert.Equal(t, 150*miB, goLimit())
+	assert.Equal(t, min(150*miB+offheap.Size(core.OnGoHeap()), 200*miB), goLimit())
 	debug.SetMemoryLimit(20 << 20) // below the floor, and while the budget is in force
 	require.NoError(t, a.Close())
 	assert.Equal(t, 20*miB, goLimit())

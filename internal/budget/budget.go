@@ -7,6 +7,7 @@
 package budget
 
 import (
+	"math"
 	"runtime/debug"
 	"runtime/metrics"
 	"sync"
@@ -93,9 +94,16 @@ func (b *budget) stop() {
 	}
 }
 
+// offHeap is what the runtime does not count. It is negative if the runtime counts regions of a -race
+// build that are not in use.
 func offHeap() int64 {
 	_, held, warm := core.Totals()
-	return held + warm
+	return held + warm - core.OnGoHeap()
+}
+
+// share is what a total leaves to the runtime.
+func (b *budget) share(total int64) int64 {
+	return total - max(b.offHeap.Load(), total-math.MaxInt64)
 }
 
 // watch runs on the allocators' slow paths.
@@ -119,7 +127,7 @@ func (b *budget) adjust(change func()) (limit int64) {
 	b.offHeap.Store(offHeap())
 	limit = b.ceiling
 	if b.total != 0 {
-		limit = min(limit, max(b.total-b.offHeap.Load(), b.floor))
+		limit = min(limit, max(b.share(b.total), b.floor))
 	}
 	if limit < b.applied {
 		select {
@@ -158,11 +166,11 @@ func (b *budget) run() {
 		if total == 0 {
 			return
 		}
-		if min(limit, memory.resident) > total-b.offHeap.Load() { // over the budget, and Go cannot give way
+		if min(limit, memory.resident) > b.share(total) { // over the budget, and Go cannot give way
 			core.TrimReserves()
 			limit = b.adjust(func() {})
 		}
-		share := total - b.offHeap.Load()
+		share := b.share(total)
 		if recount.due(time.Now(), memory.cycles, limit > share && memory.worthRecounting(share, total)) {
 			began := time.Now()
 			collect()

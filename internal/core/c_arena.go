@@ -5,7 +5,6 @@ package core
 /*
 #cgo noescape offheap_arena_create
 #cgo nocallback offheap_arena_create
-#cgo nocallback offheap_arena_allocate_fallback
 #cgo nocallback offheap_arena_destroy
 #include "../../csrc/arena.h"
 */
@@ -19,15 +18,23 @@ type Arena struct{ c *C.offheap_arena }
 // NewArena makes an arena that holds no pages yet.
 func NewArena(blockSize int, limit int64) (Arena, error) {
 	var a Arena
-	err := result(C.offheap_arena_create(C.size_t(blockSize), C.size_t(limit), C.uint32_t(pin.Processor()), &a.c))
-	return a, err
+	enter()
+	status := C.offheap_arena_create(C.size_t(blockSize), C.size_t(limit), C.uint32_t(pin.Processor()), &a.c)
+	leave()
+	return a, result(status)
 }
 
 // AllocateFallback serves a request that does not fit at cursor, which it may move to a new block.
 func (a Arena) AllocateFallback(cursor *Cursor, n, align int) (uintptr, error) {
 	a.c.cursor, a.c.end = C.uintptr_t(cursor.Next), C.uintptr_t(cursor.End)
+	enter()
 	p := C.offheap_arena_allocate_fallback(a.c, C.size_t(n), C.size_t(align))
+	leave()
 	cursor.Next, cursor.End = uintptr(a.c.cursor), uintptr(a.c.end)
+	if Race && p != nil {
+		Acquire(uintptr(p), n)
+		Acquire(cursor.Next, int(cursor.End-cursor.Next))
+	}
 	return uintptr(p), result(a.c.status)
 }
 
@@ -41,7 +48,12 @@ func (a Arena) Usage() Usage { return usage(&a.c.account) }
 func (a Arena) Check() error { return invariant(C.offheap_account_check(&a.c.account)) }
 
 // Reset forgets the blocks and keeps the pages.
-func (a Arena) Reset() { C.offheap_arena_reset(a.c) }
+func (a Arena) Reset() {
+	relinquishAll(&a.c.account)
+	enter()
+	C.offheap_arena_reset(a.c)
+	leave()
+}
 
 // Trim gives back the pages that no block uses.
 func (a Arena) Trim() {
@@ -51,6 +63,9 @@ func (a Arena) Trim() {
 
 // Destroy gives the pages back. No method may be called afterwards.
 func (a Arena) Destroy() {
+	relinquishAll(&a.c.account)
+	enter()
 	C.offheap_arena_destroy(a.c)
+	leave()
 	notify()
 }

@@ -3,14 +3,8 @@
 package core
 
 /*
-#cgo noescape offheap_central_fetch
-#cgo nocallback offheap_central_fetch
 #cgo noescape offheap_central_put
 #cgo nocallback offheap_central_put
-#cgo noescape offheap_heap_fetch_large
-#cgo nocallback offheap_heap_fetch_large
-#cgo noescape offheap_heap_resize_large
-#cgo nocallback offheap_heap_resize_large
 #include "../../csrc/heap.h"
 #include "../../csrc/pool.h"
 */
@@ -40,7 +34,9 @@ func NewHeap(limit int64) (Central, error) {
 // NewPool makes the one central list, class 0, of a pool.
 func NewPool(objectSize, initialCount, growCount int, limit int64) (Central, error) {
 	var pool *C.offheap_pool
+	enter()
 	status := C.offheap_pool_create(C.size_t(objectSize), C.size_t(initialCount), C.size_t(growCount), C.size_t(limit), &pool)
+	leave()
 	if err := result(status); err != nil {
 		return Central{}, err
 	}
@@ -56,7 +52,9 @@ func (c *Central) ObjectSize(class int) int { return int(c.lists[class].object_s
 // Fetch fills at least one of slots for the given processor, and returns how many. They are not zeroed.
 func (c *Central) Fetch(class, processor int, slots []Slot) (int, error) {
 	count := C.size_t(len(slots))
+	enter()
 	status := C.offheap_central_fetch(&c.lists[class], C.uint32_t(processor+1), (*C.offheap_slot)(&slots[0]), &count)
+	leave()
 	err := result(status)
 	if list := &c.lists[class]; status == C.OFFHEAP_NO_MEMORY && list.frugal { // its counts set the size
 		err = refuseBlock(err, int64(min(list.block_size, C.offheap_account_room(c.account))))
@@ -67,7 +65,9 @@ func (c *Central) Fetch(class, processor int, slots []Slot) (int, error) {
 // Put takes back slots of one class that are not live.
 func (c *Central) Put(class int, slots []Slot) {
 	if len(slots) > 0 {
+		enter()
 		C.offheap_central_put(&c.lists[class], (*C.offheap_slot)(&slots[0]), C.size_t(len(slots)))
+		leave()
 		notify()
 	}
 }
@@ -75,13 +75,17 @@ func (c *Central) Put(class int, slots []Slot) {
 // FetchLarge takes a slot of n zeroed bytes in a span of its own.
 func (c *Central) FetchLarge(n int) (Slot, error) {
 	var slot C.offheap_slot
-	err := result(C.offheap_heap_fetch_large(c.account, C.size_t(n), &slot))
-	return Slot(slot), err
+	enter()
+	status := C.offheap_heap_fetch_large(c.account, C.size_t(n), &slot)
+	leave()
+	return Slot(slot), result(status)
 }
 
 // PutLarge takes back a slot from FetchLarge.
 func (c *Central) PutLarge(slot Slot) {
+	enter()
 	C.offheap_heap_put_large(c.account, C.offheap_slot(slot))
+	leave()
 	notify()
 }
 
@@ -89,8 +93,10 @@ func (c *Central) PutLarge(slot Slot) {
 // zeroed, and returns its address. It moves only to grow, and fails only then.
 func (c *Central) ResizeLarge(address uintptr, kept, n int) (uintptr, error) {
 	at := C.uintptr_t(address)
-	err := result(C.offheap_heap_resize_large(c.account, &at, C.size_t(kept), C.size_t(n)))
-	return uintptr(at), err
+	enter()
+	status := C.offheap_heap_resize_large(c.account, &at, C.size_t(kept), C.size_t(n))
+	leave()
+	return uintptr(at), result(status)
 }
 
 // Decay gives the page cache as much of a heap's reserve as went unused since the last call.
@@ -122,6 +128,7 @@ func (c *Central) Check() (int64, error) {
 
 // Destroy gives every page back. Only Find may be called afterwards.
 func (c *Central) Destroy() {
+	relinquishAll(c.account)
 	c.destroy()
 	notify()
 }

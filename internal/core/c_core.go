@@ -36,6 +36,17 @@ func usage(account *C.offheap_account) Usage {
 	return Usage{InUse: min(inUse, held), Held: held, Peak: load(&account.peak), Limit: load(&account.limit)}
 }
 
+// relinquishAll is Relinquish for every span of an idle account.
+func relinquishAll(account *C.offheap_account) {
+	if !Race {
+		return
+	}
+	for link := account.spans.first; link != nil; link = link.next {
+		span := (*C.offheap_span)(unsafe.Add(unsafe.Pointer(link), -int(unsafe.Offsetof(C.offheap_span{}.roster))))
+		Relinquish(uintptr(span.start), int(span.size))
+	}
+}
+
 // Totals are the page cache's counters: address space, what allocators and shelves hold, and the warm stock.
 func Totals() (mapped, held, warm int64) {
 	return load(&C.offheap_pages.mapped), load(&C.offheap_pages.held), load(&C.offheap_pages.warm)

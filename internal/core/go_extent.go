@@ -12,7 +12,8 @@ type kind uint8
 
 const (
 	huge  kind = 1 << iota // advised for huge pages
-	kinds      = 1 << iota
+	apart                  // a store's, which the race detector must never watch
+	kinds = 1 << iota
 )
 
 // An extent is a run of pages.
@@ -42,6 +43,8 @@ func (x extent) join(next extent) extent {
 }
 
 // zero readies the bytes between two offsets for use. Pages that were never written are not touched.
+//
+//go:norace
 func (x *extent) zero(from, to int) {
 	if end := min(to, x.dirty); from < end {
 		clear(Bytes(x.start+uintptr(from), end-from))

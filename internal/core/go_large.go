@@ -40,6 +40,7 @@ func (c *central) ResizeLarge(address uintptr, kept, n int) (uintptr, error) {
 	for at := 0; old.size > 0; at += HugePageSize { // piece by piece, so that it is never resident twice
 		piece := old.cut(min(old.size, HugePageSize))
 		copy(Bytes(x.start, kept)[min(at, kept):], Bytes(piece.start, piece.size))
+		Relinquish(piece.start, piece.size)
 		releasePages(piece)
 	}
 	x.zero(kept, n)

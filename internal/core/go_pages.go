@@ -11,10 +11,11 @@ import (
 	"github.com/arena/arena/internal/vm"
 )
 
-// csrc/pagecache.c gives the reasons for both.
+// csrc/pagecache.c gives the reasons.
 const (
-	warmStock  = 12 << 20
-	regionSize = 64 << 20
+	warmStock    = 12 << 20
+	regionSize   = 64 << 20
+	goRegionSize = 8 << 20
 )
 
 // pages is the fallback's page cache. No system call is made under its lock.
@@ -57,6 +58,9 @@ func takePages(size int, k kind) (extent, error) {
 		x, ok = takeFree(size, k)
 	}
 	least, region := roundUp(size, HugePageSize), regionSize
+	if Race && k&apart == 0 {
+		region = goRegionSize
+	}
 	for region < least { // so that slowly growing requests can reuse it
 		region *= 2
 	}
@@ -67,6 +71,9 @@ func takePages(size int, k kind) (extent, error) {
 		if x, ok = takeFree(size, k^huge); !ok {
 			return x, fail.ErrNoMemory
 		}
+	}
+	if k&apart == 0 {
+		Acquire(x.start, x.size)
 	}
 	return x, nil
 }
@@ -92,10 +99,19 @@ func addRegion(size int, k kind) bool {
 	if start == 0 || (start+uintptr(size))>>AddressBits != 0 {
 		return false
 	}
+	x := extent{start: start, size: size, kind: k}
+	if k&apart == 0 {
+		if watched := goRegion(size); watched != 0 { // the mapping has shown that the system has room
+			x.start = watched
+			if vm.Release(Bytes(watched, size), k&huge != 0) != vm.Zeroed {
+				x.dirty = size
+			}
+		}
+	}
 	pages.Lock()
 	pages.mapped += size
 	pages.Unlock()
-	addCold(extent{start: start, size: size, kind: k})
+	addCold(x)
 	return true
 }
 
@@ -124,6 +140,7 @@ func extendPages(x *extent, size int) bool {
 	pages.Lock()
 	defer pages.Unlock()
 	next, ok := pages.cold[x.kind].takeAt(x.end(), size-x.size)
+	Acquire(next.start, next.size)
 	*x = x.join(next)
 	pages.held += next.size
 	return ok
@@ -131,6 +148,7 @@ func extendPages(x *extent, size int) bool {
 
 // givePages takes an extent back, and may keep it warm.
 func givePages(x extent) {
+	Relinquish(x.start, x.size)
 	if x.size > warmStock {
 		releasePages(x)
 		return

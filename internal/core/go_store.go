@@ -20,7 +20,11 @@ func NewStore() (Store, error) { return Store{&store{extents: map[uintptr]extent
 func (s *store) Take(size int64) (uintptr, error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	x, err := s.take(int(size), 0, 0)
+	var k kind
+	if Race {
+		k = apart
+	}
+	x, err := s.take(int(size), 0, k)
 	if err == nil {
 		s.extents[x.start] = x
 	}

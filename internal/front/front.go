@@ -74,7 +74,7 @@ func (f *Front) Allocate(n int) ([]byte, error) {
 		clear(core.Bytes(p, n))
 	}
 	pin.Unpin()
-	raceAllocated(p)
+	core.Acquire(p, n)
 	return core.Bytes(p, n), nil
 }
 
@@ -86,11 +86,13 @@ func (f *Front) Free(address uintptr, size int) error {
 	if f == nil || size == 0 {
 		return f.freeSlow(address, size)
 	}
-	raceFreeing(address)
 	row := f.row(pin.Pin()) // first, so that nothing below has to outlive a call
 	if span, ok := f.central.Find(address); ok {
 		if slot, ok := span.SlotAt(address); ok && span.Live(slot) {
 			if class := span.Class(); class < len(row) && row[class].hasRoom() {
+				if core.Race {
+					core.Relinquish(address, span.ObjectSize())
+				}
 				row[class].push(slot)
 				slot.Free()
 				pin.Unpin()

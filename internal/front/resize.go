@@ -78,6 +78,7 @@ func resizeSmall(b []byte, n, align, size int) []byte {
 		return nil
 	}
 	core.Expose(addressOf(b), n, size)
+	core.Acquire(addressOf(b), n)
 	resized := core.Bytes(addressOf(b), n)
 	clear(resized[len(b):])
 	return resized
@@ -95,11 +96,11 @@ func (f *Front) resizeSlow(b []byte, n, align int) (resized []byte, size int, sp
 	if size = span.ObjectSize(); span.Class() != core.Large || n == 0 {
 		return resizeSmall(b, n, align, size), size, false, nil
 	}
-	raceFreeing(address)
+	core.Relinquish(address, size)
 	if address, err = f.central.ResizeLarge(address, len(b), n); err != nil {
 		return nil, size, f.refused(n-size, err), err
 	}
-	raceAllocated(address)
+	core.Acquire(address, n)
 	return core.Bytes(address, n), roundUp(n, core.PageSize), false, nil
 }
 

@@ -79,10 +79,10 @@ func (f *Front) fetch(class, n int) (address uintptr, spares bool, err error) {
 	}
 	slot.Allocate()
 	core.Expose(slot.Address(), n, n)
+	core.Acquire(slot.Address(), n)
 	if class != core.Large {
 		clear(core.Bytes(slot.Address(), n))
 	}
-	raceAllocated(slot.Address())
 	return slot.Address(), false, nil
 }
 
@@ -129,6 +129,7 @@ func (f *Front) put(address uintptr) error {
 	if err != nil {
 		return err
 	}
+	core.Relinquish(address, span.ObjectSize())
 	slot.Free()
 	class := span.Class()
 	if class == core.Large {

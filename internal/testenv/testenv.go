@@ -21,6 +21,9 @@ import (
 // ChildVariable is the environment variable behind Child.
 const ChildVariable = "OFFHEAP_TEST_CHILD"
 
+// Race reports whether this is a build with -race.
+const Race = core.Race
+
 // emulator is the command that runs this binary, when the machine cannot do so itself.
 var emulator = os.Getenv("OFFHEAP_TEST_EXEC")
 

@@ -1,6 +1,0 @@
-//go:build !race
-
-package front
-
-func raceAllocated(uintptr) {}
-func raceFreeing(uintptr)   {}

@@ -15,6 +15,7 @@ import (
 	"unsafe"
 
 	"github.com/arena/arena/internal/core"
+	"github.com/arena/arena/internal/profile"
 	"github.com/arena/arena/internal/registry"
 	"github.com/arena/arena/offheap"
 )
@@ -40,9 +41,10 @@ type Options struct {
 // One goroutine at a time may allocate, Reset, Trim or Close. Stats, MemoryUsage and the Get methods of
 // handles may be called from any goroutine.
 type Arena struct {
-	cursor core.Cursor // empty when closed, so the fast paths need no other check
-	blocks core.Arena
-	handle registry.Handle
+	cursor    core.Cursor // empty when closed, so the fast paths need no other check
+	blocks    core.Arena
+	handle    registry.Handle
+	countdown countdown
 
 	_   [64]byte      // keeps readers of tag off the cursor's cache line
 	tag atomic.Uint32 // marks the handles made since the last Reset; 0 when closed
@@ -97,7 +99,7 @@ func (a *Arena) bump(n, align uintptr) (uintptr, bool) {
 	return p, true
 }
 
-// allocateFallback serves all that the current block cannot. C decides which block is next.
+// allocateFallback serves all that the current block cannot. The core decides which block is next.
 func (a *Arena) allocateFallback(n, align int) ([]byte, error) {
 	err := cmp.Or(a.checkOpen(), core.CheckRequest(n, align))
 	if err == nil {
@@ -105,7 +107,12 @@ func (a *Arena) allocateFallback(n, align int) ([]byte, error) {
 			return unsafe.Slice((*byte)(core.Nowhere()), 0), nil
 		}
 		var p uintptr
-		if p, err = a.blocks.AllocateFallback(&a.cursor, n, align); err == nil {
+		if a.countdown.rate|profile.Rate.Load() == 0 {
+			p, err = a.blocks.AllocateFallback(&a.cursor, n, align)
+		} else {
+			p, err = a.allocateCounting(n, align)
+		}
+		if err == nil {
 			return core.Bytes(p, n), nil
 		}
 	}
@@ -135,6 +142,7 @@ func (a *Arena) Reset() {
 	if a.checkOpen() == nil {
 		a.retag()
 		a.cursor = core.Cursor{}
+		a.dropSamples()
 		a.blocks.Reset()
 	}
 }

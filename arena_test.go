@@ -33,7 +33,8 @@ func TestBlocksAndOffsetsAreLevelDBs(t *testing.T) {
 	for _, name := range []string{"edges", "mixed"} {
 		trace := strings.TrimSpace(string(Must(os.ReadFile("testdata/leveldb/" + name + ".txt"))))
 		a := open(t, Options{})
-		for range 2 { // the second time on reused memory
+		for _, rate := range []offheap.Size{0, 1, 3000, 0} { // on reused memory, and with samples
+			offheap.SetProfileRate(rate)
 			var blocks []uintptr
 			for line := range strings.SplitSeq(trace, "\n") {
 				var align, size, block, offset, usage int
@@ -331,9 +332,13 @@ func FuzzArena(f *testing.F) {
 	Fuzz(f, func(t *testing.T, s *Script) {
 		limit := offheap.Size(s.Next(4)) * 3 * offheap.MiB
 		a := open(t, Options{BlockSize: s.Size(18), Limit: limit})
+		defer offheap.SetProfileRate(0)
 		var live [][]byte
 		for len(*s) > 0 {
 			n, align := s.Size(19), 1<<s.Next(13)
+			if n%16 == 14 {
+				offheap.SetProfileRate(offheap.Size(s.Size(16)))
+			}
 			if n%16 == 15 {
 				a.Trim()
 			}

@@ -110,7 +110,7 @@ func heapExperiments() (all []experiment) {
 				sides: heapSides(g, func(h heap) figures { return replaceAtRandom(h, g) })},
 		)
 	}
-	all = slices.Concat(all, swingExperiments(), heapSweep())
+	all = slices.Concat(all, swingExperiments(), heapSweep(), profileExperiments(slices.Concat(arenaExperiments(), all)))
 	return append(all, experiment{name: "heap/resident", title: "1 GiB live in mixed sizes, replaced three times over", rounds: 1, noRatio: true,
 		sides: heapSides(2, residentUnderChurn)})
 }

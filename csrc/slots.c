@@ -94,11 +94,11 @@ const char *offheap_slots_check(const offheap_span *span, size_t *live) {
   size_t available = 0;
   for (size_t i = 0; i < span->capacity; i++) {
     bool is_available = bits(span)[i / 64] & bit(i);
-    OFFHEAP_REQUIRE(span->live[i] + is_available <= 1);
+    OFFHEAP_REQUIRE(!span->live[i] || !is_available);
     OFFHEAP_REQUIRE(offheap_addrmap_get(span->start + i * span->stride) == span);
     OFFHEAP_REQUIRE(i * span->stride * span->reciprocal >> 32 == i);
     available += is_available;
-    *live += span->live[i] * span->object_size;
+    if (span->live[i]) *live += span->object_size;
   }
   OFFHEAP_REQUIRE(available == span->available);
   return NULL;

@@ -3,7 +3,7 @@
 //
 //   available   its bit is set; guarded by the central list's lock
 //   cached      neither; it waits in a processor's free list
-//   live        its byte is 1; written without a lock by whoever holds the slot
+//   live        its byte is not 0; written without a lock by whoever holds the slot
 #ifndef OFFHEAP_SLOTS_H
 #define OFFHEAP_SLOTS_H
 

@@ -2,6 +2,7 @@ package offheap
 
 import (
 	"errors"
+	"io"
 	"math/rand/v2"
 	"runtime"
 	"runtime/metrics"
@@ -31,9 +32,12 @@ func TestStress(t *testing.T) {
 			t.Error("an object was damaged, or could not be freed")
 		}
 	}
+	defer SetProfileRate(0)
 	var exchange [1000]atomic.Pointer[item]
 	stop := Repeat(func(i int) {
 		runtime.GOMAXPROCS(1 + i*5%8)
+		SetProfileRate(Size(i%3) * 16 * KiB)
+		assert.NoError(t, WriteProfile(io.Discard))
 		h.Trim()
 		p.Trim()
 		Trim()

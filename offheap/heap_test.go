@@ -204,6 +204,7 @@ func FuzzHeap(f *testing.F) {
 			rounded int
 		}
 		h := openHeap(t, Size(s.Next(3))*4*MiB)
+		defer SetProfileRate(SetProfileRate(Size(s.Next(2) * s.Size(16))))
 		model := map[uintptr]allocation{}
 		var live [][]byte
 		add := func(b []byte, n, align int) {

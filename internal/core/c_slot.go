@@ -20,11 +20,8 @@ type Slot C.offheap_slot
 // Address is where the object starts.
 func (s Slot) Address() uintptr { return uintptr(s.address) }
 
-// Allocate marks the object as the user's.
-func (s Slot) Allocate() { *(*byte)(Pointer(uintptr(s.live))) = 1 }
-
-// Free marks the object as given up.
-func (s Slot) Free() { *(*byte)(Pointer(uintptr(s.live))) = 0 }
+// Mark says whether the user has the object.
+func (s Slot) Mark(state State) { *(*State)(Pointer(uintptr(s.live))) = state }
 
 // Span is a reading of a span that is cut into slots. It is made without a lock.
 //
@@ -65,9 +62,14 @@ func (s Span) SlotAt(address uintptr) (Slot, bool) {
 	return Slot{C.uintptr_t(address), live + i}, i < C.size_t(s.c.capacity) && i*s.c.stride == offset
 }
 
-// Live reports whether a slot from SlotAt is in the user's hands.
-func (s Span) Live(slot Slot) bool {
-	return s.unchanged() && *(*byte)(Pointer(uintptr(slot.live))) != 0 && s.unchanged()
+// State is that of a slot from SlotAt, or Free if the span has gone.
+func (s Span) State(slot Slot) State {
+	if s.unchanged() {
+		if state := *(*State)(Pointer(uintptr(slot.live))); s.unchanged() {
+			return state
+		}
+	}
+	return Free
 }
 
 // Class is the size class of the span's objects.

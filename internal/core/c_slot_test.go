@@ -23,11 +23,11 @@ func TestAStaleReadingOfASpanFindsNothingLive(t *testing.T) {
 	freed := fetch()
 	span, found := central.Find(freed.Address())
 	slot, isSlot := span.SlotAt(freed.Address())
-	require.True(t, found && isSlot && slot == freed && !span.Live(slot))
+	require.True(t, found && isSlot && slot == freed && span.State(slot) == Free)
 
 	central.Put(7, []Slot{freed})
 	next := fetch()
-	next.Allocate()
+	next.Mark(Live)
 	require.Equal(t, freed.live, next.live)
-	require.False(t, span.Live(slot))
+	require.Equal(t, Free, span.State(slot))
 }

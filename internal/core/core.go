@@ -56,6 +56,16 @@ type Usage struct{ InUse, Held, Peak, Limit int64 }
 // Cursor is what is left of an arena's current block.
 type Cursor struct{ Next, End uintptr }
 
+// State is what a slot's live byte says.
+type State byte
+
+// The states. The user has a slot in either of the last two.
+const (
+	Free State = iota
+	Live
+	Sampled // the profile has a sample of it
+)
+
 // Watcher is called, if it is set, after each call that may have changed the Totals, also from a
 // heap's timer.
 var Watcher atomic.Pointer[func()]

@@ -138,7 +138,7 @@ func (c *central) grow(l *classList, class int) (err error) {
 
 func (c *central) newSpan(x extent, class, objectSize int) *span {
 	x.dirty = x.size
-	s := &span{extent: x, owner: c, class: class, objectSize: objectSize, live: make([]byte, x.size/objectSize)}
+	s := &span{extent: x, owner: c, class: class, objectSize: objectSize, live: make([]State, x.size/objectSize)}
 	s.mapTo(s)
 	c.spans[s] = true
 	return s
@@ -211,12 +211,12 @@ func (c *central) Check() (live int64, _ error) {
 		held += s.size
 		fetched += (len(s.live) - len(s.available)) * s.objectSize
 		for i := range s.live {
-			if s.Live(s.slot(i)) {
+			if s.State(s.slot(i)) != Free {
 				live += int64(s.objectSize)
 			}
 		}
 		for _, i := range s.available {
-			sound = sound && !s.Live(s.slot(int(i))) && c.lists[s.class].spans[s.index] == s
+			sound = sound && s.State(s.slot(int(i))) == Free && c.lists[s.class].spans[s.index] == s
 		}
 	}
 	return live, errors.Join(invariant(sound, "an available slot is listed, and not live"),

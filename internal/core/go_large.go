@@ -72,7 +72,7 @@ func (c *central) respan(address uintptr, size int) (x, old extent, err error) {
 	c.forget(s.span)
 	c.charge(size - s.size)
 	c.inUse.Add(int64(size - s.size))
-	c.newSpan(x, Large, size).slot(0).Allocate()
+	c.newSpan(x, Large, size).slot(0).Mark(Live)
 	return x, old, nil
 }
 

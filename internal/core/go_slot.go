@@ -8,21 +8,16 @@ import "sync/atomic"
 // the slot writes that byte, in an order that the race detector cannot see.
 type Slot struct {
 	address uintptr
-	live    *byte
+	live    *State
 }
 
 // Address is where the object starts.
 func (s Slot) Address() uintptr { return s.address }
 
-// Allocate marks the object as the user's.
+// Mark says whether the user has the object.
 //
 //go:norace
-func (s Slot) Allocate() { *s.live = 1 }
-
-// Free marks the object as given up.
-//
-//go:norace
-func (s Slot) Free() { *s.live = 0 }
+func (s Slot) Mark(state State) { *s.live = state }
 
 // Span is an extent that is cut into slots. Its record is never reused, so it is read without a lock.
 type Span struct{ *span }
@@ -31,7 +26,7 @@ type span struct {
 	extent
 	owner             *central
 	class, objectSize int
-	live              []byte
+	live              []State
 
 	// The owner's lock guards the rest.
 	available []uint16 // the slots that have not been fetched
@@ -87,10 +82,10 @@ func (s *span) SlotAt(address uintptr) (Slot, bool) {
 	return slot, slot.address == address
 }
 
-// Live reports whether a slot from SlotAt is in the user's hands.
+// State is that of a slot from SlotAt.
 //
 //go:norace
-func (s *span) Live(slot Slot) bool { return *slot.live != 0 }
+func (s *span) State(slot Slot) State { return *slot.live }
 
 // Class is the size class of the span's objects.
 func (s *span) Class() int { return s.class }

@@ -29,7 +29,7 @@ func (f *Front) checkLists() error {
 			if !ok || span.Class() != class {
 				return fmt.Errorf("a list of class %d has %#x, which is of another", class, slot.Address())
 			}
-			if found, ok := span.SlotAt(slot.Address()); !ok || found != slot || span.Live(slot) || listed[slot] {
+			if found, ok := span.SlotAt(slot.Address()); !ok || found != slot || span.State(slot) != core.Free || listed[slot] {
 				return fmt.Errorf("a list of class %d has %#x, which is no slot, live, or listed twice", class, slot.Address())
 			}
 			listed[slot] = true

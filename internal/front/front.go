@@ -24,7 +24,7 @@ type Front struct {
 
 	_ [64]byte // the fields above are only read by the fast paths
 
-	identity registry.Identity // words the errors
+	identity registry.Identity // words the errors, and keeps the samples
 
 	gate        sync.RWMutex // slow paths read-lock it; whoever empties the table write-locks it
 	growing     sync.Mutex   // guards additions to the table
@@ -55,12 +55,13 @@ func (f *Front) Allocate(n int) ([]byte, error) {
 		return f.allocateSlow(n, 1)
 	}
 	row, class := f.row(pin.Pin()), classOf(n)&f.classMask
-	if uint(class) >= uint(len(row)) || !row[class].hasSlot() {
+	if uint(class) >= uint(len(row)) || !row[class].hasSlot() || row[class].countdown == 0 {
 		pin.Unpin()
 		return f.allocateSlow(n, 1)
 	}
+	row[class].countdown--
 	slot := row[class].pop()
-	slot.Allocate()
+	slot.Mark(core.Live)
 	// Zeroing while pinned makes Close wait for it.
 	p := slot.Address()
 	switch {
@@ -88,13 +89,14 @@ func (f *Front) Free(address uintptr, size int) error {
 	}
 	row := f.row(pin.Pin()) // first, so that nothing below has to outlive a call
 	if span, ok := f.central.Find(address); ok {
-		if slot, ok := span.SlotAt(address); ok && span.Live(slot) {
-			if class := span.Class(); class < len(row) && row[class].hasRoom() {
+		if slot, ok := span.SlotAt(address); ok {
+			// The class is read first, so that State vouches for it too.
+			if class := span.Class(); span.State(slot) == core.Live && class < len(row) && row[class].hasRoom() {
 				if core.Race {
 					core.Relinquish(address, span.ObjectSize())
 				}
 				row[class].push(slot)
-				slot.Free()
+				slot.Mark(core.Free)
 				pin.Unpin()
 				return nil
 			}

@@ -26,9 +26,11 @@ const (
 // The race detector cannot see that pinning orders a list's users, so its methods are hidden from
 // it. They avoid copy and append, which report to it from inside the runtime.
 type list struct {
-	n     uint32
-	batch uint32 // how many slots the last refill asked for
-	slots []core.Slot
+	n         uint32
+	countdown uint16 // how many more the fast path may pop; see sample.go
+	due       bool   // the one after those is sampled
+	batch     uint8  // how many slots the last refill asked for
+	slots     []core.Slot
 }
 
 const _ = -(isolation % unsafe.Sizeof(list{})) // compiles only if lists tile a pair of lines
@@ -77,7 +79,7 @@ func (l *list) half() int { return max(len(l.slots)/2, 1) }
 //
 //go:norace
 func (l *list) nextBatch() int {
-	l.batch = min(max(2*l.batch, 1), uint32(l.half()))
+	l.batch = min(max(2*l.batch, 1), uint8(l.half()))
 	return int(l.batch)
 }
 

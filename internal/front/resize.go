@@ -89,7 +89,7 @@ func (f *Front) resizeSlow(b []byte, n, align int) (resized []byte, size int, sp
 	f.gate.RLock()
 	defer f.gate.RUnlock()
 	address := addressOf(b)
-	span, _, err := f.find(address)
+	span, slot, err := f.find(address)
 	if err != nil {
 		return nil, 0, false, err
 	}
@@ -97,11 +97,19 @@ func (f *Front) resizeSlow(b []byte, n, align int) (resized []byte, size int, sp
 		return resizeSmall(b, n, align, size), size, false, nil
 	}
 	core.Relinquish(address, size)
+	sample, wasSampled := f.dropSample(span, slot) // now, for once it has moved its address may be another's
 	if address, err = f.central.ResizeLarge(address, len(b), n); err != nil {
+		if wasSampled {
+			f.identity.Samples().Restore(slot.Address(), sample)
+		}
 		return nil, size, f.refused(n-size, err), err
 	}
 	core.Acquire(address, n)
-	return core.Bytes(address, n), roundUp(n, core.PageSize), false, nil
+	size = roundUp(n, core.PageSize)
+	span, _ = f.central.Find(address)
+	slot, _ = span.SlotAt(address)
+	f.markLive(slot, size, sampledAlone(size)) // to the profile it is a new allocation
+	return core.Bytes(address, n), size, false, nil
 }
 
 // copyWhileOpen copies up to core.MaxSmall bytes. It holds Close off meanwhile, or they could land in

@@ -69,15 +69,19 @@ func (f *Front) fetch(class, n int) (address uintptr, spares bool, err error) {
 		return 0, false, fail.ErrClosed
 	}
 	var slot core.Slot
+	var sampled bool
+	size := roundUp(n, core.PageSize)
 	if class == core.Large {
 		slot, err = f.central.FetchLarge(n)
+		sampled = sampledAlone(size)
 	} else {
-		slot, err = f.refill(class)
+		size = f.central.ObjectSize(class)
+		slot, sampled, err = f.refill(class, size)
 	}
 	if err != nil {
 		return 0, f.refused(n, err), err
 	}
-	slot.Allocate()
+	f.markLive(slot, size, sampled)
 	core.Expose(slot.Address(), n, n)
 	core.Acquire(slot.Address(), n)
 	if class != core.Large {
@@ -86,19 +90,25 @@ func (f *Front) fetch(class, n int) (address uintptr, spares bool, err error) {
 	return slot.Address(), false, nil
 }
 
-// refill fetches a batch, returns its first slot and lists the others.
-func (f *Front) refill(class int) (core.Slot, error) {
-	var buffer [maxBatch]core.Slot
+// refill fetches a batch, returns its first slot and lists the others. If only the profile's countdown
+// stopped the fast path, it pops a slot instead.
+func (f *Front) refill(class, size int) (_ core.Slot, sampled bool, _ error) {
 	want := 1
 	processor, l := f.pinList(class)
-	if l != nil {
+	if l == nil {
+		sampled = sampledAlone(size)
+	} else if sampled = l.count(size); l.hasSlot() {
+		defer pin.Unpin()
+		return l.pop(), sampled, nil
+	} else {
 		want = l.nextBatch()
 	}
 	pin.Unpin()
 
+	var buffer [maxBatch]core.Slot
 	got, err := f.central.Fetch(class, processor, buffer[:want])
 	if err != nil {
-		return core.Slot{}, err
+		return core.Slot{}, false, err
 	}
 	// The goroutine may be on another processor by now, whose list may have no room.
 	rest := buffer[1:got]
@@ -107,7 +117,7 @@ func (f *Front) refill(class int) (core.Slot, error) {
 	}
 	pin.Unpin()
 	f.central.Put(class, rest)
-	return buffer[0], nil
+	return buffer[0], sampled, nil
 }
 
 func (f *Front) freeSlow(address uintptr, size int) error {
@@ -130,7 +140,8 @@ func (f *Front) put(address uintptr) error {
 		return err
 	}
 	core.Relinquish(address, span.ObjectSize())
-	slot.Free()
+	f.dropSample(span, slot)
+	slot.Mark(core.Free)
 	class := span.Class()
 	if class == core.Large {
 		f.central.PutLarge(slot)
@@ -174,7 +185,7 @@ func (f *Front) find(address uintptr) (span core.Span, slot core.Slot, err error
 	if slot, ok = span.SlotAt(address); !ok {
 		return span, slot, errInterior
 	}
-	if !span.Live(slot) {
+	if span.State(slot) == core.Free {
 		return span, slot, errNotLive
 	}
 	return span, slot, nil

@@ -9,7 +9,7 @@ import (
 	"github.com/arena/arena/internal/human"
 )
 
-// Identity is the part of a Handle that words errors. A copy does not hide a leak.
+// Identity is the part of a Handle that words errors and keeps samples. A copy does not hide a leak.
 type Identity struct{ entry *entry }
 
 // Refuse words a failure: who was asked, for what, and why not. A bare ErrLimit gains the figures.

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/arena/arena/internal/core"
+	"github.com/arena/arena/internal/profile"
 	"github.com/arena/arena/internal/realtime"
 )
 
@@ -24,6 +25,8 @@ type entry struct {
 	source Source     // nil once closed
 	final  core.Usage
 	leaked bool
+
+	samples profile.Samples
 
 	opened     time.Duration // orders the entries of different lists
 	list       *list
@@ -59,6 +62,7 @@ func (h *Handle) Close() bool {
 	}
 	last := e.source.Usage()
 	e.source, e.final = nil, core.Usage{Peak: last.Peak, Limit: last.Limit}
+	e.samples.Clear()
 	h.tripwire.disarm()
 	h.tripwire = nil
 	unlist(e)

@@ -17,6 +17,8 @@ import (
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
+
+	"github.com/arena/arena/internal/testenv"
 )
 
 func text(s string) func(io.Writer) error {
@@ -26,23 +28,9 @@ func text(s string) func(io.Writer) error {
 	}
 }
 
-// flatFolder is t.TempDir for files alone. Wine 8 lacks the call that os.RemoveAll uses.
-func flatFolder(t *testing.T) string {
-	dir, err := os.MkdirTemp("", "atomicfile") //nolint:usetesting // see above
-	require.NoError(t, err)
-	t.Cleanup(func() {
-		entries, err := os.ReadDir(dir)
-		for _, e := range entries {
-			err = errors.Join(err, os.Remove(filepath.Join(dir, e.Name())))
-		}
-		assert.NoError(t, errors.Join(err, os.Remove(dir)))
-	})
-	return dir
-}
-
 // oldFile makes a folder with one file in it.
 func oldFile(t *testing.T) string {
-	path := filepath.Join(flatFolder(t), "cache")
+	path := filepath.Join(testenv.TempDir(t), "cache")
 	require.NoError(t, os.WriteFile(path, []byte("old"), 0o644))
 	return path
 }
@@ -73,7 +61,7 @@ func TestAFileIsCreatedAndReplaced(t *testing.T) {
 		if runtime.GOOS == "windows" {
 			name = strings.NewReplacer("*", "", "語", "n").Replace(name)
 		}
-		t.Chdir(flatFolder(t))
+		t.Chdir(testenv.TempDir(t))
 		for _, contents := range []string{"the first", "next", ""} {
 			require.NoError(t, Replace(t.Context(), name, text(contents)))
 			requireFile(t, name, contents, 1)

@@ -25,9 +25,9 @@ func shardsFor(maxBytes int64) int {
 // minShardSegments is the least that a shard works with while a cache shrinks: 512 KiB.
 const minShardSegments = 32
 
-// setLimit also sets the reserve: one move, and the logs that open a segment before they have freed one.
+// setLimit also sets the margin: one move, and the logs that open a segment before they have freed one.
 func (e *Engine) setLimit(segments int) {
-	e.space.SetLimit(segments, logs.MoveStock+1+len(e.layout.Load().Shards)/2)
+	e.space.SetLimit(segments, logs.MoveSegments+1+len(e.layout.Load().Shards)/2)
 }
 
 // relayout publishes a changed layout, once no Set is making room by the old one.
@@ -79,9 +79,9 @@ func (e *Engine) prepareReshard(n int) error {
 	if entries == 0 {
 		return nil
 	}
-	var stock space.Stock
-	defer e.space.Give(&stock)
-	if err := e.space.Borrow(&stock, 3*n+logs.MoveStock+2*entries/index.SplitAt); !errors.Is(err, space.ErrFull) {
+	var hand space.Hand
+	defer e.space.Give(&hand)
+	if err := e.space.Borrow(&hand, 3*n+logs.MoveSegments+2*entries/index.SplitAt); !errors.Is(err, space.ErrFull) {
 		return err
 	}
 	return nil
@@ -142,18 +142,11 @@ func (e *Engine) evictTo(segments int) {
 	e.setLimit(segments)
 	l := e.layout.Load()
 	var job shard.Job
-	for best := math.MinInt; e.space.Spare() < 0; e.space.Give(&job.Stock) {
+	for best := math.MinInt; e.space.Spare() < 0; e.space.Give(&job.Hand) {
 		if spare := e.space.Spare(); spare > best {
 			job.Patience, best = policy.NewPatience(space.SegmentSize), spare
 		}
-		if e.cleanNext(l, &job, false) {
-			continue
-		}
-		for i := range l.Shards {
-			l.Shards[i].Seal()
-			l.Shards[i].FreeIfEmpty()
-		}
-		if l.Board.Census().Empty() {
+		if !e.cleanNext(l, &job, false) && !l.sealAll() {
 			return
 		}
 	}

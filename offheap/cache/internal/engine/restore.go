@@ -158,9 +158,9 @@ func (e *Engine) takeAhead(segments int) {
 	e.gate.RLock()
 	defer e.gate.RUnlock()
 	if !e.closed.Load() && 4*segments < e.space.Spare() {
-		var stock space.Stock
-		_ = e.space.Fill(&stock, 2*segments) // a Set will meet the same error
-		e.space.Give(&stock)
+		var hand space.Hand
+		_ = e.space.Fill(&hand, 2*segments) // a Set will meet the same error
+		e.space.Give(&hand)
 	}
 }
 

@@ -141,3 +141,15 @@ func TestSetsEvictWhenTheSystemRefusesMemory(t *testing.T) {
 	r.fill(-3000, 0, 4000, clock.Never)
 	assert.Greater(t, r.Usage().Held, held)
 }
+
+func TestSetsEvictFromOpenSegmentsIfTheSystemHasGivenNoOthers(t *testing.T) {
+	if !Alone(t) {
+		return
+	}
+	r := open(t, 1<<30)
+	r.fill(0, 30, 100, clock.Never)
+	core.Map.Fail(0, math.MaxInt64)
+	r.fill(30, 3000, 100, clock.Never)
+	assert.Positive(t, core.Map.Fail(0, 0))
+	assert.Equal(t, 1, r.present(2999, 3000))
+}

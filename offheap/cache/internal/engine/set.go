@@ -72,8 +72,8 @@ func (e *Engine) makeRoomAndSet(w *shard.Write, unless *shard.Watch, outcome sha
 	}
 
 	job := shard.Job{Home: s}
-	defer e.space.Give(&job.Stock)
-	for ; outcome > 0; outcome = s.Set(w, unless, &job.Stock) {
+	defer e.space.Give(&job.Hand)
+	for ; outcome > 0; outcome = s.Set(w, unless, &job.Hand) {
 		if err := e.gather(l, &job, int(outcome), w.Mode == shard.Restore); err != nil {
 			return false, err
 		}
@@ -81,26 +81,35 @@ func (e *Engine) makeRoomAndSet(w *shard.Write, unless *shard.Watch, outcome sha
 	return result(outcome)
 }
 
-// gather cleans segments until the job has what it needs, and has repaid the reserve. What it
+// sealAll lets the open segments be evicted, when nothing else is left. It reports whether any can be.
+func (l *layout) sealAll() bool {
+	for i := 0; i < len(l.Shards) && l.Board.Census().Empty(); i++ {
+		l.Shards[i].Seal()
+		l.Shards[i].FreeIfEmpty()
+	}
+	return !l.Board.Census().Empty()
+}
+
+// gather cleans segments until the job has what it needs, and has repaid the margin. What it
 // empties stays in its hand, so other Sets cannot starve it.
 func (e *Engine) gather(l *layout, job *shard.Job, need int, restoring bool) error {
 	// Sets that all waited with segments in hand would wait for ever, so only one large one may.
 	large := need > max(4, segmentsIn(l.Board.Capacity())/128)
 	if large {
 		need += 4 // for the index, and for a tail that fills meanwhile
-		e.space.Give(&job.Stock)
+		e.space.Give(&job.Hand)
 		e.gathering.Lock()
 		defer e.gathering.Unlock()
 	}
 	job.Patience = policy.NewPatience(need * space.SegmentSize)
 	owed := 0
 	for {
-		err := e.space.Fill(&job.Stock, need)
+		err := e.space.Fill(&job.Hand, need)
 		refused := err != nil && errors.Is(err, fail.ErrNoMemory)
 		if err != nil && (refused || e.space.Spare() < 0) {
-			owed = 1 // each Set helps to build the reserve up again
+			owed = 1 // each Set helps to build the margin up again
 		}
-		if job.Stock.Len() >= need+owed+job.Stock.Borrowed {
+		if job.Hand.Len() >= need+owed+job.Hand.Borrowed {
 			break
 		}
 		if refused {
@@ -111,20 +120,20 @@ func (e *Engine) gather(l *layout, job *shard.Job, need int, restoring bool) err
 		if e.cleanNext(l, job, restoring) {
 			continue
 		}
-		if job.Stock.Len() >= need {
+		if job.Hand.Len() >= need {
 			break
 		}
-		if refused && l.Board.Census().Empty() {
+		if refused && !l.sealAll() {
 			return err
 		}
 		// Unless just the cap is in its way, a Resize or a Trim may be waiting for what it has.
 		if !large || e.space.Spare() != 0 {
-			e.space.Give(&job.Stock)
+			e.space.Give(&job.Hand)
 		}
 		runtime.Gosched() // other Sets have the segments in hand, and are about to queue them
 	}
-	if owed+job.Stock.Borrowed > 0 {
-		e.space.Repay(&job.Stock, need)
+	if owed+job.Hand.Borrowed > 0 {
+		e.space.Repay(&job.Hand, need)
 	}
 	return nil
 }

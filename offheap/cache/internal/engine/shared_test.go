@@ -103,12 +103,12 @@ func handOver() float64 {
 func contendedHold(b *testing.B) float64 {
 	r, began := open(b, 320*miB), time.Now()
 	Parallel(2, func(int) {
-		var stock space.Stock
+		var hand space.Hand
 		for range 500_000 {
-			if err := r.space.Fill(&stock, 1); err != nil {
+			if err := r.space.Fill(&hand, 1); err != nil {
 				b.Error(err)
 			}
-			r.space.Give(&stock)
+			r.space.Give(&hand)
 		}
 	})
 	_, _, locks := r.space.Count()

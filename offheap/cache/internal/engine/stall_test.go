@@ -73,8 +73,8 @@ func TestAShrinkNeverHoldsEveryShard(t *testing.T) {
 func TestCallsGoOnDuringAShrink(t *testing.T) {
 	r := open(t, 20*miB)
 	r.fill(0, 4000, 4000, clock.Never)
-	var stock space.Stock // of the last extent, which the shrink must wait for
-	require.NoError(t, r.space.Fill(&stock, 20))
+	var hand space.Hand // of the last extent, which the shrink must wait for
+	require.NoError(t, r.space.Fill(&hand, 20))
 	wait := start(func() { assert.NoError(t, r.Resize(10*miB)) })
 	Await(t, func() bool { return r.Count().Evictions > 0 })
 	finishes(func() {
@@ -85,7 +85,7 @@ func TestCallsGoOnDuringAShrink(t *testing.T) {
 		assert.Positive(t, r.present(0, 4100))
 	})
 	assert.EqualValues(t, 20*miB, r.Usage().Limit, "the shrink is under way")
-	r.space.Give(&stock)
+	r.space.Give(&hand)
 	wait()
 }
 
@@ -119,14 +119,14 @@ func TestALargeSetKeepsTheRoomThatItMakes(t *testing.T) {
 		assert.LessOrEqual(t, r.space.Spare(), 0)
 	})
 	wait()
-	assert.GreaterOrEqual(t, job.Stock.Len(), need)
-	r.space.Give(&job.Stock)
+	assert.GreaterOrEqual(t, job.Hand.Len(), need)
+	r.space.Give(&job.Hand)
 }
 
 // Trim waits for the segments of a retiring extent, and the Set for those that Trim keeps from it.
 func TestALargeSetThatCannotGetItsRoomLetsAnExtentGo(t *testing.T) {
 	r := open(t, miB)
-	var all space.Stock
+	var all space.Hand
 	require.ErrorIs(t, r.space.Borrow(&all, 1000), space.ErrFull)
 	r.space.Give(&all)
 	r.fill(1, 2, 10, clock.Never) // for the index's page

@@ -27,7 +27,7 @@ func (e *Engine) Trim() {
 			return false
 		}
 		most = held
-		e.retire(e.space.Needless(logs.MoveStock), func() bool { return false })
+		e.retire(e.space.Needless(logs.MoveSegments), func() bool { return false })
 		return true
 	}); {
 	}

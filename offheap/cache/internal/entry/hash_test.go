@@ -28,9 +28,9 @@ func TestAStoredKeyHashesAndComparesTheSameWhereverItIsCut(t *testing.T) {
 	defer sp.Destroy()
 	sp.Extend(segments)
 	sp.SetLimit(segments, 0)
-	var stock space.Stock
-	require.NoError(t, sp.Fill(&stock, segments)) // which chains them by Next, as a log does
-	first := stock.Pop(sp.Memory)
+	var hand space.Hand
+	require.NoError(t, sp.Fill(&hand, segments)) // which chains them by Next, as a log does
+	first := hand.Pop(sp.Memory)
 	text := make([]byte, MaxKey)
 	_, _ = rand.NewChaCha8([32]byte{}).Read(text) // it never fails
 

@@ -54,42 +54,42 @@ func (x *Index) SegmentsToGrow(hash uint64) int {
 }
 
 // Grow makes the first page, or splits hash's.
-func (x *Index) Grow(hash uint64, stock *space.Stock) {
+func (x *Index) Grow(hash uint64, hand *space.Hand) {
 	id := x.pageID(hash)
 	if id == 0 {
-		x.inline[0] = x.newPage(stock, 0)
+		x.inline[0] = x.newPage(hand, 0)
 		return
 	}
 	depth := x.record(id).depth
 	if depth == x.depth() {
-		x.doubleDirectory(stock)
+		x.doubleDirectory(hand)
 	}
 	run := x.run(x.place(hash), depth)
 	for half := range slices.Chunk(run, len(run)/2) {
-		point(half, x.newPage(stock, depth+1))
+		point(half, x.newPage(hand, depth+1))
 		for i := range bucketsPerPage {
 			x.page(half[0]).bucket(i).ghosts = x.page(id).bucket(i).ghosts
 		}
 	}
-	x.dissolve(id, stock)
+	x.dissolve(id, hand)
 }
 
-func (x *Index) own(stock *space.Stock) space.ID {
-	id := stock.Pop(x.space.Memory)
+func (x *Index) own(hand *space.Hand) space.ID {
+	id := hand.Pop(x.space.Memory)
 	x.record(id).Own(space.ForIndex + space.Owner(x.number))
 	return id
 }
 
-func (x *Index) newPage(stock *space.Stock, depth uint8) space.ID {
-	id := x.own(stock)
+func (x *Index) newPage(hand *space.Hand, depth uint8) space.ID {
+	id := x.own(hand)
 	clear(x.page(id).bytes())
 	x.record(id).count, x.record(id).depth = 0, depth
 	return id
 }
 
-func (x *Index) doubleDirectory(stock *space.Stock) {
+func (x *Index) doubleDirectory(hand *space.Hand) {
 	if x.depth() == inlineDepth {
-		x.moveDirectory(x.own(stock))
+		x.moveDirectory(x.own(hand))
 	}
 	x.shape.Add(1)
 	directory := x.directory()
@@ -106,7 +106,7 @@ func (x *Index) moveDirectory(to space.ID) {
 }
 
 // merge joins hash's page and its buddy if they are sparse, and reports whether it did.
-func (x *Index) merge(hash uint64, stock *space.Stock) bool {
+func (x *Index) merge(hash uint64, hand *space.Hand) bool {
 	id := x.pageID(hash)
 	r := x.record(id)
 	if r.depth == 0 {
@@ -119,23 +119,23 @@ func (x *Index) merge(hash uint64, stock *space.Stock) bool {
 	}
 	r.depth--
 	point(run, id)
-	x.dissolve(buddy, stock)
+	x.dissolve(buddy, hand)
 	return true
 }
 
 // dissolve frees a page that has left the directory, and puts its keys where that now says. Slots hold
 // no hashes, so it reads every key.
-func (x *Index) dissolve(id space.ID, stock *space.Stock) {
+func (x *Index) dissolve(id space.ID, hand *space.Hand) {
 	x.each(x.page(id), 0, 1, func(_ Slot, e entry.Entry) bool {
 		x.Home(x.hasher.HashOf(x.space.Memory, &e)).Insert(e.At)
 		return true
 	})
-	stock.Free(x.space.Memory, id)
+	hand.Free(x.space.Memory, id)
 }
 
-// Relocate copies a page or the directory to a segment from the stock, which gets the old one.
-func (x *Index) Relocate(from space.ID, stock *space.Stock) {
-	if to := x.own(stock); from == x.moved {
+// Relocate copies a page or the directory to a segment from the hand, which gets the old one.
+func (x *Index) Relocate(from space.ID, hand *space.Hand) {
+	if to := x.own(hand); from == x.moved {
 		x.moveDirectory(to)
 	} else {
 		copy(x.page(to).bytes(), x.page(from).bytes())
@@ -143,14 +143,14 @@ func (x *Index) Relocate(from space.ID, stock *space.Stock) {
 		directory := x.directory()
 		point(directory[slices.Index(directory, from):][:1<<(x.depth()-x.record(to).depth)], to)
 	}
-	stock.Free(x.space.Memory, from)
+	hand.Free(x.space.Memory, from)
 }
 
-// Free empties the index, and puts its segments in the stock.
-func (x *Index) Free(stock *space.Stock) {
-	x.pages(func(run []space.ID) { stock.Free(x.space.Memory, run[0]) })
+// Free empties the index, and puts its segments in the hand.
+func (x *Index) Free(hand *space.Hand) {
+	x.pages(func(run []space.ID) { hand.Free(x.space.Memory, run[0]) })
 	if x.moved != 0 {
-		stock.Free(x.space.Memory, x.moved)
+		hand.Free(x.space.Memory, x.moved)
 	}
 	x.Forget()
 }

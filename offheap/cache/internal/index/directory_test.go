@@ -20,8 +20,8 @@ func TestADirectoryOutgrowsItsShardAndMoves(t *testing.T) {
 	defer sp.Destroy()
 	sp.Extend(segments)
 	sp.SetLimit(segments, 0)
-	var stock space.Stock
-	require.NoError(t, sp.Fill(&stock, segments))
+	var hand space.Hand
+	require.NoError(t, sp.Fill(&hand, segments))
 	hasher.Mask >>= inlineDepth // so that the first splits separate nothing
 	var x Index
 	x.Init(sp, &hasher, 0, 1)
@@ -44,14 +44,14 @@ func TestADirectoryOutgrowsItsShardAndMoves(t *testing.T) {
 	var id space.ID
 	for i := range keys {
 		if i%perSegment == 0 {
-			id = stock.Pop(sp.Memory)
+			id = hand.Pop(sp.Memory)
 		}
 		d, at := entry.Draft{Key: keyOf(i), Expiry: clock.Never}, id.At(i%perSegment*entry.MaxHeader)
 		d.Encode((*entry.Header)(sp.Bytes(at, entry.MaxHeader)), 0)
 		copy(sp.Bytes(at, d.Size())[d.HeaderLen():], d.Key)
 		hash := hasher.Hash(d.Key)
 		for !x.Home(hash).HasRoom() {
-			x.Grow(hash, &stock)
+			x.Grow(hash, &hand)
 		}
 		x.Home(hash).Insert(at)
 	}
@@ -60,7 +60,7 @@ func TestADirectoryOutgrowsItsShardAndMoves(t *testing.T) {
 	assert.Greater(t, x.depth(), uint8(inlineDepth))
 
 	for id := range check(0) {
-		x.Relocate(id, &stock)
+		x.Relocate(id, &hand)
 		clear(x.page(id).bytes())
 	}
 	assert.NotEqual(t, before, x.moved)
@@ -68,9 +68,9 @@ func TestADirectoryOutgrowsItsShardAndMoves(t *testing.T) {
 
 	for i := range keys - 10 {
 		home, slot := find(i)
-		x.Remove(home, slot, &stock)
+		x.Remove(home, slot, &hand)
 	}
 	assert.Less(t, len(check(keys-10)), pages/2)
-	x.Free(&stock)
-	assert.Equal(t, segments-keys/perSegment, stock.Len())
+	x.Free(&hand)
+	assert.Equal(t, segments-keys/perSegment, hand.Len())
 }

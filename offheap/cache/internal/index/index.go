@@ -152,11 +152,11 @@ func (h Home) SlotOf(at space.Location) Slot {
 	panic("cache: a live entry is not in the index; something has overwritten the cache's memory")
 }
 
-// Remove takes a key out. Other slots may move, and pages may go to the stock.
-func (x *Index) Remove(h Home, slot Slot, stock *space.Stock) {
+// Remove takes a key out. Other slots may move, and pages may go to the hand.
+func (x *Index) Remove(h Home, slot Slot, hand *space.Hand) {
 	h.page.remove(slot, x)
 	if h.record.count--; h.record.count <= mergeAt*2/3 {
-		for x.merge(h.hash, stock) {
+		for x.merge(h.hash, hand) {
 		}
 	}
 }

@@ -19,7 +19,7 @@ func (l *Logs) roomAtTail(q policy.Queue) int {
 	return 0
 }
 
-// SegmentsFor is how many segments an entry takes from the stock when it is appended.
+// SegmentsFor is how many segments an entry takes from the hand when it is appended.
 func (l *Logs) SegmentsFor(q policy.Queue, size int) int {
 	return (max(size-l.roomAtTail(q), 0) + space.SegmentSize - 1) / space.SegmentSize
 }
@@ -32,10 +32,10 @@ func (l *Logs) PrefetchTail(size int) {
 }
 
 // Append writes a new entry. It changes nothing that a reader can reach.
-func (l *Logs) Append(q policy.Queue, d *entry.Draft, reads uint8, stock *space.Stock) space.Location {
+func (l *Logs) Append(q policy.Queue, d *entry.Draft, reads uint8, hand *space.Hand) space.Location {
 	length, size := d.HeaderLen(), d.Size()
 	var w writer
-	l.start(&w, q, size, d.Expiry, stock)
+	l.start(&w, q, size, d.Expiry, hand)
 	if w.at.Offset()+size <= space.SegmentSize {
 		b := l.space.Bytes(w.at, max(size, entry.MaxHeader))
 		d.Encode((*entry.Header)(b), reads)
@@ -46,15 +46,15 @@ func (l *Logs) Append(q policy.Queue, d *entry.Draft, reads uint8, stock *space.
 	} else {
 		var h entry.Header
 		d.Encode(&h, reads)
-		l.write(&w, h[:length], stock)
-		l.write(&w, d.Key, stock)
-		l.write(&w, d.Value, stock)
+		l.write(&w, h[:length], hand)
+		l.write(&w, d.Key, hand)
+		l.write(&w, d.Value, hand)
 	}
 	l.hint, l.last = w.tail.end, q
 	return w.at
 }
 
-// A writer appends one entry, taking segments from a stock as it goes.
+// A writer appends one entry, taking segments from a hand as it goes.
 type writer struct {
 	at    space.Location
 	size  int
@@ -62,9 +62,9 @@ type writer struct {
 	queue policy.Queue
 }
 
-func (l *Logs) start(w *writer, q policy.Queue, size int, expiry clock.Instant, stock *space.Stock) {
+func (l *Logs) start(w *writer, q policy.Queue, size int, expiry clock.Instant, hand *space.Hand) {
 	if l.roomAtTail(q) == 0 {
-		l.openTail(q, stock)
+		l.openTail(q, hand)
 	}
 	r := l.record(l.tails[q])
 	r.weight += uint32(size)
@@ -72,10 +72,10 @@ func (l *Logs) start(w *writer, q policy.Queue, size int, expiry clock.Instant, 
 	w.at, w.size, w.tail, w.queue = l.tails[q].At(int(r.end)), size, r, q
 }
 
-func (l *Logs) write(w *writer, b []byte, stock *space.Stock) {
+func (l *Logs) write(w *writer, b []byte, hand *space.Hand) {
 	for len(b) > 0 {
 		if w.tail.end == space.SegmentSize {
-			w.tail = l.openTail(w.queue, stock)
+			w.tail = l.openTail(w.queue, hand)
 			w.tail.weight = uint32(w.size)
 			w.tail.setCarry(w.at)
 		}
@@ -90,11 +90,11 @@ func (l *Logs) write(w *writer, b []byte, stock *space.Stock) {
 	}
 }
 
-func (l *Logs) openTail(q policy.Queue, stock *space.Stock) *record {
-	id := stock.Pop(l.space.Memory)
+func (l *Logs) openTail(q policy.Queue, hand *space.Hand) *record {
+	id := hand.Pop(l.space.Memory)
 	if l.tails[q] != 0 {
 		l.record(l.tails[q]).Next = id
-		l.seal(q, stock)
+		l.seal(q, hand)
 	}
 	l.tails[q] = id
 	r := l.record(id)
@@ -115,22 +115,22 @@ const (
 	Gap     Remains = false
 )
 
-// Kill marks an entry dead. Segments that it leaves empty go to the stock.
-func (l *Logs) Kill(e *entry.Entry, leave Remains, stock *space.Stock) {
+// Kill marks an entry dead. Segments that it leaves empty go to the hand.
+func (l *Logs) Kill(e *entry.Entry, leave Remains, hand *space.Hand) {
 	e.Kill()
 	if e.Whole() {
-		l.vacate(e, e.At.Segment(), e.Size(), leave, stock)
+		l.vacate(e, e.At.Segment(), e.Size(), leave, hand)
 		return
 	}
 	for r := e.Pieces(l.space.Memory); r.Left > 0; {
 		n := len(r.Next())
-		l.vacate(e, r.ID, n, leave, stock)
+		l.vacate(e, r.ID, n, leave, hand)
 	}
 }
 
 // vacate accounts for n bytes of an entry that have left one segment. That may free the segment, so the
 // entry's header may be gone afterwards.
-func (l *Logs) vacate(e *entry.Entry, id space.ID, n int, leave Remains, stock *space.Stock) {
+func (l *Logs) vacate(e *entry.Entry, id space.ID, n int, leave Remains, hand *space.Hand) {
 	r := l.record(id)
 	if id != e.At.Segment() {
 		r.setCarry(0)
@@ -144,24 +144,24 @@ func (l *Logs) vacate(e *entry.Entry, id space.ID, n int, leave Remains, stock *
 	case r.state != sealed:
 	case r.live == 0:
 		l.Claim(id)
-		l.Release(id, stock)
+		l.Release(id, hand)
 	case leave == Garbage && grades*uint64(r.garbage) >= uint64(r.grade+1)*(uint64(r.garbage)+uint64(r.weight)):
 		l.hasten(id, r.gradeNow(), r.sweepAt)
 	}
 }
 
-// MoveStock is how many segments a move of any length needs in hand, if it may use those that it
+// MoveSegments is how many segments a move of any length needs in hand, if it may use those that it
 // empties: it frees them as it goes, except the first, the last and the claimed one.
-const MoveStock = 4
+const MoveSegments = 4
 
 // Move copies an entry of `from` to the end of one of l's logs, and kills the original. It takes
-// segments from the stock, and puts those that it empties in freed, which may be the same.
-func (l *Logs) Move(from *Logs, e *entry.Entry, q policy.Queue, leave Remains, stock, freed *space.Stock) space.Location {
+// segments from the hand, and puts those that it empties in freed, which may be the same.
+func (l *Logs) Move(from *Logs, e *entry.Entry, q policy.Queue, leave Remains, hand, freed *space.Hand) space.Location {
 	var w writer
-	l.start(&w, q, e.Size(), e.Expiry(), stock)
+	l.start(&w, q, e.Size(), e.Expiry(), hand)
 	for r := e.Pieces(l.space.Memory); r.Left > 0; {
 		piece := r.Next()
-		l.write(&w, piece, stock)
+		l.write(&w, piece, hand)
 		if len(piece)+r.Left == e.Size() { // the first piece
 			e.Kill()
 		}

@@ -17,13 +17,13 @@ func TestTheHeapsRootIsTheFirstDue(t *testing.T) {
 	defer sp.Destroy()
 	sp.Extend(segments)
 	sp.SetLimit(segments, 0)
-	var stock space.Stock
-	require.NoError(t, sp.Fill(&stock, segments))
+	var hand space.Hand
+	require.NoError(t, sp.Fill(&hand, segments))
 	var l Logs
 	l.Init(sp, NewBoard(1, 1<<20), 0)
 	var ids []space.ID
-	for stock.Len() > 0 {
-		ids = append(ids, stock.Pop(sp.Memory))
+	for hand.Len() > 0 {
+		ids = append(ids, hand.Pop(sp.Memory))
 		l.record(ids[len(ids)-1]).sweepAt = clock.Never
 	}
 

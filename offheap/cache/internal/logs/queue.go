@@ -54,19 +54,19 @@ func (l *Logs) setOldest(q policy.Queue, id space.ID) {
 }
 
 // seal closes a log's open segment.
-func (l *Logs) seal(q policy.Queue, stock *space.Stock) {
+func (l *Logs) seal(q policy.Queue, hand *space.Hand) {
 	id := l.tails[q]
 	l.tails[q] = 0
 	l.record(id).state = claimed
 	l.enqueue(id, q)
-	l.Release(id, stock)
+	l.Release(id, hand)
 }
 
 // Seal closes the open segments.
-func (l *Logs) Seal(stock *space.Stock) {
+func (l *Logs) Seal(hand *space.Hand) {
 	for q, id := range l.tails {
 		if id != 0 {
-			l.seal(policy.Queue(q), stock)
+			l.seal(policy.Queue(q), hand)
 		}
 	}
 }
@@ -86,12 +86,12 @@ func (l *Logs) Claim(id space.ID) {
 	r.state = claimed
 }
 
-// Release ends a claim. If nothing in the segment lives, it goes to the stock.
-func (l *Logs) Release(id space.ID, stock *space.Stock) {
+// Release ends a claim. If nothing in the segment lives, it goes to the hand.
+func (l *Logs) Release(id space.ID, hand *space.Hand) {
 	r := l.record(id)
 	if r.live == 0 {
 		l.dequeue(id)
-		stock.Free(l.space.Memory, id)
+		hand.Free(l.space.Memory, id)
 		return
 	}
 	if r.state, r.grade = sealed, r.gradeNow(); r.due() != none {
@@ -100,11 +100,11 @@ func (l *Logs) Release(id space.ID, stock *space.Stock) {
 }
 
 // Requeue sends the segments of an entry to the end of the main queue as they are.
-func (l *Logs) Requeue(e *entry.Entry, stock *space.Stock) {
+func (l *Logs) Requeue(e *entry.Entry, hand *space.Hand) {
 	for r := e.Pieces(l.space.Memory); r.Left > 0; {
 		r.Next()
 		if !l.Sealed(r.ID) {
-			l.seal(l.Queue(r.ID), stock)
+			l.seal(l.Queue(r.ID), hand)
 		}
 		l.dequeue(r.ID)
 		l.enqueue(r.ID, policy.Main)

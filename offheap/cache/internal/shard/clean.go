@@ -9,7 +9,7 @@ import (
 
 // A Job is one call's making of room.
 type Job struct {
-	Stock    space.Stock // gets the segments that are emptied
+	Hand     space.Hand // gets the segments that are emptied
 	Patience policy.Patience
 	Home     *Shard // the one whose lock is worth waiting for, or nil if all are
 }
@@ -92,13 +92,13 @@ const cleanBatch = 32
 
 // A cleaning is the treatment of one segment.
 type cleaning struct {
-	how          treatment
-	queue        policy.Queue
-	epoch        policy.Epoch
-	temper       policy.Temper
-	leave        logs.Remains
-	stock, freed *space.Stock
-	kept         int // about the bytes that it moved
+	how         treatment
+	queue       policy.Queue
+	epoch       policy.Epoch
+	temper      policy.Temper
+	leave       logs.Remains
+	hand, freed *space.Hand
+	kept        int // about the bytes that it moved
 }
 
 // clean treats a segment, and reports whether that emptied it.
@@ -106,8 +106,8 @@ func (s *Shard) clean(id space.ID, how treatment, job *Job) (emptied bool) {
 	m := s.space.Memory
 	prefetch.Lines(m.Start(id), 16) // the hardware takes it from there
 	s.logs.Claim(id)
-	var aside space.Stock
-	c := cleaning{how, s.logs.Queue(id), s.logs.Epoch(id), job.Patience.ToEvict(), logs.Garbage, &job.Stock, &job.Stock, 0}
+	var aside space.Hand
+	c := cleaning{how, s.logs.Queue(id), s.logs.Epoch(id), job.Patience.ToEvict(), logs.Garbage, &job.Hand, &job.Hand, 0}
 	switch {
 	case how == evacuate:
 		c.freed = &aside
@@ -194,13 +194,13 @@ func (s *Shard) treat(f *found, c *cleaning) {
 // move does nothing, and returns false, if segments are short.
 func (s *Shard) move(f *found, q policy.Queue, c *cleaning) bool {
 	need := s.logs.SegmentsFor(q, f.Size())
-	if c.freed == c.stock {
-		need = min(need, logs.MoveStock)
+	if c.freed == c.hand {
+		need = min(need, logs.MoveSegments)
 	}
-	if s.space.Borrow(c.stock, need) != nil {
+	if s.space.Borrow(c.hand, need) != nil {
 		return false
 	}
-	f.slot.Point(s.logs.Move(&s.logs, &f.Entry, q, c.leave, c.stock, c.freed))
+	f.slot.Point(s.logs.Move(&s.logs, &f.Entry, q, c.leave, c.hand, c.freed))
 	c.kept += f.Size()
 	return true
 }

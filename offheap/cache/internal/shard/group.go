@@ -72,13 +72,13 @@ func (g *Group) Clear(andClose bool, release func()) {
 // g afterwards go on to them.
 func (g *Group) Bequeath(heirs *Group) {
 	g.Exclusively(func() {
-		var stock space.Stock
+		var hand space.Hand
 		first := &heirs.Shards[0]
 		for i := range g.Shards {
 			s := &g.Shards[i]
 			s.seq.Begin() // and never End, which sends lookups to the lock
-			s.logs.Seal(&stock)
-			s.index.Free(&stock)
+			s.logs.Seal(&hand)
+			s.index.Free(&hand)
 			s.heirs = heirs
 			first.sets += s.sets
 			first.evictions += s.evictions
@@ -99,14 +99,14 @@ func (g *Group) Bequeath(heirs *Group) {
 					s.logs.Claim(id)
 					for e := range s.logs.All(id) {
 						hash := s.hasher.HashOf(s.space.Memory, e)
-						heirs.Of(hash).adopt(s, hash, e, &stock)
+						heirs.Of(hash).adopt(s, hash, e, &hand)
 					}
-					s.logs.Release(id, &stock)
+					s.logs.Release(id, &hand)
 					return true
 				})
 			}
 		}
-		first.space.Give(&stock)
+		first.space.Give(&hand)
 	})
 }
 

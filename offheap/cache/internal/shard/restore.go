@@ -14,15 +14,15 @@ import (
 func (s *Shard) Presize(hash uint64, entries float64) uint64 {
 	s = s.lock(hash)
 	defer s.mu.Unlock()
-	var stock space.Stock
-	defer s.space.Give(&stock)
+	var hand space.Hand
+	defer s.space.Give(&hand)
 	for {
 		first, last := s.index.Range(hash)
 		n := s.index.SegmentsToGrow(hash)
-		if entries*float64(last-first)/(1<<64) <= index.SplitAt || n == 0 || s.closed || !s.fill(&stock, n) {
+		if entries*float64(last-first)/(1<<64) <= index.SplitAt || n == 0 || s.closed || !s.fill(&hand, n) {
 			return last
 		}
-		s.makeSlot(hash, n, &stock)
+		s.makeSlot(hash, n, &hand)
 	}
 }
 
@@ -46,13 +46,13 @@ func (s *Shard) SetAll(writes []*Write, maxValue int) (done, stored int) {
 	if s.heirs != nil || s.closed {
 		return 0, 0
 	}
-	var stock space.Stock
-	defer s.space.Give(&stock)
+	var hand space.Hand
+	defer s.space.Give(&hand)
 	for _, w := range writes {
 		if len(w.Value) > maxValue {
 			break
 		}
-		outcome := s.set(w, &stock)
+		outcome := s.set(w, &hand)
 		if outcome > 0 {
 			break
 		}

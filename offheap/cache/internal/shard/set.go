@@ -29,7 +29,7 @@ const (
 )
 
 // An Outcome is what became of a Write. Unless it was stored, no entry has changed.
-// One above 0 is the number of segments that it needs in stock, and could not get.
+// One above 0 is the number of segments that it needs in hand, and could not get.
 type Outcome int
 
 // The other outcomes.
@@ -40,20 +40,20 @@ const (
 )
 
 // Set stores an entry without evicting, unless the watch, which may be nil, has seen a change. It takes
-// segments from the stock first. Without a stock it keeps none in hand.
-func (s *Shard) Set(w *Write, unless *Watch, stock *space.Stock) (outcome Outcome) {
+// segments from the hand first. Given none, it frees what is left over.
+func (s *Shard) Set(w *Write, unless *Watch, hand *space.Hand) (outcome Outcome) {
 	if s.mu.Lock(); s.heirs != nil { // lock, inlined
 		s.mu.Unlock()
 		s = s.lock(w.Hash)
 	}
-	var own space.Stock
+	var own space.Hand
 	switch {
 	case s.closed:
 		outcome = Closed
 	case unless != nil && unless.Changed():
 		outcome = Declined
-	case stock != nil:
-		outcome = s.set(w, stock)
+	case hand != nil:
+		outcome = s.set(w, hand)
 	default:
 		outcome = s.set(w, &own)
 		s.space.Give(&own)
@@ -67,27 +67,27 @@ func (s *Shard) Set(w *Write, unless *Watch, stock *space.Stock) (outcome Outcom
 	return outcome
 }
 
-// fill reports whether the stock has, or could get, n segments. The caller finds out why not.
-func (s *Shard) fill(stock *space.Stock, n int) bool {
-	return n <= stock.Len() || n-stock.Len() <= s.space.Spare() && s.space.Fill(stock, n) == nil
+// fill reports whether the hand has, or could get, n segments. The caller finds out why not.
+func (s *Shard) fill(hand *space.Hand, n int) bool {
+	return n <= hand.Len() || n-hand.Len() <= s.space.Spare() && s.space.Fill(hand, n) == nil
 }
 
-func (s *Shard) set(w *Write, stock *space.Stock) Outcome {
+func (s *Shard) set(w *Write, hand *space.Hand) Outcome {
 	if !s.rewriting {
 		s.logs.PrefetchTail(len(w.Value))
 	}
 	s.rewriting = false
 	var old found
 	if old.slot = s.index.Find(s.space.Memory, seqlock.Locked, w.Hash, w.Key, &old.Entry); old.slot.Found() {
-		return s.replace(w, &old, stock)
+		return s.replace(w, &old, hand)
 	}
 	home := s.index.Home(w.Hash)
 	for ; !home.HasRoom(); home = s.index.Home(w.Hash) {
 		n := s.index.SegmentsToGrow(w.Hash)
-		if !s.fill(stock, n) {
+		if !s.fill(hand, n) {
 			return Outcome(n)
 		}
-		s.makeSlot(w.Hash, n, stock)
+		s.makeSlot(w.Hash, n, hand)
 	}
 
 	size, q, reads := w.Size(), policy.Restored(w.Reads), w.Reads
@@ -95,10 +95,10 @@ func (s *Shard) set(w *Write, stock *space.Stock) Outcome {
 		q, reads = s.judge.Admit(home.Ghosts(), w.Hash)
 	}
 	n := s.logs.SegmentsFor(q, size)
-	if n > 0 && !s.fill(stock, n) {
+	if n > 0 && !s.fill(hand, n) {
 		return Outcome(n)
 	}
-	at := s.logs.Append(q, &w.Draft, reads, stock)
+	at := s.logs.Append(q, &w.Draft, reads, hand)
 	s.seq.Begin()
 	s.link(home, at, size)
 	s.seq.End()
@@ -113,7 +113,7 @@ func (s *Shard) confer() {
 	s.judge.Confer(&s.board.Policy, s.board.Census(), s.bytes/int64(max(s.entries, 1)))
 }
 
-func (s *Shard) replace(w *Write, old *found, stock *space.Stock) Outcome {
+func (s *Shard) replace(w *Write, old *found, hand *space.Hand) Outcome {
 	if w.Mode == Restore && !old.Expired() {
 		return Declined
 	}
@@ -131,26 +131,26 @@ func (s *Shard) replace(w *Write, old *found, stock *space.Stock) Outcome {
 	}
 
 	q := s.logs.Queue(old.At.Segment())
-	if n := s.logs.SegmentsFor(q, size); !s.fill(stock, n) {
+	if n := s.logs.SegmentsFor(q, size); !s.fill(hand, n) {
 		return Outcome(n)
 	}
-	at := s.logs.Append(q, &w.Draft, reads, stock) // readers go on finding the old value meanwhile
+	at := s.logs.Append(q, &w.Draft, reads, hand) // readers go on finding the old value meanwhile
 	s.seq.Begin()
 	old.slot.Point(at)
-	s.logs.Kill(&old.Entry, logs.Garbage, stock)
+	s.logs.Kill(&old.Entry, logs.Garbage, hand)
 	s.seq.End()
 	s.bytes += int64(size - old.Size())
 	return Stored
 }
 
 // makeSlot grows the index by the n segments that it asked for, or evicts if it asked for none.
-func (s *Shard) makeSlot(hash uint64, n int, stock *space.Stock) {
+func (s *Shard) makeSlot(hash uint64, n int, hand *space.Hand) {
 	s.seq.Begin()
 	defer s.seq.End()
 	if n > 0 {
-		s.index.Grow(hash, stock)
+		s.index.Grow(hash, hand)
 	} else {
-		s.evictForSlot(hash, stock)
+		s.evictForSlot(hash, hand)
 	}
 }
 
@@ -158,13 +158,13 @@ func (s *Shard) makeSlot(hash uint64, n int, stock *space.Stock) {
 // 99 times in 100.
 const slotSample = 36
 
-// evictForSlot frees a slot in a page that cannot split. Of a few entries under a hand that goes round, it
+// evictForSlot frees a slot in a page that cannot split. Of a few entries under a cursor that goes round, it
 // takes one that has expired, or else the least read. If all were read, they age.
-func (s *Shard) evictForSlot(hash uint64, freed *space.Stock) {
+func (s *Shard) evictForSlot(hash uint64, freed *space.Hand) {
 	var sample [slotSample]found
 	n, victim := 0, &sample[0]
-	s.hand += 0x9e3779b9 // the low half of a hash picks the bucket
-	s.index.Sample(hash, s.hand, func(slot index.Slot, e entry.Entry) bool {
+	s.cursor += 0x9e3779b9 // the low half of a hash picks the bucket
+	s.index.Sample(hash, s.cursor, func(slot index.Slot, e entry.Entry) bool {
 		sample[n] = found{Entry: e, slot: slot}
 		expired := e.Expired()
 		if expired || e.Reads() < victim.Reads() {

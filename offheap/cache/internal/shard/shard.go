@@ -32,7 +32,7 @@ type Shard struct {
 	judge                  policy.Judge
 	evictions, expirations int64
 	watches                map[uint64]*Watch
-	hand                   uint64 // see evictForSlot
+	cursor                 uint64 // see evictForSlot
 	_                      [64]byte
 
 	// These seldom change.
@@ -81,16 +81,16 @@ func (s *Shard) findLive(hash uint64, key []byte, f *found) bool {
 	return false
 }
 
-// drop is remove for a caller that has no stock, and has not called Begin.
+// drop is remove for a caller that has no hand, and has not called Begin.
 func (s *Shard) drop(f *found) {
-	var freed space.Stock
+	var freed space.Hand
 	s.seq.Begin()
 	s.remove(f, s.index.Home(f.hash), logs.Garbage, &freed)
 	s.seq.End()
 	s.space.Give(&freed)
 }
 
-func (s *Shard) remove(f *found, home index.Home, leave logs.Remains, freed *space.Stock) {
+func (s *Shard) remove(f *found, home index.Home, leave logs.Remains, freed *space.Hand) {
 	s.index.Remove(home, f.slot, freed)
 	s.entries--
 	s.bytes -= int64(f.Size())

@@ -28,7 +28,7 @@ func open(t *testing.T) rig {
 	sp, hasher := Must(space.New()), entry.NewHasher()
 	t.Cleanup(sp.Destroy)
 	sp.Extend(segments)
-	sp.SetLimit(segments, logs.MoveStock)
+	sp.SetLimit(segments, logs.MoveSegments)
 	g := NewGroup(sp, &hasher, 1, segments*space.SegmentCost)
 	r := rig{&g.Shards[0], g}
 	for i := range 100 {
@@ -78,8 +78,8 @@ var changes = map[string]struct {
 	"a page's move": {func(r rig) { r.evacuate(space.ForIndex) }, false},
 	"a split": {func(r rig) {
 		r.tidy(func(job *Job) {
-			r.fill(&job.Stock, 2)
-			r.makeSlot(0, 2, &job.Stock)
+			r.fill(&job.Hand, 2)
+			r.makeSlot(0, 2, &job.Hand)
 		})
 	}, false},
 	"Clear":      {func(r rig) { r.group.Clear(false, r.space.Clear) }, true},

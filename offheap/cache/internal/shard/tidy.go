@@ -15,7 +15,7 @@ func (s *Shard) tidy(f func(job *Job)) {
 	defer s.mu.Unlock()
 	var job Job
 	f(&job)
-	s.space.Give(&job.Stock)
+	s.space.Give(&job.Hand)
 }
 
 // Evacuate moves what is in a segment elsewhere. It returns false if there is no room to.
@@ -26,9 +26,9 @@ func (s *Shard) Evacuate(id space.ID) (ok bool) {
 			ok = s.clean(id, evacuate, job)
 		case !s.owns(id, space.ForIndex):
 			ok = true
-		case s.space.Borrow(&job.Stock, 1) == nil:
+		case s.space.Borrow(&job.Hand, 1) == nil:
 			s.seq.Begin()
-			s.index.Relocate(id, &job.Stock)
+			s.index.Relocate(id, &job.Hand)
 			s.seq.End()
 			ok = true
 		}
@@ -70,35 +70,35 @@ func (s *Shard) EvictLonger(id space.ID, limit int) {
 }
 
 // Seal queues the open segments, so that they can be evicted.
-func (s *Shard) Seal() { s.tidy(func(job *Job) { s.logs.Seal(&job.Stock) }) }
+func (s *Shard) Seal() { s.tidy(func(job *Job) { s.logs.Seal(&job.Hand) }) }
 
 // FreeIfEmpty gives up the segments that a shard without entries still has.
 func (s *Shard) FreeIfEmpty() {
 	s.tidy(func(job *Job) {
 		if s.entries == 0 {
 			s.seq.Begin()
-			s.logs.Seal(&job.Stock)
-			s.index.Free(&job.Stock)
+			s.logs.Seal(&job.Hand)
+			s.index.Free(&job.Hand)
 			s.seq.End()
 		}
 	})
 }
 
 // adopt moves in an entry of an old shard, or evicts it if there is no room.
-func (s *Shard) adopt(from *Shard, hash uint64, e *entry.Entry, stock *space.Stock) {
+func (s *Shard) adopt(from *Shard, hash uint64, e *entry.Entry, hand *space.Hand) {
 	q, room := from.logs.Queue(e.At.Segment()), true
 	for room && !s.index.Home(hash).HasRoom() {
 		n := s.index.SegmentsToGrow(hash)
-		if room = s.space.Borrow(stock, n) == nil; room {
-			s.makeSlot(hash, n, stock)
+		if room = s.space.Borrow(hand, n) == nil; room {
+			s.makeSlot(hash, n, hand)
 		}
 	}
 	n := s.logs.SegmentsFor(q, e.Size())
-	if !room || s.space.Borrow(stock, min(n, logs.MoveStock)) != nil {
-		from.logs.Kill(e, logs.Gap, stock)
+	if !room || s.space.Borrow(hand, min(n, logs.MoveSegments)) != nil {
+		from.logs.Kill(e, logs.Gap, hand)
 		s.evictions++
 		s.changed(hash)
 		return
 	}
-	s.link(s.index.Home(hash), s.logs.Move(&from.logs, e, q, logs.Gap, stock, stock), e.Size())
+	s.link(s.index.Home(hash), s.logs.Move(&from.logs, e, q, logs.Gap, hand, hand), e.Size())
 }

@@ -7,7 +7,7 @@ func (sp *Space) Check(owned map[ID]Owner) error {
 	held, free := 0, 0
 	for number, x := range sp.extents {
 		held, free = held+int(x.segments), free+x.freeCount()
-		if x.retiring || x.freeCount() > 0 && !x.stocked {
+		if x.retiring || x.freeCount() > 0 && !x.offered {
 			return fmt.Errorf("extent %d is %+v", number, x)
 		}
 		for id := range sp.SegmentsOf(number) {

@@ -9,7 +9,7 @@ import (
 // What Resize, Trim and Clear do with extents. They run one at a time.
 
 // Extend makes the tables long enough for a limit. It replaces Memory, so the caller holds every
-// shard's lock, and no stock is in anyone's hand.
+// shard's lock, and no hand is in anyone's hand.
 func (sp *Space) Extend(limit int) {
 	sp.lock()
 	defer sp.unlock()
@@ -27,10 +27,10 @@ func (sp *Space) Extend(limit int) {
 }
 
 // SetLimit sets how many segments may be used, and how many of those only by cleaning.
-func (sp *Space) SetLimit(limit, reserve int) {
+func (sp *Space) SetLimit(limit, margin int) {
 	sp.lock()
 	defer sp.unlock()
-	sp.limit, sp.reserve = limit, reserve
+	sp.limit, sp.margin = limit, margin
 }
 
 // Surplus returns the extents that do not fit a limit, last first, and how many segments the others have.
@@ -113,7 +113,7 @@ func (sp *Space) Clear() {
 	sp.lock()
 	defer sp.unlock()
 	clear(sp.extents)
-	sp.stocked, sp.unused, sp.held, sp.used, sp.free = nil, 1, 0, 0, 0
+	sp.offered, sp.unused, sp.held, sp.used, sp.free = nil, 1, 0, 0, 0
 }
 
 // Destroy follows Clear. Only Shared may be called afterwards.

@@ -56,7 +56,7 @@ func (o Owner) Shard() int { return int(uint8(o)) }
 // Record is how each segment's record starts. Its owner lays out the rest.
 type Record struct {
 	owner atomic.Uint32 // changes only under the lock of the shard that it names, before or after
-	Next  ID            // in a stock, the next segment; in a log, where the last entry continues
+	Next  ID            // in a hand, the next segment; in a log, where the last entry continues
 }
 
 // Own says whose the segment is from now on.

@@ -27,7 +27,7 @@ type extent struct {
 	free     [segmentsPerExtent / 64]uint64 // a bit for each segment
 	segments uint8                          // 0 if its number is unused
 	ready    bool                           // the system has given it
-	stocked  bool                           // it is in Space.stocked
+	offered  bool                           // it is in Space.offered
 	retiring bool                           // it is being emptied, so its free segments are not handed out
 }
 
@@ -44,17 +44,17 @@ type Space struct {
 
 	_ [128]byte // every lookup reads the above, so they stay off the lock's cache line
 
-	spare atomic.Int64 // limit - used - reserve
+	spare atomic.Int64 // limit - used - margin
 
 	mu      sync.Mutex
 	store   core.Store
 	extents []extent
-	stocked []int32 // extents that may have a free segment
+	offered []int32 // extents that may have a free segment
 	unused  int     // no extent below this number is unused
 
 	held, used, free int
 	limit            int
-	reserve          int  // segments that only cleaning may take: it writes before it frees
+	margin           int  // segments that only cleaning may take: it writes before it frees
 	coming           int  // extents that the system has been asked for
 	refused          bool // the system refused the last one
 	locks            int64
@@ -72,53 +72,53 @@ func (sp *Space) lock() {
 }
 
 func (sp *Space) unlock() {
-	sp.spare.Store(int64(sp.limit - sp.used - sp.reserve))
+	sp.spare.Store(int64(sp.limit - sp.used - sp.margin))
 	sp.mu.Unlock()
 }
 
 // Shared is Memory for a reader that holds no lock.
 func (sp *Space) Shared() Memory { return *sp.shared.Load() }
 
-// Spare is how many more segments Sets may take. Below 0, the cache is over its limit or its reserve
+// Spare is how many more segments Sets may take. Below 0, the cache is over its limit or its margin
 // is short.
 func (sp *Space) Spare() int { return int(sp.spare.Load()) }
 
-// Fill tops a stock up to n segments for a Set, or as far as it can.
-func (sp *Space) Fill(stock *Stock, n int) error {
+// Fill tops a hand up to n segments for a Set, or as far as it can.
+func (sp *Space) Fill(hand *Hand, n int) error {
 	switch {
-	case stock.n >= n:
+	case hand.n >= n:
 		return nil
 	case sp.Spare() <= 0:
 		return ErrFull
 	}
-	return sp.take(stock, n, false)
+	return sp.take(hand, n, false)
 }
 
-// Borrow is Fill for cleaning, which may use the reserve.
-func (sp *Space) Borrow(stock *Stock, n int) error {
-	had := stock.n
+// Borrow is Fill for cleaning, which may use the margin.
+func (sp *Space) Borrow(hand *Hand, n int) error {
+	had := hand.n
 	if had >= n {
 		return nil
 	}
-	err := sp.take(stock, n, true)
-	stock.Borrowed += stock.n - had
+	err := sp.take(hand, n, true)
+	hand.Borrowed += hand.n - had
 	return err
 }
 
-func (sp *Space) take(stock *Stock, n int, fromReserve bool) (err error) {
+func (sp *Space) take(hand *Hand, n int, fromMargin bool) (err error) {
 	sp.lock()
 	defer sp.unlock()
-	for stock.n < n && err == nil {
-		// The reserve is only a count, until the system shows that it would not make it good.
+	for hand.n < n && err == nil {
+		// The margin is only a count, until the system shows that it would not make it good.
 		kept := 0
-		if sp.refused && !fromReserve {
-			kept = min(sp.reserve, sp.held/8)
+		if sp.refused && !fromMargin {
+			kept = min(sp.margin, sp.held/8)
 		}
 		switch {
-		case !fromReserve && sp.used+sp.reserve >= sp.limit:
+		case !fromMargin && sp.used+sp.margin >= sp.limit:
 			err = ErrFull
 		case sp.free > kept:
-			stock.push(sp.Memory, sp.pop())
+			hand.push(sp.Memory, sp.pop())
 		default:
 			err = sp.grow()
 		}
@@ -128,7 +128,7 @@ func (sp *Space) take(stock *Stock, n int, fromReserve bool) (err error) {
 
 func (sp *Space) pop() ID {
 	for {
-		number := int(sp.stocked[len(sp.stocked)-1])
+		number := int(sp.offered[len(sp.offered)-1])
 		x := &sp.extents[number]
 		for i, word := range x.free {
 			if word != 0 && !x.retiring {
@@ -138,25 +138,25 @@ func (sp *Space) pop() ID {
 				return ID(number*segmentsPerExtent + i*64 + bits.TrailingZeros64(word))
 			}
 		}
-		x.stocked, sp.stocked = false, sp.stocked[:len(sp.stocked)-1]
+		x.offered, sp.offered = false, sp.offered[:len(sp.offered)-1]
 	}
 }
 
-// Give frees all that is left of a stock.
-func (sp *Space) Give(stock *Stock) {
-	if stock.n > 0 {
-		sp.Repay(stock, 0)
+// Give frees all that is left of a hand.
+func (sp *Space) Give(hand *Hand) {
+	if hand.n > 0 {
+		sp.Repay(hand, 0)
 	}
-	stock.Borrowed = 0
+	hand.Borrowed = 0
 }
 
-// Repay frees all of a stock but keep segments.
-func (sp *Space) Repay(stock *Stock, keep int) {
+// Repay frees all of a hand but keep segments.
+func (sp *Space) Repay(hand *Hand, keep int) {
 	sp.lock()
 	defer sp.unlock()
-	for stock.Borrowed = 0; stock.n > keep; {
+	for hand.Borrowed = 0; hand.n > keep; {
 		sp.used--
-		sp.markFree(stock.Pop(sp.Memory))
+		sp.markFree(hand.Pop(sp.Memory))
 	}
 }
 
@@ -171,8 +171,8 @@ func (sp *Space) markFree(id ID) {
 // offer makes n more free segments of an extent available.
 func (sp *Space) offer(number, n int) {
 	sp.free += n
-	if x := &sp.extents[number]; !x.stocked {
-		x.stocked, sp.stocked = true, append(sp.stocked, int32(number))
+	if x := &sp.extents[number]; !x.offered {
+		x.offered, sp.offered = true, append(sp.offered, int32(number))
 	}
 }
 
@@ -220,7 +220,7 @@ func (sp *Space) grow() error {
 func (sp *Space) forget(number int) {
 	x := &sp.extents[number]
 	sp.held -= int(x.segments)
-	*x = extent{stocked: x.stocked}
+	*x = extent{offered: x.offered}
 	sp.unused = min(sp.unused, number)
 }
 

@@ -11,10 +11,10 @@ import (
 )
 
 // open's Space must have all its segments back when the test ends.
-func open(t *testing.T, limit, reserve int) *Space {
+func open(t *testing.T, limit, margin int) *Space {
 	sp := testenv.Must(New())
 	sp.Extend(limit)
-	sp.SetLimit(limit, reserve)
+	sp.SetLimit(limit, margin)
 	t.Cleanup(func() {
 		require.NoError(t, sp.Check(nil))
 		sp.Destroy()
@@ -24,34 +24,34 @@ func open(t *testing.T, limit, reserve int) *Space {
 
 func TestOnlyCleaningTakesTheReserveAndNobodyMore(t *testing.T) {
 	sp := open(t, 300, 10)
-	var stock Stock
-	require.ErrorIs(t, sp.Fill(&stock, 1000), ErrFull)
-	assert.Equal(t, [3]int{290, 0, 0}, [3]int{stock.Len(), stock.Borrowed, sp.Spare()})
-	require.ErrorIs(t, sp.Borrow(&stock, 1000), ErrFull)
-	assert.Equal(t, [3]int{300, 10, -10}, [3]int{stock.Len(), stock.Borrowed, sp.Spare()})
+	var hand Hand
+	require.ErrorIs(t, sp.Fill(&hand, 1000), ErrFull)
+	assert.Equal(t, [3]int{290, 0, 0}, [3]int{hand.Len(), hand.Borrowed, sp.Spare()})
+	require.ErrorIs(t, sp.Borrow(&hand, 1000), ErrFull)
+	assert.Equal(t, [3]int{300, 10, -10}, [3]int{hand.Len(), hand.Borrowed, sp.Spare()})
 	assert.EqualValues(t, 300*SegmentCost, sp.Usage().Held)
-	sp.Repay(&stock, 5)
-	assert.Equal(t, [3]int{5, 0, 285}, [3]int{stock.Len(), stock.Borrowed, sp.Spare()})
-	sp.Give(&stock)
+	sp.Repay(&hand, 5)
+	assert.Equal(t, [3]int{5, 0, 285}, [3]int{hand.Len(), hand.Borrowed, sp.Spare()})
+	sp.Give(&hand)
 }
 
 func TestNoSegmentIsHandedOutTwice(t *testing.T) {
 	sp := open(t, 200, 0)
 	testenv.Parallel(8, func(worker int) {
 		for range 50 {
-			var stock, marked Stock
-			_ = sp.Fill(&stock, 40) // as far as it can
-			for stock.Len() > 0 {
-				id := stock.Pop(sp.Memory)
+			var hand, marked Hand
+			_ = sp.Fill(&hand, 40) // as far as it can
+			for hand.Len() > 0 {
+				id := hand.Pop(sp.Memory)
 				sp.Bytes(id.At(0), 1)[0] = byte(worker)
 				marked.push(sp.Memory, id)
 			}
 			for marked.Len() > 0 {
 				id := marked.Pop(sp.Memory)
 				assert.EqualValues(t, worker, sp.Bytes(id.At(0), 1)[0])
-				stock.push(sp.Memory, id)
+				hand.push(sp.Memory, id)
 			}
-			sp.Give(&stock)
+			sp.Give(&hand)
 		}
 	})
 	assert.LessOrEqual(t, sp.Usage().Peak, int64(200*SegmentCost))
@@ -66,9 +66,9 @@ func TestTheSystemIsCalledOutsideTheLock(t *testing.T) {
 	}
 	core.Watcher.Store(&watch)
 	defer core.Watcher.Store(nil)
-	var stock Stock
-	require.NoError(t, sp.Fill(&stock, 2*firstExtent))
-	sp.Give(&stock)
+	var hand Hand
+	require.NoError(t, sp.Fill(&hand, 2*firstExtent))
+	sp.Give(&hand)
 	sp.Retire(2, true)
 	require.True(t, sp.Release(2))
 	sp.Clear()
@@ -77,7 +77,7 @@ func TestTheSystemIsCalledOutsideTheLock(t *testing.T) {
 
 func TestARetiringExtentGoesOnceItsSegmentsAreBack(t *testing.T) {
 	sp := open(t, 1000, 0)
-	var first, later Stock
+	var first, later Hand
 	require.NoError(t, sp.Fill(&first, 1))
 	id := first.top
 	sp.Retire(id.extent(), true)

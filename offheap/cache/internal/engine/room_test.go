@@ -148,7 +148,10 @@ func TestSetsEvictFromOpenSegmentsIfTheSystemHasGivenNoOthers(t *testing.T) {
 	}
 	r := open(t, 1<<30)
 	r.fill(0, 30, 100, clock.Never)
+	rest := Must(core.NewStore()) // takes what is mapped already
 	core.Map.Fail(0, math.MaxInt64)
+	for Err(rest.Take(space.SegmentCost)) == nil {
+	}
 	r.fill(30, 3000, 100, clock.Never)
 	assert.Positive(t, core.Map.Fail(0, 0))
 	assert.Equal(t, 1, r.present(2999, 3000))

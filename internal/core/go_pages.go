@@ -101,7 +101,7 @@ func addRegion(size int, k kind) bool {
 	}
 	x := extent{start: start, size: size, kind: k}
 	if k&apart == 0 {
-		if watched := goRegion(size); watched != 0 { // the mapping has shown that the system has room
+		if watched := goRegion(size); watched != 0 { // the mapping, left untouched, has shown that there is room
 			x.start = watched
 			if vm.Release(Bytes(watched, size), k&huge != 0) != vm.Zeroed {
 				x.dirty = size

@@ -11,6 +11,7 @@ require (
 	github.com/apache/arrow-go/v18 v18.9.0
 	github.com/coocood/freecache v1.2.7
 	github.com/dgraph-io/ristretto/v2 v2.4.2
+	github.com/google/pprof v0.0.0-20261118010117-084b33a85f63
 	github.com/maypok86/otter/v2 v2.4.0
 	github.com/prometheus/client_golang v1.25.0
 	github.com/arena/arena v0.0.0

@@ -25,7 +25,14 @@ func (s *service) routes() http.Handler {
 	mux.Handle("PUT /kv/{key...}", withArena(s.put))
 	mux.HandleFunc("DELETE /kv/{key...}", s.delete)
 	mux.Handle("GET /debug/vars", expvar.Handler())
+	mux.HandleFunc("GET /debug/pprof/offheap", serveProfile)
 	return mux
+}
+
+// serveProfile answers go tool pprof with where the off-heap memory in use was allocated.
+func serveProfile(w http.ResponseWriter, _ *http.Request) {
+	w.Header().Set("Content-Type", "application/octet-stream")
+	_ = offheap.WriteProfile(w) // it fails only if the client has gone
 }
 
 // withArena gives a request an arena for its buffers, and releases them all when it ends.

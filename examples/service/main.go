@@ -6,6 +6,7 @@
 //	curl localhost:8080/kv/hello
 //	curl -X DELETE localhost:8080/kv/hello
 //	curl localhost:8080/debug/vars
+//	go tool pprof -top http://localhost:8080/debug/pprof/offheap
 package main
 
 import (
@@ -81,6 +82,7 @@ func run(ctx context.Context, args []string, output io.Writer) error {
 	}
 	log := slog.New(slog.NewTextHandler(output, nil))
 	defer offheap.SetMemoryLimit(offheap.SetMemoryLimit(conf.budget))
+	defer offheap.SetProfileRate(offheap.SetProfileRate(512 * offheap.KiB))
 
 	c, err := cache.New(cache.Options{Name: "kv", MaxBytes: conf.cache})
 	if err != nil {

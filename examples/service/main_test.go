@@ -1,6 +1,7 @@
 package main
 
 import (
+	"compress/gzip"
 	"context"
 	"encoding/json"
 	"fmt"
@@ -94,6 +95,16 @@ func TestKeysAndValuesOverHTTP(t *testing.T) {
 	assert.Equal(t, "204 ", r.do("PUT", "/kv/k?ttl=1ms", nil))
 	time.Sleep(2 * time.Millisecond)
 	assert.Equal(t, "404 no such key\n", r.do("GET", "/kv/k", nil))
+}
+
+func TestTheProfileShowsTheCache(t *testing.T) {
+	r := start(t)
+	require.Equal(t, "204 ", r.do("PUT", "/kv/k", strings.NewReader("value")))
+	body, ok := strings.CutPrefix(r.do("GET", "/debug/pprof/offheap", nil), "200 ")
+	require.True(t, ok, body)
+	profile := string(Must(io.ReadAll(Must(gzip.NewReader(strings.NewReader(body))))))
+	assert.Contains(t, profile, "examples/service/main.go")
+	assert.Contains(t, profile, "cache")
 }
 
 func TestShutdownLetsARequestFinish(t *testing.T) {

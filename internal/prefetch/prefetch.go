@@ -1,6 +1,5 @@
 //go:build amd64 || arm64
 
-// Package prefetch starts loads that nothing waits for. Any address may be given.
 package prefetch
 
 // Lines asks for n >= 1 cache lines from address on.

@@ -11,6 +11,9 @@ import (
 
 // A cache's readers hold no lock, so they may be in an extent while it is released.
 func TestAnExtentIsReadableWhileItIsReleased(t *testing.T) {
+	if core.ASan {
+		t.Skip("with -asan a released extent is poisoned, and the readers lock")
+	}
 	store := Must(core.NewStore())
 	defer store.Destroy()
 	for range 20 {

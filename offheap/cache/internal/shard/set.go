@@ -1,6 +1,7 @@
 package shard
 
 import (
+	"github.com/arena/arena/internal/core"
 	"github.com/arena/arena/offheap/cache/internal/clock"
 	"github.com/arena/arena/offheap/cache/internal/entry"
 	"github.com/arena/arena/offheap/cache/internal/index"
@@ -52,6 +53,7 @@ func (s *Shard) Set(w *Write, unless *Watch, hand *space.Hand) (outcome Outcome)
 		outcome = Closed
 	case unless != nil && unless.Changed():
 		outcome = Declined
+	case s.rewriting && s.rewritePlain(w):
 	case hand != nil:
 		outcome = s.set(w, hand)
 	default:
@@ -65,6 +67,24 @@ func (s *Shard) Set(w *Write, unless *Watch, hand *space.Hand) (outcome Outcome)
 	}
 	s.mu.Unlock()
 	return outcome
+}
+
+// rewritePlain is the fast path of set: it knows only a plain entry that gets a value of the same length.
+func (s *Shard) rewritePlain(w *Write) bool {
+	address, at := s.index.First(s.space.Memory, seqlock.Locked, w.Hash)
+	if address == 0 || w.Mode != Put || w.Expiry != clock.Never {
+		return false
+	}
+	h := (*entry.Header)(core.Pointer(address))
+	start, keyLen, valueLen, plain := h.Plain(at.Offset())
+	if !plain || valueLen != len(w.Value) || string(core.Bytes(start, keyLen)) != string(w.Key) {
+		return false
+	}
+	s.seq.Begin()
+	h.SetReads(policy.Rewritten(h.Reads()))
+	copy(core.Bytes(start+uintptr(keyLen), valueLen), w.Value)
+	s.seq.End()
+	return true
 }
 
 // fill reports whether the hand has, or could get, n segments. The caller finds out why not.

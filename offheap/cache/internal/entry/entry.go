@@ -17,7 +17,7 @@ import (
 //	long:  a byte of flags, 2 of key length, 4 of value length
 //	then, with flagExpires, 8 bytes of expiry
 const (
-	readsMask   = MaxReads
+	readsMask   = 0b11
 	flagDead    = 1 << 2
 	flagExpires = 1 << 3
 	flagLong    = 1 << 4
@@ -30,7 +30,7 @@ const (
 const (
 	MaxKey    = 1<<16 - 1
 	MaxValue  = 1 << 30
-	MaxReads  = 3
+	MaxReads  = 2  // the policy tells no more apart, and each one counted takes the lock
 	MaxHeader = 16 // room that an entry needs where it starts
 )
 

@@ -40,7 +40,7 @@ func (s *Shard) GetPlain(hash uint64, dst, key []byte) ([]byte, bool) {
 	}
 	value := dst
 	value = append(value, core.Bytes(start+uintptr(keyLen), valueLen)...) // less than 4 KiB
-	full := h.Reads() == entry.MaxReads
+	full := h.Reads() >= entry.MaxReads
 	if !g.Holds() {
 		clear(value[len(dst):])
 		return dst, false
@@ -74,7 +74,7 @@ func (s *Shard) Get(hash uint64, dst, key []byte, how Lookup) ([]byte, clock.Ins
 		default:
 			value = e.Append(dst, m, g, e.HeaderLen+e.KeyLen, e.ValueLen)
 		}
-		if full := e.Reads() == entry.MaxReads; g.Holds() {
+		if full := e.Reads() >= entry.MaxReads; g.Holds() {
 			if how == Read && !full {
 				s.countRead(g, e.Header)
 			}

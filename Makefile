@@ -46,7 +46,7 @@ bench: ## Compare with the peers; RUN="arena heap" picks experiments, TRACES=fol
 bench-fallback: BENCH_FLAGS := -tags offheap_fallback
 bench-fallback: bench ## The same on the fallback; the peers keep cgo
 
-test-bench: ## Test with Apache Arrow and Prometheus
+test-bench: ## Test with porcupine, Apache Arrow, Prometheus and pprof
 	cd bench && go test ./...
 
 docker-test: ## Run the tests in a container

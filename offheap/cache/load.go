@@ -10,7 +10,6 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/arena/arena/offheap"
 	"github.com/arena/arena/offheap/cache/internal/clock"
 	"github.com/arena/arena/offheap/cache/internal/engine"
 	"github.com/arena/arena/offheap/cache/internal/snapshot"
@@ -27,7 +26,7 @@ import (
 // that they have deleted: load before you serve.
 //
 // It takes a few MiB of memory, plus the longest entry. It calls r on the caller's goroutine, without a
-// lock, looks at ctx between those calls, and reads nothing beyond the snapshot's end.
+// lock, looks at ctx between blocks of entries, and reads nothing beyond the snapshot's end.
 func (c *Cache) Load(ctx context.Context, r io.Reader, label string) (int, error) {
 	n, err := c.load(ctx, r, label)
 	return n, c.refuseIf("load a snapshot", err)
@@ -45,13 +44,7 @@ func (c *Cache) LoadFile(ctx context.Context, path, label string) (n int, err er
 
 func (c *Cache) load(ctx context.Context, from io.Reader, label string) (int, error) {
 	defer runtime.KeepAlive(c)
-	interrupted := func() error {
-		if c.closed() {
-			return offheap.ErrClosed
-		}
-		return ctx.Err()
-	}
-	if err := interrupted(); err != nil {
+	if err := c.interrupted(ctx); err != nil {
 		return 0, err
 	}
 	now := time.Now()
@@ -62,7 +55,7 @@ func (c *Cache) load(ctx context.Context, from io.Reader, label string) (int, er
 	u := unpacker{restorer: c.engine.NewRestorer(), start: clock.Of(now)}
 	presized := false
 	err = u.run(func(block *snapshot.Block) error {
-		if err := interrupted(); err != nil {
+		if err := c.interrupted(ctx); err != nil {
 			return err
 		}
 		// Entries are in no order, so the first show what the rest will take. The header's word alone takes nothing.

@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"io"
 	"iter"
-	"math"
 	"runtime"
 	"sync"
 	"time"
@@ -15,7 +14,6 @@ import (
 	"github.com/arena/arena/offheap/cache/internal/atomicfile"
 	"github.com/arena/arena/offheap/cache/internal/clock"
 	"github.com/arena/arena/offheap/cache/internal/engine"
-	"github.com/arena/arena/offheap/cache/internal/shard"
 	"github.com/arena/arena/offheap/cache/internal/snapshot"
 )
 
@@ -23,17 +21,15 @@ import (
 // another label. The error says which.
 var ErrSnapshot = snapshot.ErrSnapshot
 
-var errCleared = fmt.Errorf("%w: the cache was cleared while it was being saved", ErrSnapshot)
-
 // Save writes a snapshot of the entries that have not expired, and returns how many it wrote, also with
 // an error. The label, of up to 65,535 bytes, is the caller's name for what the entries depend on, such
 // as a schema or a database version: [Cache.Load] refuses any other. docs/snapshots.md has the format.
 //
 // Other calls go on beside it. An entry that stays unchanged throughout is saved, and any other at most
-// once. A Close meanwhile fails it with [offheap.ErrClosed], and a Clear with [ErrSnapshot].
+// once. A Close meanwhile fails it with [offheap.ErrClosed].
 //
 // It takes a few MiB of memory, plus the longest entry. It calls w on the caller's goroutine, without a
-// lock, and looks at ctx between those calls.
+// lock, and looks at ctx between blocks of entries.
 func (c *Cache) Save(ctx context.Context, w io.Writer, label string) (int, error) {
 	n, err := c.save(ctx, w, label)
 	return n, c.refuseIf("save a snapshot", err)
@@ -62,32 +58,26 @@ func (c *Cache) refuseIf(request string, cause error) error {
 	return c.refuse(request, cause)
 }
 
+// interrupted says why a Save or a Load must stop, if it must.
+func (c *Cache) interrupted(ctx context.Context) error {
+	if c.closed() {
+		return offheap.ErrClosed
+	}
+	return ctx.Err()
+}
+
 func (c *Cache) save(ctx context.Context, to io.Writer, label string) (int, error) {
-	if c.engine == nil {
-		return 0, offheap.ErrClosed
-	}
 	defer runtime.KeepAlive(c)
-	var cleared shard.Watch // of a hash that is no key's, so that only Clear and Close change it
-	s := c.engine.Shard(math.MaxUint64)
-	s.Watch(&cleared, math.MaxUint64, nil, nil, shard.Has)
-	defer s.Unwatch(&cleared)
-	interrupted := func() error {
-		if cleared.Changed() || c.closed() {
-			return errCleared
-		}
-		return ctx.Err()
-	}
-	if err := interrupted(); err != nil {
+	if err := c.interrupted(ctx); err != nil {
 		return 0, err
 	}
-
 	now := time.Now()
 	w, err := snapshot.NewWriter(to, label, now, c.Len())
 	if err != nil {
 		return 0, err
 	}
 	for block := range (packer{c.engine, clock.Of(now)}).blocks() {
-		if err = interrupted(); err == nil {
+		if err = c.interrupted(ctx); err == nil {
 			err = w.Write(block)
 		}
 		if err != nil {

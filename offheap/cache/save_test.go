@@ -113,7 +113,6 @@ func TestAnInterruptedSaveSaysSoAndLeavesNoWholeSnapshot(t *testing.T) {
 		errSource:         func(*Cache) error { return errSource },
 		context.Canceled:  func(*Cache) error { cancel(); return nil },
 		offheap.ErrClosed: (*Cache).Close,
-		errCleared:        func(c *Cache) error { c.Clear(); return nil },
 	} {
 		c, ctx := open(t, 8*miB), ctx
 		if !errors.Is(want, context.Canceled) {
@@ -128,6 +127,15 @@ func TestAnInterruptedSaveSaysSoAndLeavesNoWholeSnapshot(t *testing.T) {
 		assert.True(t, 0 < n && n < 3000 && n == stored, "%d saved, %d loaded", n, stored)
 	}
 	require.ErrorIs(t, Err(open(t, miB).Save(t.Context(), io.Discard, strings.Repeat("x", 1<<16))), offheap.ErrInvalid)
+}
+
+func TestAClearDuringASaveIsOnlyDeletes(t *testing.T) {
+	c := open(t, 16*miB)
+	fill(t, c, 0, 10_000, 1000)
+	var file bytes.Buffer
+	n := Must(c.Save(t.Context(), midway(&file, func() error { c.Clear(); return nil }), label))
+	assert.Less(t, n, 10_000)
+	assert.Equal(t, n, present(t, restored(t, file.Bytes(), 16*miB), 0, 10_000, 1000))
 }
 
 func TestAPanicInAWriterOrReaderReachesTheCallerAndLeavesNoGoroutine(t *testing.T) {

@@ -98,7 +98,8 @@ func (b *Block) All() iter.Seq[*Entry] {
 			key, value, end := offsets(rest)
 			e.Key, e.Value, e.TTL, e.Reads = rest[key:value:value], rest[value:end:end], NoTTL, rest[0]&MaxReads
 			if rest[0]&flagTTL != 0 {
-				e.TTL = time.Duration(le.Uint64(rest[fixedSize:])) - b.elapsed
+				e.TTL = time.Duration(le.Uint64(rest[fixedSize:]))
+				e.TTL -= max(b.elapsed, e.TTL-NoTTL+1) // which may be negative
 			}
 			if e.TTL > 0 && len(e.Value) <= b.maxValue && !yield(&e) {
 				return

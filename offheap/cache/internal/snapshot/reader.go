@@ -14,7 +14,8 @@ import (
 // A Reader reads one snapshot, and no byte after it. Errors of the io.Reader come back as they are,
 // except that an early end is ErrSnapshot.
 type Reader struct {
-	downtime time.Duration // since the Save; negative if the clock went back
+	downtime time.Duration        // since the Save; negative if that began later, or the clock went back
+	age      func() time.Duration // of the Reader
 	maxValue int
 	about    uint64 // the header's guess at the number of entries
 
@@ -29,7 +30,8 @@ type Reader struct {
 // NewReader reads the header, and refuses any other label. TTLs will count from now. Entries whose
 // values are longer than maxValue will be skipped.
 func NewReader(from io.Reader, label string, now time.Time, maxValue int) (*Reader, error) {
-	r := &Reader{r: from, maxValue: maxValue}
+	began := time.Now()
+	r := &Reader{r: from, maxValue: maxValue, age: func() time.Duration { return time.Since(began) }}
 	if err := r.readPreamble(); err != nil {
 		return nil, err
 	}
@@ -107,8 +109,8 @@ func (r *Reader) Read(b *Block) error {
 	if r.err != nil {
 		return r.err
 	}
-	// At least the frame's age has passed, whatever the clock says.
-	*b = Block{data: f.payload, elapsed: max(r.downtime, f.age), maxValue: r.maxValue}
+	// By now at least the frame's age has passed, whatever the clock says.
+	*b = Block{data: f.payload, elapsed: max(r.downtime, f.age-r.age()), maxValue: r.maxValue}
 	return nil
 }
 

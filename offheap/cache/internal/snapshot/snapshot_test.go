@@ -55,6 +55,7 @@ func save(tb testing.TB, blocks ...[]Entry) []byte { return saveAged(tb, 0, bloc
 func loadAt(from io.Reader, now time.Time, maxValue int) (entries []Entry, err error) {
 	r, err := NewReader(from, label, now, maxValue)
 	for b := new(Block); err == nil; {
+		r.age = func() time.Duration { return 0 }
 		err = r.Read(b)
 		for e := range b.All() {
 			entries = append(entries, Entry{bytes.Clone(e.Key), bytes.Clone(e.Value), e.TTL, e.Reads})
@@ -153,6 +154,21 @@ func TestDeadlinesFollowTheWallClockAndNeverGrow(t *testing.T) {
 		}
 		assert.Equal(t, c.want, got, name)
 	}
+}
+
+func TestAStreamLosesNoTimeOnItsWay(t *testing.T) {
+	// The Reader starts an hour before the Save, which takes two minutes.
+	file := saveAged(t, 2*time.Minute, []Entry{{TTL: 3 * time.Minute}, {TTL: NoTTL - 1}})
+	r, err := NewReader(bytes.NewReader(file), label, savedAt.Add(-time.Hour), 0)
+	require.NoError(t, err)
+	r.age = func() time.Duration { return 62 * time.Minute }
+	var b Block
+	require.NoError(t, r.Read(&b))
+	var got []time.Duration
+	for e := range b.All() {
+		got = append(got, e.TTL)
+	}
+	assert.Equal(t, []time.Duration{63 * time.Minute, NoTTL - 1}, got)
 }
 
 func TestALongEntryIsHeldOnceOrSkipped(t *testing.T) {

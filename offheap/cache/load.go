@@ -18,12 +18,12 @@ import (
 // Load stores the entries of a snapshot, and returns how many it stored, also with an error. It refuses
 // any other label before it stores anything. After [ErrSnapshot], those that it did store are right.
 //
-// The snapshot may come from any earlier release, platform or MaxBytes. If it does not fit, entries that
-// were being read are kept before others, and those that are too long are skipped. Deadlines go by the
-// wall clock, but no entry gets more time than it had left when it was saved.
+// The snapshot may come from any earlier release, platform or MaxBytes. Entries that are too long are
+// skipped. If the rest do not fit it evicts, so the count may exceed Len, and those that were being read
+// most are kept. Deadlines go by the wall clock, but no entry gets more time than it had left at Save.
 //
-// A key that is in the cache keeps its value. Other calls go on beside it, but it may bring back a key
-// that they have deleted: load before you serve.
+// A key that is in the cache keeps its value, unless it is evicted. Other calls go on beside it, but it
+// may bring back a key that they have deleted: load before you serve.
 //
 // It takes a few MiB of memory, plus the longest entry. It calls r on the caller's goroutine, without a
 // lock, looks at ctx between blocks of entries, and reads nothing beyond the snapshot's end.
@@ -53,13 +53,15 @@ func (c *Cache) load(ctx context.Context, from io.Reader, label string) (int, er
 		return 0, err
 	}
 	u := unpacker{restorer: c.engine.NewRestorer(), start: clock.Of(now)}
+	_, about := r.Progress()
+	u.triage.room, u.triage.about = float64(c.engine.MaxBytes()), float64(about)
 	presized := false
 	err = u.run(func(block *snapshot.Block) error {
 		if err := c.interrupted(ctx); err != nil {
 			return err
 		}
 		// Entries are in no order, so the first show what the rest will take. The header's word alone takes nothing.
-		if seen, about := r.Progress(); !presized && seen >= max(about/sampleShare, minSample) {
+		if seen, _ := r.Progress(); !presized && seen >= max(about/sampleShare, minSample) {
 			u.helpers.start(func() { u.restorer.Presize(float64(about) / float64(seen)) })
 			presized = true
 		}
@@ -79,6 +81,7 @@ const (
 type unpacker struct {
 	restorer *engine.Restorer
 	start    clock.Instant // from which TTLs count
+	triage   triage
 	helpers  crew
 	stored   atomic.Int64
 	failure  atomic.Pointer[error]
@@ -142,7 +145,15 @@ func (u *unpacker) store(block *snapshot.Block, batch *engine.Batch) {
 		}
 	}
 	now := clock.Now()
+	skip, keep := u.triage.cuts()
+	var bytes byReads
 	for e := range block.All() {
+		if bytes.add(e); e.Reads < skip {
+			continue
+		}
+		if e.Reads < keep {
+			e.Reads = 0
+		}
 		expiry := clock.Never
 		if e.TTL != snapshot.NoTTL {
 			expiry = u.start.Add(e.TTL)
@@ -151,5 +162,6 @@ func (u *unpacker) store(block *snapshot.Block, batch *engine.Batch) {
 			flush()
 		}
 	}
+	u.triage.note(block.Len(), &bytes)
 	flush()
 }

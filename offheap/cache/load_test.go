@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"runtime"
 	"testing"
 	"time"
 
@@ -71,6 +72,21 @@ func TestASmallerCacheKeepsWhatWasReadAndSkipsWhatIsTooLong(t *testing.T) {
 	assert.Equal(t, 5000, present(t, small, 0, 5000, 400))
 	assert.False(t, small.Has(keyOf(-1)) || small.Has(keyOf(-2)))
 	assert.Greater(t, small.Stats().InUse, 3*miB)
+}
+
+func TestACacheTooSmallForAllThatWasReadKeepsTheMostRead(t *testing.T) {
+	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(1)) // for one order of storing
+	for _, size := range []int{400, 8000} {
+		c, n := open(t, 32*miB), 16<<20/size
+		fill(t, c, 0, n, size)
+		for _, read := range []int{n * 3 / 4, n / 8, n / 20} {
+			require.Equal(t, read, present(t, c, 0, read, size))
+		}
+		small := restored(t, snapshotOf(t, c), 4*miB)
+		assert.Equal(t, n/8, present(t, small, 0, n/8, size))
+		assert.Less(t, present(t, small, n*3/4, n, size), n/100)
+		assert.Greater(t, small.Stats().InUse, 3*miB)
+	}
 }
 
 func TestAKeyThatIsThereNeverGetsTheSnapshotsValue(t *testing.T) {

@@ -81,6 +81,9 @@ func maxValue(maxBytes int64) int { return int(min(maxBytes/8, entry.MaxValue)) 
 // MaxValue is the longest value that can be stored now.
 func (e *Engine) MaxValue() int { return e.layout.Load().maxValue }
 
+// MaxBytes is the cap.
+func (e *Engine) MaxBytes() int64 { return e.layout.Load().maxBytes }
+
 // Closed reports whether Close was called.
 func (e *Engine) Closed() bool { return e.closed.Load() }
 

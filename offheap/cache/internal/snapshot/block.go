@@ -42,6 +42,9 @@ type Block struct {
 	maxValue int
 }
 
+// Len is the number of entries, with those that All skips.
+func (b *Block) Len() int { return b.entries }
+
 // Full reports whether it is time to write the block. It takes more entries all the same.
 func (b *Block) Full() bool { return len(b.data) >= fullBlock }
 

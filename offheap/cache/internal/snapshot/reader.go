@@ -110,7 +110,7 @@ func (r *Reader) Read(b *Block) error {
 		return r.err
 	}
 	// By now at least the frame's age has passed, whatever the clock says.
-	*b = Block{data: f.payload, elapsed: max(r.downtime, f.age-r.age()), maxValue: r.maxValue}
+	*b = Block{data: f.payload, entries: int(f.entries), elapsed: max(r.downtime, f.age-r.age()), maxValue: r.maxValue}
 	return nil
 }
 

@@ -8,6 +8,7 @@ import (
 	"strings"
 	"sync/atomic"
 	"testing"
+	"unsafe"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
@@ -139,6 +140,24 @@ func TestReuseIsNoRace(t *testing.T) {
 	defer h.Close()
 	inTurn(func() { free(h, fill(3000, h.Allocate)) }, h.Trim, func() { fill(200_000, h.Allocate) },
 		func() { Must(h.Allocate(64)) }, func() { free(h, fill(64, h.Allocate)) }, func() { fill(64, h.Allocate) })
+}
+
+// cgo checks each argument of a call with this. A test file cannot import "C".
+//
+//go:linkname cgoCheckPointer runtime.cgoCheckPointer
+func cgoCheckPointer(pointer, whole any)
+
+func TestUnderRaceCMayStillBeGivenPointersToOffHeapMemory(t *testing.T) {
+	all := openAll("", 0)
+	defer all.close(t)
+	type iovec struct{ base unsafe.Pointer }
+	pass := func(b []byte) func() {
+		return func() { cgoCheckPointer(&iovec{unsafe.Pointer(&b[0])}, nil) }
+	}
+	require.Panics(t, pass(make([]byte, 10)))
+	assert.NotPanics(t, pass(Must(all.arena.Allocate(10))))
+	assert.NotPanics(t, pass(Must(all.pool.Allocate())[:]))
+	assert.NotPanics(t, pass(Must(all.heap.Allocate(10))))
 }
 
 func TestUnderRaceSmallUsersStaySmallAndACacheCostsNoShadow(t *testing.T) {

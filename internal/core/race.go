@@ -18,8 +18,10 @@ const Race = true
 const maxOnGoHeap = 64 << 30
 
 var (
-	onGoHeap  atomic.Int64
-	goRegions sync.Map // keeps them for good
+	onGoHeap atomic.Int64
+	// Each region's Pinner, which keeps it for good. As in other builds, cgo then lets users hand C a
+	// struct that points into it.
+	goRegions sync.Map
 )
 
 // OnGoHeap is the size of the regions that the Go runtime counts as its own.
@@ -35,7 +37,9 @@ func goRegion(size int) uintptr {
 	b.Grow(int(length))
 	b.WriteByte(0)
 	first := unsafe.StringData(b.String())
-	goRegions.Store(first, nil)
+	pinner := new(runtime.Pinner)
+	pinner.Pin(first)
+	goRegions.Store(pinner, nil)
 	onGoHeap.Add(length)
 	start := (uintptr(unsafe.Pointer(first)) + HugePageSize - 1) &^ (HugePageSize - 1)
 	Relinquish(start, size) // to the detector, allocating it was a write

@@ -12,6 +12,8 @@ import (
 	"slices"
 	"sync"
 	"sync/atomic"
+
+	_ "github.com/arena/arena/internal/platform" // stops unsupported builds
 )
 
 // Rate is the mean number of bytes between sample points, or 0 for none.

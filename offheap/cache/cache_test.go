@@ -50,7 +50,9 @@ func keyOf(i int) []byte {
 // valueOf makes a value that depends on i in every position.
 func valueOf(i, size int) []byte { return valueIn(nil, i, size) }
 
-// valueIn is valueOf in a buffer, if that has room.
+// valueIn is valueOf in a buffer, if that has room. A sanitizer would spend most of its time here.
+//
+//go:norace
 func valueIn(buffer []byte, i, size int) []byte {
 	if cap(buffer) < size+32 {
 		buffer = make([]byte, size+32)

@@ -158,3 +158,11 @@ func TestOneCacheMeetsEveryPatternInAnyOrder(t *testing.T) {
 		})
 	}
 }
+
+// No ghost lasts that long, so only the door can let it in.
+func TestALongLoopReplacesAStaleSet(t *testing.T) {
+	v := &visitor{t: t, c: open(t, 4*miB), size: func(int) int { return 4000 }, buffer: make([]byte, 4000)}
+	v.measure()
+	v.repeat(1, 3)
+	assert.Greater(t, v.loop(3.5), 0.85)
+}

@@ -2,7 +2,6 @@ package cache
 
 import (
 	"runtime"
-	"sync"
 	"time"
 
 	"github.com/arena/arena/offheap"
@@ -43,18 +42,15 @@ func (c *Cache) Update(key []byte, change func(old Entry, found bool) (Entry, bo
 	return c.refuse("update a key", offheap.ErrClosed)
 }
 
-// watches spares an Update an allocation.
-var watches = sync.Pool{New: func() any { return new(shard.Watch) }}
-
 // tryUpdate is not done if a write came between. b starts with the key, and gets the old value.
 func (c *Cache) tryUpdate(b *buffer, keyLen int, change func(Entry, bool) (Entry, bool)) (done bool, err error) {
 	var w shard.Write
 	w.Key = b.bytes[:keyLen]
 	w.Hash = c.engine.Hash(w.Key)
-	s, watch := c.engine.Shard(w.Hash), watches.Get().(*shard.Watch)
+	s, watch := c.engine.Shard(w.Hash), shard.NewWatch()
 	var found bool
 	b.bytes, w.Expiry, found = s.Watch(watch, w.Hash, w.Key, w.Key, shard.Read)
-	defer watches.Put(watch)
+	defer watch.Free()
 	defer s.Unwatch(watch)
 
 	var old Entry

@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"runtime"
-	"sync"
 
 	"github.com/arena/arena/internal/fail"
 	"github.com/arena/arena/internal/human"
@@ -49,9 +48,6 @@ func (l *layout) tooLong(w *shard.Write) error {
 		human.Bytes(l.Board.Capacity()), human.Exact(int64(l.maxValue)))
 }
 
-// watches spares a rewrite that makes room an allocation.
-var watches = sync.Pool{New: func() any { return new(shard.Watch) }}
-
 func (e *Engine) makeRoomAndSet(w *shard.Write, unless *shard.Watch, outcome shard.Outcome) (bool, error) {
 	e.gate.RLock()
 	defer e.gate.RUnlock()
@@ -65,9 +61,9 @@ func (e *Engine) makeRoomAndSet(w *shard.Write, unless *shard.Watch, outcome sha
 	s := l.Of(w.Hash)
 	// A reader must find the old value until there is the new one.
 	if _, _, replaces := s.Get(w.Hash, nil, w.Key, shard.Has); replaces && unless == nil {
-		watch := watches.Get().(*shard.Watch)
+		watch := shard.NewWatch()
 		s.Watch(watch, w.Hash, nil, w.Key, shard.Has)
-		defer watches.Put(watch)
+		defer watch.Free()
 		defer s.Unwatch(watch)
 	}
 

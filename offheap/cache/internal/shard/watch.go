@@ -1,6 +1,7 @@
 package shard
 
 import (
+	"sync"
 	"sync/atomic"
 
 	"github.com/arena/arena/offheap/cache/internal/clock"
@@ -15,6 +16,14 @@ type Watch struct {
 	next    *Watch
 	changed atomic.Bool
 }
+
+var spareWatches = sync.Pool{New: func() any { return new(Watch) }}
+
+// NewWatch spares its caller an allocation.
+func NewWatch() *Watch { return spareWatches.Get().(*Watch) }
+
+// Free keeps a watch that has ended for another NewWatch.
+func (w *Watch) Free() { spareWatches.Put(w) }
 
 // Changed reports whether it has noticed anything.
 func (w *Watch) Changed() bool { return w.changed.Load() }

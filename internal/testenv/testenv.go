@@ -6,6 +6,7 @@ import (
 	"os"
 	"os/exec"
 	"regexp"
+	"runtime/debug"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -164,3 +165,23 @@ func Await(t *testing.T, done func() bool) {
 		require.True(t, time.Now().Before(deadline), "it never came to pass")
 	}
 }
+
+// Start runs f in the background. The deadline of wait only keeps a failure from hanging.
+func Start(f func()) (wait func()) {
+	done := make(chan struct{})
+	go func() {
+		defer close(done)
+		f()
+	}()
+	return func() {
+		select {
+		case <-done:
+		case <-time.After(time.Minute):
+			debug.SetTraceback("all")
+			panic("a call is stuck") // which shows where
+		}
+	}
+}
+
+// Finishes runs f, and ends the process if it hangs.
+func Finishes(f func()) { Start(f)() }

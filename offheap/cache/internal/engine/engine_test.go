@@ -5,7 +5,6 @@ import (
 	"encoding/binary"
 	"math/rand/v2"
 	"testing"
-	"time"
 
 	"github.com/stretchr/testify/require"
 
@@ -79,21 +78,3 @@ func (r rig) present(from, to int) (n int) {
 func (r rig) holding(from, to int, f func()) {
 	(&shard.Group{Shards: r.layout.Load().Shards[from:to]}).Exclusively(f)
 }
-
-// start runs f in the background. The deadline of wait only keeps a failure from hanging.
-func start(f func()) (wait func()) {
-	done := make(chan struct{})
-	go func() {
-		defer close(done)
-		f()
-	}()
-	return func() {
-		select {
-		case <-done:
-		case <-time.After(time.Minute):
-			panic("a call is stuck") // which shows where
-		}
-	}
-}
-
-func finishes(f func()) { start(f)() }

@@ -2,13 +2,11 @@ package engine
 
 import (
 	"errors"
-	"math"
 	"runtime"
 
 	"github.com/arena/arena/internal/fail"
 	"github.com/arena/arena/offheap/cache/internal/index"
 	"github.com/arena/arena/offheap/cache/internal/logs"
-	"github.com/arena/arena/offheap/cache/internal/policy"
 	"github.com/arena/arena/offheap/cache/internal/shard"
 	"github.com/arena/arena/offheap/cache/internal/space"
 )
@@ -118,7 +116,8 @@ func (e *Engine) shrink(maxBytes int64) {
 	if len(surplus) > 0 {
 		e.evictTo(kept)
 	}
-	e.retire(surplus, func() bool { // a large entry needs room for a second copy
+	// A large entry needs room for a second copy. Each call frees one more segment, until none is in use.
+	e.retire(surplus, func() bool {
 		kept--
 		e.evictTo(kept)
 		return true
@@ -137,36 +136,34 @@ func (e *Engine) visit(number int, f func(*shard.Shard, space.ID)) {
 	}
 }
 
-// evictTo lowers the limit, and cleans until it is kept or no entry is left.
-func (e *Engine) evictTo(segments int) {
-	e.setLimit(segments)
-	l := e.layout.Load()
-	var job shard.Job
-	for best := math.MinInt; e.space.Spare() < 0; e.space.Give(&job.Hand) {
-		if spare := e.space.Spare(); spare > best {
-			job.Patience, best = policy.NewPatience(space.SegmentSize), spare
-		}
-		if !e.cleanNext(l, &job, false) && !l.sealAll() {
-			return
-		}
-	}
-}
-
 // retire empties extents and releases them, in order. When there is no room to move to, it calls makeRoom,
-// and if that returns false it keeps the rest.
+// and if that returns false it keeps the rest. makeRoom must make room in the end.
+//
+// A retiring extent hands out no segment, but a Set may have one in hand, and fill it behind the first
+// pass. So later passes shut those Sets out, and then only a write that holds its shard can be in the way.
 func (e *Engine) retire(numbers []int, makeRoom func() bool) {
 	for _, number := range numbers {
 		e.space.Retire(number, true)
 		defer e.space.Retire(number, false)
 	}
 	for _, number := range numbers {
-		// A Set may have one of the segments in hand, and use it behind us.
-		for ; !e.space.Release(number); runtime.Gosched() {
-			room := true
-			e.visit(number, func(s *shard.Shard, id space.ID) { room = room && s.Evacuate(id) })
+		for alone := false; !e.space.Release(number); runtime.Gosched() {
+			room := e.evacuate(number, alone)
 			if !room && !makeRoom() {
 				return
 			}
+			alone = room
 		}
 	}
+}
+
+// evacuate moves what is in an extent elsewhere, and reports whether there was room.
+func (e *Engine) evacuate(number int, alone bool) bool {
+	if alone {
+		e.gate.Lock()
+		defer e.gate.Unlock()
+	}
+	room := true
+	e.visit(number, func(s *shard.Shard, id space.ID) { room = room && s.Evacuate(id) })
+	return room
 }

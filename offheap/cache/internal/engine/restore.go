@@ -53,20 +53,6 @@ func (r *Restorer) mayHaveHad(w *shard.Write) bool {
 	return r.had[bits[0]/8]>>(bits[0]%8)&(r.had[bits[1]/8]>>(bits[1]%8))&1 != 0
 }
 
-// indexBytes is the most that an entry takes of the index.
-const indexBytes = 18
-
-// Presize splits the index ahead of time, for a cache that will have some times as many entries as now, or
-// be full. A split reads every key of its page, so late ones would take a third of the time.
-func (r *Restorer) Presize(times float64) {
-	e, n := r.engine, r.engine.Count()
-	entries := float64(n.Entries-r.before.Entries)*times + float64(r.before.Entries)
-	entries = min(entries, float64(e.layout.Load().Board.Capacity())/(float64(n.Bytes)/float64(max(n.Entries, 1))+indexBytes))
-	for from, last := uint64(0), uint64(0); last != math.MaxUint64; from = last + 1 {
-		last = e.Shard(from).Presize(from, entries)
-	}
-}
-
 // A Batch is one goroutine's room for entries that are restored together. They are stored shard by shard,
 // so that a shard's lock and the ends of its logs move between cores once for a dozen entries.
 type Batch struct {

@@ -3,14 +3,11 @@ package engine
 import (
 	"errors"
 	"fmt"
-	"runtime"
 
 	"github.com/arena/arena/internal/fail"
 	"github.com/arena/arena/internal/human"
 	"github.com/arena/arena/offheap/cache/internal/entry"
-	"github.com/arena/arena/offheap/cache/internal/policy"
 	"github.com/arena/arena/offheap/cache/internal/shard"
-	"github.com/arena/arena/offheap/cache/internal/space"
 )
 
 // Set stores an entry, evicting others if it must. It reports false without an error if the watch,
@@ -48,9 +45,41 @@ func (l *layout) tooLong(w *shard.Write) error {
 		human.Bytes(l.Board.Capacity()), human.Exact(int64(l.maxValue)))
 }
 
-func (e *Engine) makeRoomAndSet(w *shard.Write, unless *shard.Watch, outcome shard.Outcome) (bool, error) {
-	e.gate.RLock()
-	defer e.gate.RUnlock()
+// makeRoomAndSet is the slow path of a Set. Most find their room beside other Sets. One that does not
+// gives back all that it has, and tries again alone. If a shrink has left too little even for that, it
+// tries once more when the shrink is over, and then the cap has room for the longest entry.
+//
+// So a Set never waits for room while it has segments in hand, and nothing can wait for it in turn.
+func (e *Engine) makeRoomAndSet(w *shard.Write, unless *shard.Watch, need shard.Outcome) (bool, error) {
+	// A reader must find the old value until there is the new one.
+	s := e.Shard(w.Hash)
+	if _, _, replaces := s.Get(w.Hash, nil, w.Key, shard.Has); replaces && unless == nil {
+		watch := shard.NewWatch()
+		s.Watch(watch, w.Hash, nil, w.Key, shard.Has)
+		defer watch.Free()
+		defer s.Unwatch(watch)
+	}
+
+	stored, err := e.gatherAndSet(w, unless, need, false)
+	if errors.Is(err, errNoRoom) {
+		stored, err = e.gatherAndSet(w, unless, need, true)
+	}
+	if errors.Is(err, errNoRoom) {
+		e.tidying.Lock()
+		defer e.tidying.Unlock()
+		stored, err = e.gatherAndSet(w, unless, need, true)
+	}
+	return stored, err
+}
+
+func (e *Engine) gatherAndSet(w *shard.Write, unless *shard.Watch, outcome shard.Outcome, alone bool) (bool, error) {
+	if alone {
+		e.gate.Lock()
+		defer e.gate.Unlock()
+	} else {
+		e.gate.RLock()
+		defer e.gate.RUnlock()
+	}
 	l := e.layout.Load()
 	switch {
 	case e.closed.Load():
@@ -59,77 +88,17 @@ func (e *Engine) makeRoomAndSet(w *shard.Write, unless *shard.Watch, outcome sha
 		return false, l.tooLong(w)
 	}
 	s := l.Of(w.Hash)
-	// A reader must find the old value until there is the new one.
-	if _, _, replaces := s.Get(w.Hash, nil, w.Key, shard.Has); replaces && unless == nil {
-		watch := shard.NewWatch()
-		s.Watch(watch, w.Hash, nil, w.Key, shard.Has)
-		defer watch.Free()
-		defer s.Unwatch(watch)
+	job := shard.Job{Alone: alone, Restoring: w.Mode == shard.Restore}
+	if !alone {
+		job.Home = s
 	}
-
-	job := shard.Job{Home: s}
 	defer e.space.Give(&job.Hand)
+	// It goes round again only if it has split an index page, or another write has filled the log's tail.
+	// The first happens once for each level of the index, and the second costs one segment more.
 	for ; outcome > 0; outcome = s.Set(w, unless, &job.Hand) {
-		if err := e.gather(l, &job, int(outcome), w.Mode == shard.Restore); err != nil {
+		if err := e.gather(l, &job, int(outcome)); err != nil {
 			return false, err
 		}
 	}
 	return result(outcome)
-}
-
-// sealAll lets the open segments be evicted, when nothing else is left. It reports whether any can be.
-func (l *layout) sealAll() bool {
-	for i := 0; i < len(l.Shards) && l.Board.Census().Empty(); i++ {
-		l.Shards[i].Seal()
-		l.Shards[i].FreeIfEmpty()
-	}
-	return !l.Board.Census().Empty()
-}
-
-// gather cleans segments until the job has what it needs, and has repaid the margin. What it
-// empties stays in its hand, so other Sets cannot starve it.
-func (e *Engine) gather(l *layout, job *shard.Job, need int, restoring bool) error {
-	// Sets that all waited with segments in hand would wait for ever, so only one large one may.
-	large := need > max(4, segmentsIn(l.Board.Capacity())/128)
-	if large {
-		need += 4 // for the index, and for a tail that fills meanwhile
-		e.space.Give(&job.Hand)
-		e.gathering.Lock()
-		defer e.gathering.Unlock()
-	}
-	job.Patience = policy.NewPatience(need * space.SegmentSize)
-	owed := 0
-	for {
-		err := e.space.Fill(&job.Hand, need)
-		refused := err != nil && errors.Is(err, fail.ErrNoMemory)
-		if err != nil && (refused || e.space.Spare() < 0) {
-			owed = 1 // each Set helps to build the margin up again
-		}
-		if job.Hand.Len() >= need+owed+job.Hand.Borrowed {
-			break
-		}
-		if refused {
-			if held, _, _ := e.space.Count(); need > held/2 {
-				return err // rather than evict everything in vain
-			}
-		}
-		if e.cleanNext(l, job, restoring) {
-			continue
-		}
-		if job.Hand.Len() >= need {
-			break
-		}
-		if refused && !l.sealAll() {
-			return err
-		}
-		// Unless just the cap is in its way, a Resize or a Trim may be waiting for what it has.
-		if !large || e.space.Spare() != 0 {
-			e.space.Give(&job.Hand)
-		}
-		runtime.Gosched() // other Sets have the segments in hand, and are about to queue them
-	}
-	if owed+job.Hand.Borrowed > 0 {
-		e.space.Repay(&job.Hand, need)
-	}
-	return nil
 }

@@ -1,6 +1,7 @@
 package engine
 
 import (
+	"math"
 	"runtime"
 	"testing"
 	"time"
@@ -29,14 +30,14 @@ func TestLookupsTakeNoLock(t *testing.T) {
 	defer r.gate.Unlock()
 	r.holding(0, len(r.layout.Load().Shards), func() {
 		_, _, before := r.space.Count()
-		finishes(func() { assert.Equal(t, 3120, r.present(0, 4000)) })
+		Finishes(func() { assert.Equal(t, 3120, r.present(0, 4000)) })
 		_, _, after := r.space.Count()
 		assert.Equal(t, before+1, after)
 	})
 }
 
 func TestAHeldShardDoesNotBlockSetsThatEvictElsewhere(t *testing.T) {
-	evictBesideAHeldShard(t, finishes)
+	evictBesideAHeldShard(t, Finishes)
 }
 
 func evictBesideAHeldShard(t *testing.T, run func(func())) {
@@ -65,7 +66,7 @@ func TestAShrinkNeverHoldsEveryShard(t *testing.T) {
 	r.Mask >>= 1 // leaves the later shards empty
 	r.fill(0, 5000, 4000, clock.Never)
 	r.holding(9, 10, func() {
-		finishes(func() { assert.NoError(t, r.Resize(10*miB)) })
+		Finishes(func() { assert.NoError(t, r.Resize(10*miB)) })
 	})
 	assert.LessOrEqual(t, r.Usage().Held, int64(10*miB))
 }
@@ -75,9 +76,9 @@ func TestCallsGoOnDuringAShrink(t *testing.T) {
 	r.fill(0, 4000, 4000, clock.Never)
 	var hand space.Hand // of the last extent, which the shrink must wait for
 	require.NoError(t, r.space.Fill(&hand, 20))
-	wait := start(func() { assert.NoError(t, r.Resize(10*miB)) })
+	wait := Start(func() { assert.NoError(t, r.Resize(10*miB)) })
 	Await(t, func() bool { return r.Count().Evictions > 0 })
-	finishes(func() {
+	Finishes(func() {
 		for i := 4000; i < 4100; i++ {
 			r.fill(i, i+1, 4000, clock.Never)
 			r.present(i-4000, i-3990)
@@ -98,7 +99,7 @@ func TestSmallSetsDoNotStarveALargeOne(t *testing.T) {
 			runtime.Gosched()
 		})()
 	}
-	finishes(func() { r.fill(-40, 0, r.MaxValue(), clock.Never) })
+	Finishes(func() { r.fill(-40, 0, r.MaxValue(), clock.Never) })
 }
 
 func TestALargeSetKeepsTheRoomThatItMakes(t *testing.T) {
@@ -114,7 +115,7 @@ func TestALargeSetKeepsTheRoomThatItMakes(t *testing.T) {
 	job, before := shard.Job{Home: &l.Shards[0]}, queued()
 	var wait func()
 	r.holding(0, 1, func() {
-		wait = start(func() { assert.NoError(t, r.gather(l, &job, need, false)) })
+		wait = Start(func() { assert.NoError(t, r.gather(l, &job, need)) })
 		Await(t, func() bool { return queued() < before-20 })
 		assert.LessOrEqual(t, r.space.Spare(), 0)
 	})
@@ -123,33 +124,71 @@ func TestALargeSetKeepsTheRoomThatItMakes(t *testing.T) {
 	r.space.Give(&job.Hand)
 }
 
-// Trim waits for the segments of a retiring extent, and the Set for those that Trim keeps from it.
-func TestALargeSetThatCannotGetItsRoomLetsAnExtentGo(t *testing.T) {
-	r := open(t, miB)
+// takeAll has the system give the cache all of its extents.
+func (r rig) takeAll() {
 	var all space.Hand
-	require.ErrorIs(t, r.space.Borrow(&all, 1000), space.ErrFull)
+	require.ErrorIs(r.tb, r.space.Borrow(&all, math.MaxInt), space.ErrFull)
 	r.space.Give(&all)
-	r.fill(1, 2, 10, clock.Never) // for the index's page
-	idle := 0
+}
+
+func TestASetTakesBackWhatTrimIsEmptyingRatherThanEvict(t *testing.T) {
+	r := open(t, 2*miB)
+	r.takeAll()
+	r.fill(0, 6, 200_000, clock.Never)
 	for number := range r.space.Extents() {
 		r.space.Retire(number, true)
-		owned := false
-		r.visit(number, func(*shard.Shard, space.ID) { owned = true })
-		if idle == 0 && !owned {
-			idle = number
-		}
 	}
-	r.space.Retire(idle, false)
-	wait := start(func() { r.fill(0, 1, r.MaxValue(), clock.Never) })
-	for _, _, before := r.space.Count(); ; time.Sleep(time.Millisecond) {
-		if _, _, locks := r.space.Count(); locks > before+1000 { // it has tried, and tried again
-			break
-		}
-	}
-	finishes(func() { r.retire([]int{idle}, func() bool { return false }) })
+	Finishes(func() { r.fill(6, 8, 200_000, clock.Never) })
 	for number := range r.space.Extents() {
 		r.space.Retire(number, false)
 	}
+	assert.Equal(t, 8, r.present(0, 8))
+}
+
+// The shrink waits for the segments of a retiring extent, and the Set for a limit that has room for it.
+func TestASetThatAShrinkLeavesNoRoomWaitsWithEmptyHands(t *testing.T) {
+	r := open(t, miB)
+	r.takeAll()
+	r.tidying.Lock()
+	r.setLimit(12)
+	_, _, before := r.space.Count()
+	wait := Start(func() { r.fill(0, 1, r.MaxValue(), clock.Never) })
+	Await(t, func() bool { // it has taken what it could, and has given it back
+		_, used, locks := r.space.Count()
+		before++
+		return locks > before+4 && used == 0
+	})
+	Finishes(func() { r.retire([]int{1, 2, 3, 16}, func() bool { return false }) })
+	r.setLimit(segmentsIn(miB))
+	r.tidying.Unlock()
 	wait()
 	assert.Equal(t, 1, r.present(0, 1))
+}
+
+func TestAHalfEmptyCacheWaitsForGarbageInAHeldShard(t *testing.T) {
+	r := open(t, 4*miB)
+	for i := 0; r.space.Spare() > 0; i++ {
+		if r.shardOf(i).Number() == 0 || i < 100 {
+			if r.fill(i, i+1, 2000, clock.Never); i%4 != 0 && i >= 100 {
+				r.delete(i)
+			}
+		}
+	}
+	key := -1
+	for r.shardOf(key).Number() == 0 {
+		key--
+	}
+	var wait func()
+	r.holding(0, 1, func() {
+		wait = Start(func() { r.fill(key, key+1, 40_000, clock.Never) })
+		Await(t, func() bool { // it has given up trying beside others
+			shared := r.gate.TryRLock()
+			if shared {
+				r.gate.RUnlock()
+			}
+			return !shared
+		})
+	})
+	wait()
+	assert.Zero(t, r.Count().Evictions)
 }

@@ -132,7 +132,7 @@ func TestReadsWithoutALockAreNeitherTornNorStale(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			tr := &trial{rig: open(t, test.maxBytes), lossy: test.lossy}
-			finishes(func() { tr.run(max(Scale(test.steps), 4), func(step int) { test.disturb(tr, step) }) })
+			Finishes(func() { tr.run(max(Scale(test.steps), 4), func(step int) { test.disturb(tr, step) }) })
 		})
 	}
 	t.Run("Close", func(t *testing.T) {

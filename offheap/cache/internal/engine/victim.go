@@ -9,18 +9,31 @@ import (
 	"github.com/arena/arena/offheap/cache/internal/logs"
 	"github.com/arena/arena/offheap/cache/internal/policy"
 	"github.com/arena/arena/offheap/cache/internal/shard"
+	"github.com/arena/arena/offheap/cache/internal/space"
 )
 
-// cleanNext cleans one segment, and reports whether there was one: the one with the most garbage, or one
-// whose entries have expired, or the oldest in the queue that the policy names, or in the other.
-func (e *Engine) cleanNext(l *layout, job *shard.Job, restoring bool) bool {
+// cleanNext cleans one segment: the one with the most garbage, or one whose entries have expired, or the
+// oldest in the queue that the policy names, or in the other. It reports whether the caller should look
+// for room again.
+func (e *Engine) cleanNext(l *layout, job *shard.Job) bool {
 	sweeping := job.Patience.ToSweep()
 	if sweeping == policy.Restless && e.cleanAtRandom(l, logs.Due, job) ||
 		sweeping < policy.Desperate && e.cleanFirst(l, logs.Due, sweeping < policy.Ruthless, job) {
 		return true
 	}
+	// A cache that is half empty has its room elsewhere for the moment: in other Sets' hands, in a shard
+	// that is held, or freed since the caller looked. Only a job that is alone can be sure that it has not.
+	if !job.Refused && l.Bytes() < l.Board.Capacity()/2 {
+		if sweeping < policy.Desperate && e.space.Spare() > 0 {
+			job.Patience.Swept(space.SegmentSize)
+			return true
+		}
+		if !job.Alone {
+			return false
+		}
+	}
 	q := policy.Probation
-	if !restoring {
+	if !job.Restoring {
 		q = l.Board.Victim(l.Board.Census())
 	}
 	return job.Patience.ToEvict() == policy.Restless && e.cleanAtRandom(l, logs.Line(q), job) ||
@@ -31,6 +44,7 @@ func (e *Engine) cleanNext(l *layout, job *shard.Job, restoring bool) bool {
 // Cleaning a segment takes less, and copying a large value more.
 const holdOff = 100 * time.Microsecond
 
+// cleanFirst cleans a segment that is first in a line, and reports whether it did. It ends by holdOff.
 func (e *Engine) cleanFirst(l *layout, line logs.Line, sweeps bool, job *shard.Job) bool {
 	var from int
 	if job.Home != nil {

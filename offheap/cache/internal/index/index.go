@@ -21,6 +21,9 @@ const (
 	SplitAt = slotsPerPage * 7 / 8
 	mergeAt = slotsPerPage / 2 // for two pages together; far enough below not to flap
 
+	// BytesPerEntry is what an entry takes of a page that has just been split.
+	BytesPerEntry = 2 * space.SegmentSize / SplitAt
+
 	inlineDepth = 6  // a directory this deep fits in the Index
 	maxDepth    = 11 // and one this deep in a segment: 3.6 million entries for each shard
 

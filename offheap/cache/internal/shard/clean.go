@@ -12,6 +12,10 @@ type Job struct {
 	Hand     space.Hand // gets the segments that are emptied
 	Patience policy.Patience
 	Home     *Shard // the one whose lock is worth waiting for, or nil if all are
+
+	Alone     bool // no other Set is making room
+	Refused   bool // the system has refused memory, so the cache is full below its cap
+	Restoring bool // it is for an entry from a snapshot
 }
 
 // A treatment says what cleaning a segment does with its entries. All drop the expired ones.

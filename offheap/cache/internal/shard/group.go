@@ -6,6 +6,7 @@ import (
 	"math/bits"
 
 	"github.com/arena/arena/offheap/cache/internal/entry"
+	"github.com/arena/arena/offheap/cache/internal/index"
 	"github.com/arena/arena/offheap/cache/internal/logs"
 	"github.com/arena/arena/offheap/cache/internal/policy"
 	"github.com/arena/arena/offheap/cache/internal/space"
@@ -121,6 +122,16 @@ func (g *Group) Count() (sum Counts) {
 		if heirs != nil {
 			return heirs.Count()
 		}
+	}
+	return sum
+}
+
+// Bytes is about how much room the entries take, with their share of the index. It waits for no lock.
+//
+//go:norace
+func (g *Group) Bytes() (sum int64) {
+	for i := range g.Shards {
+		sum += g.Shards[i].bytes + int64(g.Shards[i].entries)*index.BytesPerEntry
 	}
 	return sum
 }

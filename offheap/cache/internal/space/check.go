@@ -17,7 +17,7 @@ func (sp *Space) Check(owned map[ID]Owner) error {
 			}
 		}
 	}
-	if held != sp.held || free != sp.free || held-free != sp.used || held > sp.limit || int64(held)*SegmentCost != sp.Usage().Held {
+	if sp.retiring+sp.inTransit != 0 || held != sp.held || free != sp.free || held-free != sp.used || held > sp.limit || int64(held)*SegmentCost != sp.Usage().Held {
 		return fmt.Errorf("%d segments are held and %d free, against %d, %d and a limit of %d", held, free, sp.held, sp.free, sp.limit)
 	}
 	return sp.store.Check()

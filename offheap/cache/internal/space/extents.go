@@ -71,18 +71,25 @@ func (x *extent) freeCount() int { return bits.OnesCount64(x.free[0]) + bits.One
 func (sp *Space) Retire(number int, retiring bool) {
 	sp.lock()
 	defer sp.unlock()
+	sp.retire(number, retiring)
+}
+
+func (sp *Space) retire(number int, retiring bool) {
 	x := &sp.extents[number]
 	if x.segments == 0 || x.retiring == retiring {
 		return
 	}
 	if x.retiring = retiring; retiring {
+		sp.retiring++
 		sp.free -= x.freeCount()
 	} else {
+		sp.retiring--
 		sp.offer(number, x.freeCount())
 	}
 }
 
-// Release returns a retiring extent to the system if all of it is free, and reports whether it is gone.
+// Release returns a retiring extent to the system if all of it is free, and reports whether the caller is done
+// with it: it has gone, or is no longer retiring.
 func (sp *Space) Release(number int) bool {
 	sp.lock()
 	x := sp.extents[number]
@@ -91,9 +98,11 @@ func (sp *Space) Release(number int) bool {
 		return !x.retiring
 	}
 	sp.extents[number].ready = false
+	sp.inTransit++
 	sp.unlock()
 	sp.store.Release(sp.start(number, x))
 	sp.lock() // only now may another take its place under the limit
+	sp.inTransit--
 	sp.forget(number)
 	sp.unlock()
 	return true

@@ -55,7 +55,8 @@ type Space struct {
 	held, used, free int
 	limit            int
 	margin           int  // segments that only cleaning may take: it writes before it frees
-	coming           int  // extents that the system has been asked for
+	inTransit        int  // extents that the system is giving or taking back
+	retiring         int  // extents that are being emptied
 	refused          bool // the system refused the last one
 	locks            int64
 }
@@ -105,6 +106,8 @@ func (sp *Space) Borrow(hand *Hand, n int) error {
 	return err
 }
 
+// take ends because each round hands out a segment, adds an extent, stops the retiring of one, fails, or
+// waits for a system call that is under way.
 func (sp *Space) take(hand *Hand, n int, fromMargin bool) (err error) {
 	sp.lock()
 	defer sp.unlock()
@@ -176,7 +179,7 @@ func (sp *Space) offer(number, n int) {
 	}
 }
 
-// grow adds an extent, or waits a moment for one that is coming. It drops the lock meanwhile.
+// grow makes more segments free, or waits a moment for the system. It drops the lock meanwhile.
 func (sp *Space) grow() error {
 	for sp.unused < len(sp.extents) && sp.extents[sp.unused].segments != 0 {
 		sp.unused++
@@ -185,8 +188,8 @@ func (sp *Space) grow() error {
 	count := min(max(sp.held, firstExtent), firstExtent<<min(max(number-2, 0), 3), // low numbers are always short
 		max(sp.limit/leastExtents, 1), sp.limit-sp.held)
 	if count <= 0 || number == len(sp.extents) { // numbers run out within megabytes of 1 TiB
-		if sp.coming == 0 {
-			return ErrFull
+		if sp.inTransit == 0 {
+			return sp.stopTrimOr(ErrFull)
 		}
 		sp.unlock()
 		runtime.Gosched()
@@ -195,7 +198,7 @@ func (sp *Space) grow() error {
 	}
 	sp.extents[number].segments = uint8(count)
 	sp.held += count
-	sp.coming++
+	sp.inTransit++
 	sp.unlock()
 
 	start, err := sp.store.Take(int64(count) * SegmentCost)
@@ -204,10 +207,10 @@ func (sp *Space) grow() error {
 	}
 
 	sp.lock()
-	sp.coming--
+	sp.inTransit--
 	if sp.refused = err != nil; sp.refused {
 		sp.forget(number)
-		return err
+		return sp.stopTrimOr(err)
 	}
 	sp.Memory[number] = start + uintptr(count)*RecordSize
 	sp.extents[number].ready = true
@@ -217,9 +220,24 @@ func (sp *Space) grow() error {
 	return nil
 }
 
+// stopTrimOr puts an extent that Trim is emptying back in use, or else returns err. So a Trim never makes
+// a Set evict. The extents that a shrink is emptying lie beyond the limit, and must go.
+func (sp *Space) stopTrimOr(err error) error {
+	for number := 0; sp.retiring > 0 && sp.held <= sp.limit && number < len(sp.extents); number++ {
+		if x := &sp.extents[number]; x.retiring && x.ready {
+			sp.retire(number, false)
+			return nil
+		}
+	}
+	return err
+}
+
 func (sp *Space) forget(number int) {
 	x := &sp.extents[number]
 	sp.held -= int(x.segments)
+	if x.retiring {
+		sp.retiring--
+	}
 	*x = extent{offered: x.offered}
 	sp.unused = min(sp.unused, number)
 }

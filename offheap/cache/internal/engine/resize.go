@@ -23,9 +23,20 @@ func shardsFor(maxBytes int64) int {
 // minShardSegments is the least that a shard works with while a cache shrinks: 512 KiB.
 const minShardSegments = 32
 
-// setLimit also sets the margin: one move, and the logs that open a segment before they have freed one.
-func (e *Engine) setLimit(segments int) {
-	e.space.SetLimit(segments, logs.MoveSegments+1+len(e.layout.Load().Shards)/2)
+// margin is what only cleaning may take: one move, and the logs that open a segment before they have freed one.
+func (l *layout) margin() int { return logs.MoveSegments + 1 + len(l.Shards)/2 }
+
+func (e *Engine) setLimit(segments int) { e.space.SetLimit(segments, e.layout.Load().margin()) }
+
+// lowerLimit first has the system supply the margin, which it may not under the new limit. Without free
+// segments, a shrink could not compact, and would evict.
+func (e *Engine) lowerLimit(segments int) {
+	var hand space.Hand
+	if _, used, _ := e.space.Count(); used > 0 {
+		_ = e.space.Borrow(&hand, e.layout.Load().margin()) // as far as it can
+	}
+	e.setLimit(segments)
+	e.space.Give(&hand)
 }
 
 // relayout publishes a changed layout, once no Set is making room by the old one.
@@ -111,13 +122,16 @@ func (e *Engine) shrink(maxBytes int64) {
 		e.reshard(want)
 	}
 
-	e.setLimit(limit) // so that no extent is added
+	e.lowerLimit(limit) // so that no extent is added
 	surplus, kept := e.space.Surplus(limit)
 	if len(surplus) > 0 {
 		e.evictTo(kept)
 	}
+	for _, number := range surplus {
+		e.space.Retire(number, true)
+	}
 	// A large entry needs room for a second copy. Each call frees one more segment, until none is in use.
-	e.retire(surplus, func() bool {
+	e.release(surplus, func() bool {
 		kept--
 		e.evictTo(kept)
 		return true
@@ -136,14 +150,13 @@ func (e *Engine) visit(number int, f func(*shard.Shard, space.ID)) {
 	}
 }
 
-// retire empties extents and releases them, in order. When there is no room to move to, it calls makeRoom,
-// and if that returns false it keeps the rest. makeRoom must make room in the end.
+// release empties retiring extents and returns them to the system, in order. When there is no room to move
+// to, it calls makeRoom, and if that returns false it keeps the rest. makeRoom must make room in the end.
 //
 // A retiring extent hands out no segment, but a Set may have one in hand, and fill it behind the first
 // pass. So later passes shut those Sets out, and then only a write that holds its shard can be in the way.
-func (e *Engine) retire(numbers []int, makeRoom func() bool) {
+func (e *Engine) release(numbers []int, makeRoom func() bool) {
 	for _, number := range numbers {
-		e.space.Retire(number, true)
 		defer e.space.Retire(number, false)
 	}
 	for _, number := range numbers {

@@ -73,7 +73,7 @@ func (l *layout) sealAll() bool {
 // evictTo lowers the limit, and cleans until it is kept or no entry is left. It ends as gather does, for
 // no Set takes a segment while the cache is over its limit.
 func (e *Engine) evictTo(segments int) {
-	e.setLimit(segments)
+	e.lowerLimit(segments)
 	l := e.layout.Load()
 	var job shard.Job
 	for best := math.MinInt; e.space.Spare() < 0; e.space.Give(&job.Hand) {

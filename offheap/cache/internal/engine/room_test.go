@@ -156,3 +156,17 @@ func TestSetsEvictFromOpenSegmentsIfTheSystemHasGivenNoOthers(t *testing.T) {
 	assert.Positive(t, core.Map.Fail(0, 0))
 	assert.Equal(t, 1, r.present(2999, 3000))
 }
+
+func TestAShrinkCompactsEvenIfNoSegmentIsFree(t *testing.T) {
+	r := open(t, 3*miB)
+	for i := 0; ; i++ {
+		if held, used, _ := r.space.Count(); held == used && held > segmentsIn(2*miB) {
+			break
+		}
+		if r.fill(i, i+1, 2000, clock.Never); i%4 != 0 {
+			r.delete(i)
+		}
+	}
+	require.NoError(t, r.Resize(miB))
+	assert.Zero(t, r.Count().Evictions)
+}

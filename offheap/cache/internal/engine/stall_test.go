@@ -155,10 +155,14 @@ func TestASetThatAShrinkLeavesNoRoomWaitsWithEmptyHands(t *testing.T) {
 	wait := Start(func() { r.fill(0, 1, r.MaxValue(), clock.Never) })
 	Await(t, func() bool { // it has taken what it could, and has given it back
 		_, used, locks := r.space.Count()
-		before++
+		before++ // for Count's own
 		return locks > before+4 && used == 0
 	})
-	Finishes(func() { r.retire([]int{1, 2, 3, 16}, func() bool { return false }) })
+	surplus, _ := r.space.Surplus(12)
+	for _, number := range surplus {
+		r.space.Retire(number, true)
+	}
+	Finishes(func() { r.release(surplus, func() bool { return false }) })
 	r.setLimit(segmentsIn(miB))
 	r.tidying.Unlock()
 	wait()

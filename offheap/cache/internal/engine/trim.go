@@ -20,14 +20,14 @@ func (e *Engine) Trim() {
 		}
 		return false
 	})
-	// Sets beside it may take extents as fast as it releases them.
+	// Sets beside it may take extents as fast as it releases them, so it goes on only while Held falls.
 	for most := math.MaxInt; e.step(func() bool {
 		held, _, _ := e.space.Count()
 		if held >= most {
 			return false
 		}
 		most = held
-		e.retire(e.space.Needless(logs.MoveSegments), func() bool { return false })
+		e.release(e.space.RetireNeedless(logs.MoveSegments), func() bool { return false })
 		return true
 	}); {
 	}

@@ -38,9 +38,9 @@ func (sp *Space) Surplus(limit int) (numbers []int, kept int) {
 	sp.lock()
 	defer sp.unlock()
 	for number, x := range sp.extents {
-		if kept+int(x.segments) <= limit {
+		if numbers == nil && kept+int(x.segments) <= limit {
 			kept += int(x.segments)
-		} else {
+		} else if x.segments != 0 {
 			numbers = append(numbers, number)
 		}
 	}
@@ -48,9 +48,9 @@ func (sp *Space) Surplus(limit int) (numbers []int, kept int) {
 	return numbers, kept
 }
 
-// Needless returns the last extents, last first, if the others have room for what is in them and for
-// slack segments more. They are 64 MiB at most, and leave Sets half of their spare segments.
-func (sp *Space) Needless(slack int) (numbers []int) {
+// RetireNeedless retires the last extents and returns them, last first, if the others have room for what is
+// in them and for slack segments more. They are 64 MiB at most, and leave Sets half of their spare segments.
+func (sp *Space) RetireNeedless(slack int) (numbers []int) {
 	sp.lock()
 	defer sp.unlock()
 	most := min(max(sp.Spare()/2, segmentsPerExtent), 32*segmentsPerExtent, sp.free-min(slack, sp.used))
@@ -59,6 +59,7 @@ func (sp *Space) Needless(slack int) (numbers []int) {
 			break
 		}
 		if x.segments != 0 {
+			sp.retire(number, true)
 			numbers = append(numbers, number)
 		}
 	}

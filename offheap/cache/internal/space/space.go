@@ -6,6 +6,7 @@ import (
 	"errors"
 	"math/bits"
 	"runtime"
+	"slices"
 	"sync"
 	"sync/atomic"
 
@@ -16,7 +17,8 @@ import (
 var ErrFull = errors.New("no free segment")
 
 // Extents start at 256 KiB and double, so that a cache with little in it stays small. None is more
-// than a sixteenth of the limit, since Resize gives up whole extents.
+// than a sixteenth of the limit when it is added, since Resize gives up whole extents. They are added and
+// released only at the end, so those that fit a smaller limit always make up more than half of it.
 const (
 	firstExtent  = 16 // segments
 	leastExtents = 16
@@ -185,11 +187,10 @@ func (sp *Space) grow() error {
 		sp.unused++
 	}
 	number := sp.unused
-	count := min(max(sp.held, firstExtent), firstExtent<<min(max(number-2, 0), 3), // low numbers are always short
-		max(sp.limit/leastExtents, 1), sp.limit-sp.held)
-	if count <= 0 || number == len(sp.extents) { // numbers run out within megabytes of 1 TiB
+	count := min(max(sp.held, firstExtent), segmentsPerExtent, max(sp.limit/leastExtents, 1), sp.limit-sp.held)
+	if count <= 0 || sp.retiring > 0 || number == len(sp.extents) { // numbers run out within megabytes of 1 TiB
 		if sp.inTransit == 0 {
-			return sp.stopTrimOr(ErrFull)
+			return sp.takeBack()
 		}
 		sp.unlock()
 		runtime.Gosched()
@@ -210,7 +211,7 @@ func (sp *Space) grow() error {
 	sp.inTransit--
 	if sp.refused = err != nil; sp.refused {
 		sp.forget(number)
-		return sp.stopTrimOr(err)
+		return err
 	}
 	sp.Memory[number] = start + uintptr(count)*RecordSize
 	sp.extents[number].ready = true
@@ -220,16 +221,14 @@ func (sp *Space) grow() error {
 	return nil
 }
 
-// stopTrimOr puts an extent that Trim is emptying back in use, or else returns err. So a Trim never makes
-// a Set evict. The extents that a shrink is emptying lie beyond the limit, and must go.
-func (sp *Space) stopTrimOr(err error) error {
-	for number := 0; sp.retiring > 0 && sp.held <= sp.limit && number < len(sp.extents); number++ {
-		if x := &sp.extents[number]; x.retiring && x.ready {
-			sp.retire(number, false)
-			return nil
-		}
+// takeBack puts the first of the extents that Trim is emptying back in use, so that a Trim never makes a
+// Set evict. Those that a shrink is emptying lie beyond the limit, and must go.
+func (sp *Space) takeBack() error {
+	if sp.retiring == 0 || sp.held > sp.limit {
+		return ErrFull
 	}
-	return err
+	sp.retire(slices.IndexFunc(sp.extents, func(x extent) bool { return x.retiring }), false)
+	return nil
 }
 
 func (sp *Space) forget(number int) {

@@ -78,7 +78,9 @@ func TestTheSystemIsCalledOutsideTheLock(t *testing.T) {
 func TestARetiringExtentGoesOnceItsSegmentsAreBack(t *testing.T) {
 	sp := open(t, 1000, 0)
 	var first, later Hand
+	require.NoError(t, sp.Fill(&later, firstExtent))
 	require.NoError(t, sp.Fill(&first, 1))
+	sp.Give(&later)
 	id := first.top
 	sp.Retire(id.extent(), true)
 	require.NoError(t, sp.Fill(&later, 1))
@@ -98,4 +100,19 @@ func TestMemoryTakesAnyNumber(t *testing.T) {
 	assert.Zero(t, m.Start(0))
 	assert.Zero(t, m.Start(^ID(0)))
 	assert.Zero(t, m.RecordOf(^ID(0)))
+}
+
+// Were one added after it, its release would leave a gap, and a shrink might find only large extents.
+func TestNoExtentIsAddedWhileOneIsRetiring(t *testing.T) {
+	sp := open(t, 1000, 0)
+	var hand Hand
+	require.NoError(t, sp.Fill(&hand, 4*firstExtent))
+	sp.Give(&hand)
+	require.Equal(t, []int{3, 2, 1}, sp.RetireNeedless(0))
+	require.NoError(t, sp.Fill(&hand, firstExtent+1))
+	for _, number := range []int{3, 2, 1} {
+		assert.True(t, sp.Release(number))
+	}
+	assert.EqualValues(t, 2*firstExtent*SegmentCost, sp.Usage().Held)
+	sp.Give(&hand)
 }

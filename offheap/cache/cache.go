@@ -5,6 +5,11 @@
 // to free but the cache itself. When it is full, the room of deleted, rewritten and expired entries
 // is reused first, wherever it is an eighth of a 16 KiB segment or more, and then a policy that adapts
 // to the workload picks what to evict. docs/design.md describes how.
+//
+// What was just written is not evicted. An entry stays, read or not, until about a sixteenth of MaxBytes
+// in keys and values has been written after it, unless it is deleted, rewritten or expires, or the cache
+// shrinks. A rewrite starts a new sixteenth. This holds as long as the system supplies the memory, and the
+// cache has fewer than about 580 million entries.
 package cache
 
 import (

@@ -47,6 +47,8 @@ func keyOf(i int) []byte {
 	return binary.LittleEndian.AppendUint64(append(make([]byte, 0, 16), "the key "...), uint64(i))
 }
 
+func numberOf(key []byte) int { return int(binary.LittleEndian.Uint64(key[8:])) }
+
 // valueOf makes a value that depends on i in every position.
 func valueOf(i, size int) []byte { return valueIn(nil, i, size) }
 

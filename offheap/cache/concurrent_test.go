@@ -45,7 +45,7 @@ func TestConcurrentGetsGiveTheLatestValueOrAMiss(t *testing.T) {
 	stop := Repeat(func(i int) {
 		b := new(scratch)
 		for key, value := range c.All() {
-			b.versionOf(t, int(binary.LittleEndian.Uint64(key[8:])), value)
+			b.versionOf(t, numberOf(key), value)
 		}
 		assert.NoError(t, c.Resize([]offheap.Size{miB, 24 * miB, 5 * miB, 3 * miB}[i%4]))
 		if i%16 == 15 {

@@ -21,7 +21,13 @@ import (
 //     caller), a waiter takes the next turn.
 //   - A Set, Update, Delete or Clear that touches the key during a load wins: the loaded value is not
 //     stored, and a call that starts after that write never gets it.
+//     But such a write does not free the key from a load that hangs. Callers that miss still wait for it,
+//     so give load a deadline.
 //   - Errors are not cached. A value that cannot be stored is still returned.
+//
+// A load ends with its caller's context. For one that should finish for the waiters and the next request,
+// have load use [context.WithoutCancel] of its argument, with a timeout of its own. Its caller then waits
+// for it to the end.
 //
 // load runs without a lock, and may use the cache. But it waits for itself if it asks GetOrLoad for its
 // own key. A closed cache gives [offheap.ErrClosed], and loads nothing.

@@ -34,6 +34,8 @@ type visitor struct {
 	buffer   []byte
 }
 
+func fixed(size int) func(key int) int { return func(int) int { return size } }
+
 func (v *visitor) set(key int) {
 	value, err := v.buffer[:v.size(key)], error(nil)
 	if v.ttl > 0 {
@@ -82,19 +84,64 @@ func (v *visitor) repeat(share float64, n int) (ratio float64) {
 
 // Each pattern returns its hit ratio as a share of the best possible.
 
-func (v *visitor) loop(length float64) float64 { return v.repeat(length, 20) * length }
+func (v *visitor) loop(length float64) (ratio float64) {
+	from, to := v.keys(length)
+	for pass := range 24 {
+		if hits := v.pass(from, to); pass >= 12 {
+			ratio += hits * length / 12
+		}
+	}
+	return ratio
+}
 
 func (v *visitor) workingSet(share float64) float64 { return v.repeat(share, 6) }
 
-func (v *visitor) readOnceLater(share float64) float64 {
-	from, to := v.keys(4)
-	lag, found := int(share*float64(v.capacity)), 0
+// later writes a stream of new keys, and asks for every nth of them when a share of the cache has followed.
+func (v *visitor) later(share float64, nth int, ask func(key int) bool) float64 {
+	from, to := v.keys(5)
+	lag, asked, found := int(share*float64(v.capacity)), 0, 0
 	for key := from; key < to; key++ {
-		if v.set(key); key-lag >= from && v.found(key-lag) && key >= to-v.capacity {
-			found++
+		if v.set(key); key-lag < from || key%nth != 0 {
+			continue
+		}
+		if ok := ask(key - lag); key >= to-v.capacity {
+			if asked++; ok {
+				found++
+			}
 		}
 	}
-	return float64(found) / float64(v.capacity)
+	return float64(found) / float64(asked)
+}
+
+func (v *visitor) readOnceLater(share float64) float64 { return v.later(share, 1, v.found) }
+
+func (v *visitor) aFewReadSoon(share float64) float64 { return v.later(share, 10, v.found) }
+
+// duplicateFilter asks with Update, which stores a key that it does not find.
+func (v *visitor) duplicateFilter(share float64) float64 {
+	return v.later(share, 1, func(key int) (seen bool) {
+		Must(0, v.c.Update(keyOf(key), func(_ Entry, found bool) (Entry, bool) {
+			seen = found
+			return Entry{Value: v.buffer[:v.size(key)]}, !found
+		}))
+		return seen
+	})
+}
+
+// besideRows goes round a working set, while as many rows are written and each read once.
+func (v *visitor) besideRows(share float64) float64 {
+	from, to := v.keys(share)
+	first, last := v.keys(8)
+	hits := 0.0
+	for row := first; row < last; row++ {
+		v.set(row)
+		v.found(row)
+		key := from + row%(to-from)
+		if hit := v.pass(key, key+1); row >= last-v.capacity {
+			hits += hit
+		}
+	}
+	return hits / float64(v.capacity)
 }
 
 func (v *visitor) hotSetAfterAScan(passes float64) float64 {
@@ -120,17 +167,20 @@ func (v *visitor) measure() {
 }
 
 func TestOneCacheMeetsEveryPatternInAnyOrder(t *testing.T) {
-	fixed := func(size int) func(int) int { return func(int) int { return size } }
 	mixed := func(key int) int { return 100 << (uint64(key) * 0x9e3779b97f4a7c15 >> 61) }
 	patterns := []struct {
 		name string
 		run  func(*visitor, float64) float64
 		with []float64
+		want float64
 	}{
-		{"loop", (*visitor).loop, []float64{1.1, 1.3, 1.6, 2}},
-		{"working set", (*visitor).workingSet, []float64{0.3, 0.6, 0.8, 0.9}},
-		{"read once, later", (*visitor).readOnceLater, []float64{0.05, 0.125, 0.2, 0.3}},
-		{"hot set after a scan", (*visitor).hotSetAfterAScan, []float64{3, 4, 6, 10}},
+		{"loop", (*visitor).loop, []float64{1.1, 1.3, 1.6, 2}, 0.85}, // the newest sixteenth costs more in caches this small
+		{"working set", (*visitor).workingSet, []float64{0.3, 0.6, 0.8, 0.9}, 0.9},
+		{"read once, later", (*visitor).readOnceLater, []float64{0.05, 0.2, 0.4, 0.6}, 0.9},
+		{"a few read soon", (*visitor).aFewReadSoon, []float64{0.001, 0.01, 0.02, 0.04}, 0.9},
+		{"duplicate filter", (*visitor).duplicateFilter, []float64{0.05, 0.2, 0.3, 0.4}, 0.9},
+		{"working set beside rows", (*visitor).besideRows, []float64{0.1, 0.2, 0.3, 0.4}, 0.9},
+		{"hot set after a scan", (*visitor).hotSetAfterAScan, []float64{3, 4, 6, 10}, 0.9},
 	}
 	for i, c := range []struct {
 		maxBytes offheap.Size
@@ -150,7 +200,7 @@ func TestOneCacheMeetsEveryPatternInAnyOrder(t *testing.T) {
 				for _, k := range random.Perm(2 * len(patterns)) {
 					p := patterns[k/2]
 					with := p.with[k%2*2+random.IntN(2)]
-					assert.GreaterOrEqual(t, p.run(v, with), 0.9, "%s of %v, after %s", p.name, with, last)
+					assert.GreaterOrEqual(t, p.run(v, with), p.want, "%s of %v, after %s", p.name, with, last)
 					last = fmt.Sprint(p.name, " of ", with)
 				}
 			}
@@ -161,8 +211,35 @@ func TestOneCacheMeetsEveryPatternInAnyOrder(t *testing.T) {
 
 // No ghost lasts that long, so only the door can let it in.
 func TestALongLoopReplacesAStaleSet(t *testing.T) {
-	v := &visitor{t: t, c: open(t, 4*miB), size: func(int) int { return 4000 }, buffer: make([]byte, 4000)}
+	v := &visitor{t: t, c: open(t, 4*miB), size: fixed(4000), buffer: make([]byte, 4000)}
 	v.measure()
 	v.repeat(1, 3)
 	assert.Greater(t, v.loop(3.5), 0.85)
+}
+
+func TestALoopLosesLittleMoreThanTheNewestSixteenth(t *testing.T) {
+	v := &visitor{t: t, c: open(t, 8*miB), size: fixed(2000), buffer: make([]byte, 2000)}
+	v.measure()
+	for _, length := range []float64{1.1, 1.5, 2} {
+		assert.GreaterOrEqual(t, v.loop(length), 0.88, length)
+	}
+}
+
+func TestSessionsThatAreRenewedStayBesideAStreamOfNewKeys(t *testing.T) {
+	for _, ttl := range []time.Duration{0, time.Hour} { // that they start with
+		v := &visitor{t: t, c: open(t, 16*miB), size: fixed(500), ttl: ttl, buffer: make([]byte, 500)}
+		v.measure()
+		v.pass(v.keys(2))
+		const sessions = 500
+		for i := range sessions {
+			v.set(-1 - i)
+		}
+		from, to := v.keys(8)
+		for key := from; key < to; key++ {
+			v.set(key)
+			if !v.c.Touch(keyOf(-1-key%sessions), time.Hour) {
+				t.Fatalf("a session has gone after %d new keys", key-from)
+			}
+		}
+	}
 }

@@ -10,7 +10,8 @@ import (
 )
 
 // Touch gives key's entry a new TTL from now, and reports whether it did. 0 is no TTL. A negative TTL
-// changes nothing, and an entry that has expired stays so.
+// changes nothing, and an entry that has expired stays so. Like a read, it keeps the entry from eviction,
+// but it counts as neither a hit nor a miss.
 func (c *Cache) Touch(key []byte, ttl time.Duration) bool {
 	if c.engine == nil || ttl < 0 {
 		return false
@@ -24,8 +25,10 @@ func (c *Cache) Touch(key []byte, ttl time.Duration) bool {
 // compare-and-swap. If change returns true its Entry is stored, or removes the key if it has already
 // expired. To keep the deadline, return old.Expires.
 //
-// change runs without a lock, and again if the key was written meanwhile. So it may use the cache, but
-// must not write this key each time. It may modify and return old.Value, but must not keep it.
+// change runs without a lock, so it may use the cache. It runs again whenever the key was written
+// meanwhile, and there is no bound on the tries: Update never returns if change writes this key each
+// time, or is so slow that another goroutine always does. To give up, change returns false. It may modify
+// and return old.Value, but must not keep it.
 //
 // Update counts as a read, but as neither a hit nor a miss. It is refused as Set is, and then it too
 // drops the older value.
@@ -56,6 +59,8 @@ func (c *Cache) tryUpdate(b *buffer, keyLen int, change func(Entry, bool) (Entry
 	var old Entry
 	if found {
 		old = Entry{b.bytes[keyLen:], w.Expiry.Time()}
+	} else {
+		s.Missed(w.Hash)
 	}
 	next, store := change(old, found)
 	if !store {

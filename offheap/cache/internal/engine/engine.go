@@ -42,6 +42,7 @@ type Engine struct {
 	gate      sync.RWMutex // read-locked by Sets that hold segments outside a shard's lock
 	gathering sync.Mutex   // lets one very large Set at a time collect its segments
 	dice      atomic.Uint64
+	fullAt    atomic.Uint64 // see halfEmpty
 }
 
 // A layout is what Resize replaces.
@@ -130,11 +131,15 @@ func (e *Engine) Prefetch(hashes []uint64) {
 	}
 }
 
-// Touch gives a live entry another expiry, and reports whether it did.
+// Touch gives a live entry another expiry, and reports whether it did. It goes round again only if another
+// call has written the key or removed it.
 func (e *Engine) Touch(key []byte, expiry clock.Instant) bool {
 	hash := e.Hash(key)
 	for s := e.Shard(hash); ; {
 		if live, done := s.Touch(hash, key, expiry); done {
+			if !live {
+				s.Missed(hash)
+			}
 			return live
 		}
 		var watch shard.Watch

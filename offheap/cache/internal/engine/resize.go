@@ -81,18 +81,22 @@ func (e *Engine) Resize(maxBytes int64) error {
 	return nil
 }
 
-// prepareReshard takes from the system what reshard will need, so that it has to evict nothing: a page
-// and two open segments for each shard, and an index that may be twice as large.
+// prepareReshard finds the room that reshard will need, so that it has to drop nothing: a page and two
+// open segments for each shard, and an index that may be twice as large. If the cap has grown by less than
+// that, the policy picks what goes.
 func (e *Engine) prepareReshard(n int) error {
 	entries := int(e.Count().Entries)
 	if entries == 0 {
 		return nil
 	}
 	var hand space.Hand
-	defer e.space.Give(&hand)
-	if err := e.space.Borrow(&hand, 3*n+logs.MoveSegments+2*entries/index.SplitAt); !errors.Is(err, space.ErrFull) {
+	need := 3*n + logs.MoveSegments + entries/index.SplitAt
+	err := e.space.Borrow(&hand, need)
+	e.space.Give(&hand)
+	if err != nil && !errors.Is(err, space.ErrFull) {
 		return err
 	}
+	e.evictTo(segmentsIn(e.MaxBytes())-need, false)
 	return nil
 }
 
@@ -118,14 +122,14 @@ func (e *Engine) shrink(maxBytes int64) {
 		e.visit(number, func(s *shard.Shard, id space.ID) { s.EvictLonger(id, maxValue(maxBytes)) })
 	}
 	if have, want := len(e.layout.Load().Shards), shardsFor(maxBytes); 2*want < have {
-		e.evictTo(max(limit, min(have*minShardSegments, segmentsIn(e.layout.Load().maxBytes))))
+		e.evictTo(max(limit, min(have*minShardSegments, segmentsIn(e.layout.Load().maxBytes))), true)
 		e.reshard(want)
 	}
 
 	e.lowerLimit(limit) // so that no extent is added
 	surplus, kept := e.space.Surplus(limit)
 	if len(surplus) > 0 {
-		e.evictTo(kept)
+		e.evictTo(kept, true)
 	}
 	for _, number := range surplus {
 		e.space.Retire(number, true)
@@ -133,11 +137,14 @@ func (e *Engine) shrink(maxBytes int64) {
 	// A large entry needs room for a second copy. Each call frees one more segment, until none is in use.
 	e.release(surplus, func() bool {
 		kept--
-		e.evictTo(kept)
+		e.evictTo(kept, true)
 		return true
 	})
 	e.setLimit(limit)
-	e.relayout(func(l *layout) { l.maxBytes = maxBytes })
+	e.relayout(func(l *layout) {
+		l.maxBytes = maxBytes
+		l.Board.ForgetWrites()
+	})
 }
 
 // visit calls f with each segment of an extent that has an owner.

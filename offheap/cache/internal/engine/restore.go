@@ -29,6 +29,7 @@ const filterBits = 1 << 23
 
 // NewRestorer takes note of the keys that are there.
 func (e *Engine) NewRestorer() *Restorer {
+	e.layout.Load().Board.StartLoad()
 	r := &Restorer{engine: e, before: e.Count()}
 	if r.before.Entries == 0 {
 		return r
@@ -70,7 +71,7 @@ const (
 // Add takes an entry, whose bytes must last until Restore, and reports whether the batch is full.
 func (b *Batch) Add(key, value []byte, expiry clock.Instant, reads uint8) (full bool) {
 	w := &b.writes[b.n]
-	w.Key, w.Value, w.Expiry, w.Reads, w.Mode = key, value, expiry, reads, shard.Restore
+	w.Key, w.Value, w.Expiry, w.Reads, w.Mode = key, value, expiry, min(reads, entry.MaxReads), shard.Restore
 	b.n++
 	b.bytes += w.Size()
 	return b.n == batchSize

@@ -72,10 +72,10 @@ func (l *layout) sealAll() bool {
 
 // evictTo lowers the limit, and cleans until it is kept or no entry is left. It ends as gather does, for
 // no Set takes a segment while the cache is over its limit.
-func (e *Engine) evictTo(segments int) {
+func (e *Engine) evictTo(segments int, shrinking bool) {
 	e.lowerLimit(segments)
 	l := e.layout.Load()
-	var job shard.Job
+	job := shard.Job{Shrinking: shrinking}
 	for best := math.MinInt; e.space.Spare() < 0; e.space.Give(&job.Hand) {
 		if spare := e.space.Spare(); spare > best {
 			job.Patience, best = policy.NewPatience(space.SegmentSize), spare

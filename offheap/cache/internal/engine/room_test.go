@@ -167,6 +167,7 @@ func TestAShrinkCompactsEvenIfNoSegmentIsFree(t *testing.T) {
 			r.delete(i)
 		}
 	}
+	r.shardOf(0).Seal() // nor has an open one any room
 	require.NoError(t, r.Resize(miB))
 	assert.Zero(t, r.Count().Evictions)
 }

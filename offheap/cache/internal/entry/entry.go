@@ -13,14 +13,18 @@ import (
 // An entry is a header, the key and the value, back to back and unaligned. Key and value may run on
 // into following segments; the header may not. It is little-endian:
 //
-//	short: 5 bits of flags, 7 of key length, 12 of value length
+//	short: 7 bits of flags, 7 of key length, 10 of value length
 //	long:  a byte of flags, 2 of key length, 4 of value length
 //	then, with flagExpires, 8 bytes of expiry
 const (
-	readsMask   = 0b11
-	flagDead    = 1 << 2
-	flagExpires = 1 << 3
-	flagLong    = 1 << 4
+	readsMask     = 0b11 // a count, or with both bits set, dead
+	flagRewritten = 1 << 2
+	flagExpires   = 1 << 3
+	flagLong      = 1 << 4
+	stampShift    = 5
+	stampMask     = 0b11 << stampShift
+
+	flagBits, keyBits, valueBits = 7, 7, 10
 
 	shortHeader = 3
 	longHeader  = 7
@@ -38,10 +42,10 @@ const (
 type Header [MaxHeader]byte
 
 // Dead reports whether the entry was dropped, or has moved.
-func (h *Header) Dead() bool { return h[0]&flagDead != 0 }
+func (h *Header) Dead() bool { return h[0]&readsMask == readsMask }
 
 // Kill makes it so.
-func (h *Header) Kill() { h[0] |= flagDead }
+func (h *Header) Kill() { h[0] |= readsMask }
 
 // Reads is the policy's count of how often the entry was read, up to MaxReads.
 func (h *Header) Reads() uint8 { return h[0] & readsMask }
@@ -51,6 +55,26 @@ func (h *Header) SetReads(reads uint8) { h[0] = h[0]&^readsMask | reads }
 
 // CountRead adds one to it.
 func (h *Header) CountRead() { h.SetReads(min(h.Reads()+1, MaxReads)) }
+
+// A Stamp is the period in which an entry was written. Only its low two bits are kept.
+type Stamp uint8
+
+// Recent reports whether s is the period now, or the one before.
+func (s Stamp) Recent(now Stamp) bool { return (now-s)%4 <= 1 }
+
+// Stamp is what SetStamp or Encode wrote.
+func (h *Header) Stamp() Stamp { return Stamp(h[0] & stampMask >> stampShift) }
+
+// SetStamp changes the stamp, and says whether the entry was rewritten where it lies.
+func (h *Header) SetStamp(stamp Stamp, rewritten bool) {
+	h[0] = h[0]&^(stampMask|flagRewritten) | uint8(stamp)<<stampShift&stampMask
+	if rewritten {
+		h[0] |= flagRewritten
+	}
+}
+
+// Rewritten is what SetStamp said.
+func (h *Header) Rewritten() bool { return h[0]&flagRewritten != 0 }
 
 // A Draft is an entry that is yet to be written.
 type Draft struct {
@@ -62,7 +86,7 @@ type Draft struct {
 // HeaderLen is how many bytes Encode writes.
 func (d *Draft) HeaderLen() int {
 	n := shortHeader
-	if len(d.Key) >= 1<<7 || len(d.Value) >= 1<<12 {
+	if len(d.Key) >= 1<<keyBits || len(d.Value) >= 1<<valueBits {
 		n = longHeader
 	}
 	if d.Expiry != clock.Never {
@@ -75,8 +99,8 @@ func (d *Draft) HeaderLen() int {
 func (d *Draft) Size() int { return d.HeaderLen() + len(d.Key) + len(d.Value) }
 
 // Encode writes the header, and not a byte more.
-func (d *Draft) Encode(h *Header, reads uint8) {
-	flags, length := reads, d.HeaderLen()
+func (d *Draft) Encode(h *Header, reads uint8, stamp Stamp) {
+	flags, length := reads|uint8(stamp)<<stampShift&stampMask, d.HeaderLen()
 	if d.Expiry != clock.Never {
 		flags |= flagExpires
 		length -= 8
@@ -88,7 +112,7 @@ func (d *Draft) Encode(h *Header, reads uint8) {
 		binary.LittleEndian.PutUint32(h[3:], uint32(len(d.Value)))
 		return
 	}
-	word := int(flags) | len(d.Key)<<5 | len(d.Value)<<12
+	word := int(flags) | len(d.Key)<<flagBits | len(d.Value)<<(flagBits+keyBits)
 	h[0], h[1], h[2] = byte(word), byte(word>>8), byte(word>>16)
 }
 
@@ -118,7 +142,7 @@ func (e *Entry) Decode(address uintptr, at space.Location) {
 }
 
 func shortLengths(word uint64) (keyLen, valueLen int) {
-	return int(word >> 5 % (1 << 7)), int(word >> 12 % (1 << 12))
+	return int(word >> flagBits % (1 << keyBits)), int(word >> (flagBits + keyBits) % (1 << valueBits))
 }
 
 // Plain decodes the commonest kind of entry: with a short header and no expiry, in one segment. Whatever

@@ -37,7 +37,7 @@ func TestAStoredKeyHashesAndComparesTheSameWhereverItIsCut(t *testing.T) {
 	for _, length := range []int{0, 14, 31, 32, 33, 63, 64, 65, 96, 200, space.SegmentSize + 32, MaxKey} {
 		for room := MaxHeader; room < 110; room++ {
 			d, at := Draft{Key: text[:length], Expiry: clock.Never}, first.At(space.SegmentSize-room)
-			d.Encode((*Header)(sp.Bytes(at, MaxHeader)), 0)
+			d.Encode((*Header)(sp.Bytes(at, MaxHeader)), 0, 0)
 			e := At(sp.Memory, at)
 			for r := e.Read(sp.Memory, seqlock.Locked, e.HeaderLen, length); r.Left > 0; {
 				rest := d.Key[length-r.Left:]

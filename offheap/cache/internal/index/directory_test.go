@@ -47,7 +47,7 @@ func TestADirectoryOutgrowsItsShardAndMoves(t *testing.T) {
 			id = hand.Pop(sp.Memory)
 		}
 		d, at := entry.Draft{Key: keyOf(i), Expiry: clock.Never}, id.At(i%perSegment*entry.MaxHeader)
-		d.Encode((*entry.Header)(sp.Bytes(at, entry.MaxHeader)), 0)
+		d.Encode((*entry.Header)(sp.Bytes(at, entry.MaxHeader)), 0, 0)
 		copy(sp.Bytes(at, d.Size())[d.HeaderLen():], d.Key)
 		hash := hasher.Hash(d.Key)
 		for !x.Home(hash).HasRoom() {

@@ -32,20 +32,20 @@ func (l *Logs) PrefetchTail(size int) {
 }
 
 // Append writes a new entry. It changes nothing that a reader can reach.
-func (l *Logs) Append(q policy.Queue, d *entry.Draft, reads uint8, hand *space.Hand) space.Location {
+func (l *Logs) Append(q policy.Queue, d *entry.Draft, reads uint8, stamp entry.Stamp, hand *space.Hand) space.Location {
 	length, size := d.HeaderLen(), d.Size()
 	var w writer
 	l.start(&w, q, size, d.Expiry, hand)
 	if w.at.Offset()+size <= space.SegmentSize {
 		b := l.space.Bytes(w.at, max(size, entry.MaxHeader))
-		d.Encode((*entry.Header)(b), reads)
+		d.Encode((*entry.Header)(b), reads, stamp)
 		copy(b[length:], d.Key)
 		copy(b[length+len(d.Key):], d.Value)
 		w.tail.end += uint16(size)
 		w.tail.live += uint16(size)
 	} else {
 		var h entry.Header
-		d.Encode(&h, reads)
+		d.Encode(&h, reads, stamp)
 		l.write(&w, h[:length], hand)
 		l.write(&w, d.Key, hand)
 		l.write(&w, d.Value, hand)

@@ -18,6 +18,9 @@ const Due Line = 2
 // none is the key of a shard that has nothing in a line.
 const none int64 = math.MaxInt64
 
+// Any is a key that no segment's is above.
+const Any = none - 1
+
 // The Board joins the lines of all shards into lines of the whole cache, without a lock. Each shard posts
 // the key of its first segment, and a Set takes any whose key is near the least. So Sets on many cores
 // clean different shards, often their own, and no segment gets ahead by more than a 64th of the cache.
@@ -29,6 +32,8 @@ type Board struct {
 	_ [128]byte
 
 	rankings [3]ranking // by Line
+	written  writeClock
+	loadedAt atomic.Int64 // turns, when the last Load began
 }
 
 type ranking struct {
@@ -46,6 +51,26 @@ func NewBoard(shards int, capacity int64) *Board {
 	b.Resize(capacity)
 	b.Clear()
 	return b
+}
+
+// Resize sets the capacity.
+func (b *Board) Resize(capacity int64) {
+	b.Policy.Resize(capacity)
+	b.written.reportAt.Store(capacity / lagShare / int64(len(b.rankings[Due].keys)))
+}
+
+// StartLoad takes note of which segments a Load finds there.
+func (b *Board) StartLoad() { b.loadedAt.Store(b.turns.Load()) }
+
+// LastBeforeLoad is the highest key of one of those.
+func (b *Board) LastBeforeLoad() int64 { return lastKey(b.loadedAt.Load()) }
+
+// LastDue is the highest key of a segment that is due. Without sweeps, only garbage makes one so.
+func (b *Board) LastDue(sweeps bool) int64 {
+	if !sweeps || b.rankings[Due].least.Load() == none {
+		return graded
+	}
+	return int64(clock.Now())
 }
 
 // Clear is for when all logs were emptied by Init.
@@ -99,25 +124,23 @@ func (r *ranking) scan() int64 {
 }
 
 // near is the highest key that may be taken when least is the lowest.
-func (b *Board) near(line Line, least int64, sweeps bool) int64 {
+func (b *Board) near(line Line, least int64) int64 {
 	switch {
 	case line != Due:
 		return least + b.Capacity()/space.SegmentCost/64<<epochBits
 	case least < graded:
 		return min(least+1, graded-1)
-	case sweeps:
-		return int64(clock.Now())
 	}
-	return graded
+	return Any
 }
 
 // Offer calls try with the shards that are first in a line, from a given one on, until it returns true.
-// try gets the highest key that it may take. Shards that it turns down are passed over for the next
-// best. Without sweeps, only garbage makes a segment due.
-func (b *Board) Offer(line Line, from int, sweeps bool, try func(shard int, most int64) bool) (taken, passed bool) {
+// try gets the highest key that it may take, which is no more than upTo. Shards that it turns down are
+// passed over for the next best. It ends because each round looks only at keys above the last round's.
+func (b *Board) Offer(line Line, from int, upTo int64, try func(shard int, most int64) bool) (taken, passed bool) {
 	r := &b.rankings[line]
 	for least := r.least.Load(); least != none; {
-		most := b.near(line, least, sweeps)
+		most := min(b.near(line, least), upTo)
 		if most < least {
 			break
 		}

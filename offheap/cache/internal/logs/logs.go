@@ -59,9 +59,10 @@ func (r *record) setCarry(at space.Location) {
 // Logs is ready after Init.
 type Logs struct {
 	// Every Set writes these, so they come first, in the cache line of the shard's lock.
-	tails [2]space.ID // or 0
-	hint  uint16      // about where the last entry ended
-	last  policy.Queue
+	tails      [2]space.ID // or 0
+	hint       uint16      // about where the last entry ended
+	last       policy.Queue
+	unreported uint32 // bytes written that the Board has not been told of
 
 	space  *space.Space
 	board  *Board

@@ -18,6 +18,9 @@ func (l *Logs) key(id space.ID) int64 {
 
 const epochBits = 16
 
+// lastKey is the highest key of a turn.
+func lastKey(turn int64) int64 { return (turn+1)<<epochBits - 1 }
+
 func (l *Logs) enqueue(id space.ID, q policy.Queue) {
 	r, queue := l.record(id), &l.queues[q]
 	r.queue, r.turn, r.epoch = q, uint32(l.board.turns.Add(1)), l.board.Now()
@@ -114,7 +117,7 @@ func (l *Logs) Requeue(e *entry.Entry, hand *space.Hand) {
 // First returns the segment that is first in a line here, if its key is no more than most, or else 0.
 func (l *Logs) First(line Line, most int64) space.ID {
 	switch {
-	case l.board.rankings[line].keys[l.number].Load() > min(most, none-1):
+	case l.board.rankings[line].keys[l.number].Load() > min(most, Any):
 		return 0
 	case line == Due:
 		return l.root

@@ -24,7 +24,9 @@ const (
 // Confer reports to the Policy, and learns how things stand. meanSize is that of the shard's entries.
 func (j *Judge) Confer(p *Policy, c Census, meanSize int64) {
 	if j.regrets.Load() > 0 {
-		j.pull += int64(j.regrets.Swap(0)) * meanSize
+		// Twice, so that the target overshoots. If it only just reached the age at which entries are read, the
+		// least delay would drop them all again.
+		j.pull += 2 * int64(j.regrets.Swap(0)) * meanSize
 	}
 	p.pull(j.pull)
 	j.pull = 0
@@ -66,10 +68,9 @@ func (j *Judge) Review(q Queue, reads uint8, size int) (left uint8, keep bool) {
 	case reads == 0:
 		return 0, false
 	case q == Probation:
-		j.pull += int64(size) / 4
 		return reads / 2, true
 	}
-	j.pull -= int64(size) / 8
+	j.pull -= int64(size)
 	return 0, true
 }
 

@@ -13,8 +13,8 @@ type Temper uint8
 const (
 	Calm      Temper = iota // take the first in line
 	Restless                // look for a promising one at random, to get out of the run
-	Ruthless                // do not sweep; evict the first in line, even if it was read
-	Desperate               // do not compact; evict even what is being rewritten
+	Ruthless                // do not sweep; evict any segment, even what was read in it
+	Desperate               // do not compact; evict even what is recent or being rewritten
 )
 
 // A Set may move this much more than it needs before it grows restless, and four times that in all: about

@@ -39,12 +39,13 @@ func (c Census) Empty() bool { return c.Probation+c.Main == 0 }
 type Policy struct {
 	clock    atomic.Uint64
 	capacity atomic.Int64
-	target   atomic.Int64 // of Probation's length: from 0 to maxTarget
+	target   atomic.Int64 // of Probation's length: from minTarget to maxTarget
 	evicted  atomic.Int32 // the Epoch of the last eviction, or -1
 }
 
-// maxTarget leaves Main most of the cache: any longer, and Probation crowds out what is read often.
-func maxTarget(capacity int64) int64 { return capacity * 3 / 8 }
+// Probation has room for the recent entries at least, and always leaves Main some for what is read often.
+func minTarget(capacity int64) int64 { return capacity / 16 }
+func maxTarget(capacity int64) int64 { return capacity * 3 / 4 }
 
 // Resize sets the capacity.
 func (p *Policy) Resize(capacity int64) {
@@ -54,7 +55,7 @@ func (p *Policy) Resize(capacity int64) {
 
 // Reset forgets what was learnt, when the cache is emptied.
 func (p *Policy) Reset() {
-	p.target.Store(0)
+	p.target.Store(minTarget(p.Capacity()))
 	p.evicted.Store(-1)
 }
 
@@ -79,7 +80,7 @@ func (p *Policy) full() bool {
 // pull moves the target. One that is lost to a race is made up by the next.
 func (p *Policy) pull(by int64) {
 	old := p.target.Load()
-	if target := min(max(old+by, 0), maxTarget(p.Capacity())); target != old {
+	if target := min(max(old+by, minTarget(p.Capacity())), maxTarget(p.Capacity())); target != old {
 		p.target.CompareAndSwap(old, target)
 	}
 }
@@ -95,8 +96,7 @@ func (p *Policy) Victim(c Census) Queue {
 	return Main
 }
 
-// Rewritten is the count of reads of an entry that was just written again. It may keep its place in
-// its queue, which may be the head, so it counts as read.
+// Rewritten is the count of reads of an entry that was just written again, which is a use too.
 func Rewritten(reads uint8) uint8 { return max(reads, 1) }
 
 // Restored is the queue for an entry from a snapshot.

@@ -114,26 +114,30 @@ func TestReadsAreHalvedOnProbationAndSpentInMain(t *testing.T) {
 func TestTheTargetFollowsWhatProbationIsWorth(t *testing.T) {
 	c := newCourt().after(10)
 	target := func() int64 { return c.after(0).target.Load() }
+	const least = capacity / 16
 	c.drop()
-	assert.Zero(t, target())
+	assert.EqualValues(t, least, target())
 	c.Missed(&c.ghosts, ^uint64(hash))
-	assert.Zero(t, target())
+	assert.EqualValues(t, least, target())
 	c.Missed(&c.ghosts, hash)
-	assert.EqualValues(t, size, target())
+	assert.EqualValues(t, least+2*size, target())
 	c.Review(Probation, 1, size)
-	assert.EqualValues(t, size*10/8, target())
+	c.Review(Main, 0, size)
+	assert.EqualValues(t, least+2*size, target())
 	c.Review(Main, 1, size)
 	c.drop()
-	assert.EqualValues(t, size, target())
-	assert.Equal(t, Main, c.Victim(Census{Probation: size}))
-	assert.Equal(t, Probation, c.Victim(Census{Probation: 2 * size}))
+	assert.EqualValues(t, least+size*7/8, target())
+	assert.Equal(t, Main, c.Victim(Census{Probation: least + size*7/8}))
+	assert.Equal(t, Probation, c.Victim(Census{Probation: least + size}))
 
-	c.Review(Probation, 1, 10*capacity)
-	assert.EqualValues(t, capacity*3/8, target())
+	for range capacity / size {
+		c.Missed(&c.ghosts, hash)
+	}
+	assert.EqualValues(t, capacity*3/4, target())
 	c.Resize(capacity / 2)
-	assert.EqualValues(t, capacity/2*3/8, c.target.Load())
+	assert.EqualValues(t, capacity/2*3/4, c.target.Load())
 	c.Reset()
-	assert.Zero(t, target())
+	assert.EqualValues(t, least/2, target())
 }
 
 func TestSweepsInVainLeaveThePatienceForMoves(t *testing.T) {

@@ -2,6 +2,7 @@ package shard
 
 import (
 	"github.com/arena/arena/internal/prefetch"
+	"github.com/arena/arena/offheap/cache/internal/entry"
 	"github.com/arena/arena/offheap/cache/internal/logs"
 	"github.com/arena/arena/offheap/cache/internal/policy"
 	"github.com/arena/arena/offheap/cache/internal/space"
@@ -15,8 +16,13 @@ type Job struct {
 
 	Alone     bool // no other Set is making room
 	Refused   bool // the system has refused memory, so the cache is full below its cap
+	Shrinking bool // it is for a smaller cap
 	Restoring bool // it is for an entry from a snapshot
 }
+
+// SparesRecent reports whether the job keeps recent entries. With less room than there was when they
+// were written, it may be unable to.
+func (j *Job) SparesRecent() bool { return !j.Refused && !j.Shrinking }
 
 // A treatment says what cleaning a segment does with its entries. All drop the expired ones.
 type treatment uint8
@@ -52,13 +58,19 @@ func (s *Shard) CleanFirst(line logs.Line, most int64, job *Job) bool {
 }
 
 // CleanOutOfTurn cleans a segment if it is in a line here and promises room, and reports whether it did.
+// To a job that evicts even what was read, every segment does.
 func (s *Shard) CleanOutOfTurn(line logs.Line, id space.ID, job *Job) bool {
 	if !s.lockFor(job) {
 		return false
 	}
 	defer s.mu.Unlock()
-	ok := s.owns(id, space.ForLog) && s.logs.Sealed(id) &&
-		(line == logs.Due && s.logs.IsDue(id) || line == logs.Line(s.logs.Queue(id)) && s.unread(id))
+	ok := s.owns(id, space.ForLog) && s.logs.Sealed(id)
+	switch {
+	case line == logs.Due:
+		ok = ok && s.logs.IsDue(id)
+	case job.Patience.ToEvict() < policy.Ruthless:
+		ok = ok && line == logs.Line(s.logs.Queue(id)) && s.unread(id)
+	}
 	if ok {
 		s.cleanFrom(line, id, job)
 	}
@@ -103,6 +115,24 @@ type cleaning struct {
 	leave       logs.Remains
 	hand, freed *space.Hand
 	kept        int // about the bytes that it moved
+
+	now          entry.Stamp
+	young        bool // the segment is
+	sparesRecent bool
+}
+
+// recent reports whether an entry is, as package logs defines it.
+func (c *cleaning) recent(f *found) bool {
+	return c.sparesRecent && (c.young || f.Rewritten()) && f.Stamp().Recent(c.now)
+}
+
+// restamp readies an entry for a young segment, where its stamp alone will tell whether it is recent.
+func (c *cleaning) restamp(f *found) {
+	stamp := c.now - 2 // which is the last to come round
+	if c.recent(f) {
+		stamp = f.Stamp()
+	}
+	f.SetStamp(stamp, false)
 }
 
 // clean treats a segment, and reports whether that emptied it.
@@ -111,7 +141,11 @@ func (s *Shard) clean(id space.ID, how treatment, job *Job) (emptied bool) {
 	prefetch.Lines(m.Start(id), 16) // the hardware takes it from there
 	s.logs.Claim(id)
 	var aside space.Hand
-	c := cleaning{how, s.logs.Queue(id), s.logs.Epoch(id), job.Patience.ToEvict(), logs.Garbage, &job.Hand, &job.Hand, 0}
+	c := cleaning{
+		how: how, queue: s.logs.Queue(id), epoch: s.logs.Epoch(id), temper: job.Patience.ToEvict(),
+		leave: logs.Garbage, hand: &job.Hand, freed: &job.Hand,
+		now: s.board.Stamp(), young: s.logs.Young(id), sparesRecent: job.SparesRecent(),
+	}
 	switch {
 	case how == evacuate:
 		c.freed = &aside
@@ -182,7 +216,7 @@ func (s *Shard) treat(f *found, c *cleaning) {
 	if c.temper < policy.Ruthless {
 		reads, keep = s.judge.Review(c.queue, f.Reads(), f.Size())
 	}
-	if !keep && (c.temper == policy.Desperate || !s.watched(f.hash)) {
+	if !keep && (c.temper == policy.Desperate || !c.recent(f) && !s.watched(f.hash)) {
 		s.judge.Drop(home.Ghosts(), f.hash, c.queue, c.epoch, f.Size())
 		s.remove(f, home, c.leave, c.freed)
 		s.evictions++
@@ -190,6 +224,7 @@ func (s *Shard) treat(f *found, c *cleaning) {
 	}
 	f.SetReads(reads)
 	if f.Size() >= requeueFrom || !s.move(f, policy.Main, c) {
+		c.restamp(f)
 		s.logs.Requeue(&f.Entry, c.freed)
 		c.kept += space.SegmentSize
 	}
@@ -204,6 +239,7 @@ func (s *Shard) move(f *found, q policy.Queue, c *cleaning) bool {
 	if s.space.Borrow(c.hand, need) != nil {
 		return false
 	}
+	c.restamp(f)
 	f.slot.Point(s.logs.Move(&s.logs, &f.Entry, q, c.leave, c.hand, c.freed))
 	c.kept += f.Size()
 	return true

@@ -75,6 +75,7 @@ func (g *Group) Bequeath(heirs *Group) {
 	g.Exclusively(func() {
 		var hand space.Hand
 		first := &heirs.Shards[0]
+		heirs.Board.ContinueFrom(g.Board)
 		for i := range g.Shards {
 			s := &g.Shards[i]
 			s.seq.Begin() // and never End, which sends lookups to the lock
@@ -94,7 +95,7 @@ func (g *Group) Bequeath(heirs *Group) {
 		}
 		for _, line := range []logs.Line{logs.Line(policy.Probation), logs.Line(policy.Main)} {
 			for more := true; more; {
-				more, _ = g.Board.Offer(line, 0, false, func(i int, most int64) bool {
+				more, _ = g.Board.Offer(line, 0, logs.Any, func(i int, most int64) bool {
 					s := &g.Shards[i]
 					id := s.logs.First(line, most)
 					s.logs.Claim(id)

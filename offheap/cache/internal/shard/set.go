@@ -80,8 +80,10 @@ func (s *Shard) rewritePlain(w *Write) bool {
 	if !plain || valueLen != len(w.Value) || string(core.Bytes(start, keyLen)) != string(w.Key) {
 		return false
 	}
+	stamp := s.logs.CountWrite(&w.Draft)
 	s.seq.Begin()
 	h.SetReads(policy.Rewritten(h.Reads()))
+	h.SetStamp(stamp, true)
 	copy(core.Bytes(start+uintptr(keyLen), valueLen), w.Value)
 	s.seq.End()
 	return true
@@ -118,7 +120,7 @@ func (s *Shard) set(w *Write, hand *space.Hand) Outcome {
 	if n > 0 && !s.fill(hand, n) {
 		return Outcome(n)
 	}
-	at := s.logs.Append(q, &w.Draft, reads, hand)
+	at := s.logs.Append(q, &w.Draft, reads, s.logs.CountWrite(&w.Draft), hand)
 	s.seq.Begin()
 	s.link(home, at, size)
 	s.seq.End()
@@ -139,8 +141,10 @@ func (s *Shard) replace(w *Write, old *found, hand *space.Hand) Outcome {
 	}
 	size, reads := w.Size(), policy.Rewritten(old.Reads())
 	if old.HeaderLen == w.HeaderLen() && old.Size() == size && old.Whole() {
+		stamp := s.logs.CountWrite(&w.Draft)
 		s.seq.Begin()
-		w.Encode(old.Header, reads)
+		w.Encode(old.Header, reads, stamp)
+		old.SetStamp(stamp, true)
 		copy(old.Bytes(old.HeaderLen+old.KeyLen, old.ValueLen), w.Value)
 		s.seq.End()
 		s.rewriting = true
@@ -154,7 +158,11 @@ func (s *Shard) replace(w *Write, old *found, hand *space.Hand) Outcome {
 	if n := s.logs.SegmentsFor(q, size); !s.fill(hand, n) {
 		return Outcome(n)
 	}
-	at := s.logs.Append(q, &w.Draft, reads, hand) // readers go on finding the old value meanwhile
+	stamp := old.Stamp()
+	if w.Mode != Retime {
+		stamp = s.logs.CountWrite(&w.Draft)
+	}
+	at := s.logs.Append(q, &w.Draft, reads, stamp, hand) // readers go on finding the old value meanwhile
 	s.seq.Begin()
 	old.slot.Point(at)
 	s.logs.Kill(&old.Entry, logs.Garbage, hand)
@@ -221,8 +229,8 @@ func (s *Shard) Delete(hash uint64, key []byte, unless *Watch) (was, done bool) 
 	return was, true
 }
 
-// Touch gives a live entry another expiry in place. It reports whether there is one, and whether that is
-// done: an entry that never had a TTL has no room for one.
+// Touch gives a live entry another expiry in place, and counts as a read. It reports whether there is one,
+// and whether that is done: an entry that never had a TTL has no room for one.
 func (s *Shard) Touch(hash uint64, key []byte, expiry clock.Instant) (live, done bool) {
 	s = s.lock(hash)
 	defer s.mu.Unlock()
@@ -230,7 +238,7 @@ func (s *Shard) Touch(hash uint64, key []byte, expiry clock.Instant) (live, done
 	if !s.findLive(hash, key, &f) {
 		return false, true
 	}
-	if !f.HasExpiry() {
+	if f.CountRead(); !f.HasExpiry() {
 		return true, expiry == clock.Never
 	}
 	s.seq.Begin()

@@ -1,0 +1,78 @@
+package logs
+
+import (
+	"sync/atomic"
+
+	"github.com/arena/arena/offheap/cache/internal/entry"
+	"github.com/arena/arena/offheap/cache/internal/space"
+)
+
+// An entry is recent until a sixteenth of the capacity has been written after it, and a recent entry is
+// not evicted. Two records tell whether one is, and each errs only towards yes:
+//
+//   - A segment is young if it has joined its queue since then. That is precise, but cleaning also moves
+//     old entries to young segments, and a rewrite in place puts a recent one in an old segment.
+//   - An entry's stamp is the period of its last write. That is coarse, and comes round after four.
+//
+// So an entry is recent if its stamp is, and it is in a young segment or is marked as rewritten.
+const (
+	ticksPerCapacity = 512
+	ticksPerPeriod   = ticksPerCapacity / 16
+	tickShift        = 23 // bits of fraction: enough for a shard's report, and room for 4 GiB at once
+
+	// Shards report their writes in batches, so the clock may lag by this share of the capacity. An entry's
+	// sixteenth may be short by as much.
+	lagShare = 256
+
+	// A write counts its key and value, but at least this. Or the tiniest entries, with their headers and
+	// their index, could fill the cache and all be recent.
+	leastWrite = 8
+)
+
+// A writeClock counts the bytes of all writes, in ticks.
+type writeClock struct {
+	ticks    atomic.Uint64
+	reportAt atomic.Int64 // the bytes of a batch
+	_        [112]byte    // every Set reads the above
+
+	turnsAt [2 * ticksPerPeriod]atomic.Int64 // Board.turns when each of the last ticks began
+}
+
+// Tick reads the clock of writes.
+func (b *Board) Tick() uint64 { return b.written.ticks.Load() >> tickShift }
+
+// Stamp is that of an entry that is written now.
+func (b *Board) Stamp() entry.Stamp { return entry.Stamp(b.Tick() / ticksPerPeriod) }
+
+func (b *Board) advanceTicks(by uint64) {
+	w, turns := &b.written, b.turns.Load() // first, so that no later segment passes for old
+	end := w.ticks.Add(by)
+	for tick := (end-by)>>tickShift + 1; tick <= end>>tickShift; tick++ {
+		w.turnsAt[tick%uint64(len(w.turnsAt))].Store(turns)
+	}
+}
+
+// ForgetWrites makes the entries that are there no longer recent. After a shrink, all of them might be.
+func (b *Board) ForgetWrites() { b.advanceTicks(2 * ticksPerPeriod << tickShift) }
+
+// ContinueFrom is for a Board that takes over another's entries, with their stamps.
+func (b *Board) ContinueFrom(old *Board) { b.written.ticks.Store(old.written.ticks.Load()) }
+
+// LastOld is the highest key of a segment that is not young.
+func (b *Board) LastOld() int64 {
+	turnsAt := &b.written.turnsAt
+	return lastKey(turnsAt[(b.Tick()-ticksPerPeriod)%uint64(len(turnsAt))].Load())
+}
+
+// Young reports whether a segment is.
+func (l *Logs) Young(id space.ID) bool { return !l.Sealed(id) || l.key(id) > l.board.LastOld() }
+
+// CountWrite comes before an entry is written, so that its own bytes do not age it. It returns its stamp.
+func (l *Logs) CountWrite(d *entry.Draft) entry.Stamp {
+	b := l.board
+	if l.unreported += uint32(max(len(d.Key)+len(d.Value), leastWrite)); int64(l.unreported) >= b.written.reportAt.Load() {
+		b.advanceTicks(uint64(l.unreported) * ticksPerCapacity << tickShift / uint64(b.Capacity()))
+		l.unreported = 0
+	}
+	return b.Stamp()
+}

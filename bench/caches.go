@@ -60,17 +60,21 @@ var fastCache = cacheKind{"fastcache", func(maxBytes, _ int) byteCache {
 	return byteCache{c.Set, c.HasGet, func() {}}
 }}
 
-var freeCache = cacheKind{"freecache", func(maxBytes, _ int) byteCache {
-	c := freecache.NewCache(maxBytes)
-	return byteCache{
-		func(k, v []byte) { check(c.Set(k, v, 0)) },
-		func(dst, k []byte) ([]byte, bool) {
-			v, err := c.GetWithBuf(k, dst[:cap(dst)])
-			return v, err == nil
-		},
-		func() {},
-	}
-}}
+var freeCache = freeCacheWith(0)
+
+func freeCacheWith(expireSeconds int) cacheKind {
+	return cacheKind{"freecache", func(maxBytes, _ int) byteCache {
+		c := freecache.NewCache(maxBytes)
+		return byteCache{
+			func(k, v []byte) { check(c.Set(k, v, expireSeconds)) },
+			func(dst, k []byte) ([]byte, bool) {
+				v, err := c.GetWithBuf(k, dst[:cap(dst)])
+				return v, err == nil
+			},
+			func() {},
+		}
+	}}
+}
 
 var bigCache = cacheKind{"bigcache", func(maxBytes, entrySize int) byteCache {
 	shards := 1024
@@ -112,14 +116,15 @@ var ristrettoCache = cacheKind{"ristretto", func(maxBytes, entrySize int) byteCa
 func inTheCall(work func()) { work() }
 
 // Where memory and hits are compared it evicts in the call, and where time is, in the background.
-var otterCache, otterInBackground = otterWith(inTheCall), otterWith(nil)
+var (
+	otterCache        = otterWith(otter.Options[string, string]{Executor: inTheCall})
+	otterInBackground = otterWith(otter.Options[string, string]{})
+)
 
-func otterWith(executor func(func())) cacheKind {
+func otterWith(options otter.Options[string, string]) cacheKind {
 	return cacheKind{"otter", func(maxBytes, _ int) byteCache {
-		c := otter.Must(&otter.Options[string, string]{
-			MaximumWeight: uint64(maxBytes), Weigher: func(k, v string) uint32 { return uint32(len(k) + len(v)) },
-			Executor: executor,
-		})
+		options.MaximumWeight, options.Weigher = uint64(maxBytes), func(k, v string) uint32 { return uint32(len(k) + len(v)) }
+		c := otter.Must(&options)
 		return byteCache{
 			func(k, v []byte) { c.Set(string(k), string(v)) },
 			func(_, k []byte) ([]byte, bool) { return unview(c.GetIfPresent(view(k))) },

@@ -126,7 +126,7 @@ func (c *Cache) lead(ctx context.Context, f *flight, key []byte, load loader) ([
 	s := c.engine.Shard(w.Hash)
 	defer s.Unwatch(&f.watch) // last, so that nobody joins a flight that no longer notices writes
 	defer c.life.flights.end(key, f)
-	if value, _, ok := s.Watch(&f.watch, w.Hash, nil, key, shard.Read); ok {
+	if value, _, ok := s.Watch(&f.watch, w.Hash, nil, key, shard.Peek); ok {
 		return value, nil
 	}
 

@@ -59,8 +59,6 @@ func (c *Cache) tryUpdate(b *buffer, keyLen int, change func(Entry, bool) (Entry
 	var old Entry
 	if found {
 		old = Entry{b.bytes[keyLen:], w.Expiry.Time()}
-	} else {
-		s.Missed(w.Hash)
 	}
 	next, store := change(old, found)
 	if !store {

@@ -94,11 +94,9 @@ func (e *Engine) Shard(hash uint64) *shard.Shard { return e.layout.Load().Of(has
 // Get is a lookup that counts: as a hit or a miss, and as a read.
 func (e *Engine) Get(hash uint64, dst, key []byte) ([]byte, bool) {
 	s := e.Shard(hash)
-	value, ok := s.GetPlain(hash, dst, key)
-	if !ok {
-		if value, _, ok = s.Get(hash, dst, key, shard.Read); !ok {
-			s.Missed(hash)
-		}
+	value, ok, sure := s.GetPlain(hash, dst, key)
+	if !sure {
+		value, _, ok = s.Get(hash, dst, key, shard.Read)
 	}
 	e.tally.add(ok)
 	return value, ok
@@ -108,11 +106,9 @@ func (e *Engine) Get(hash uint64, dst, key []byte) ([]byte, bool) {
 // save a call.
 func (e *Engine) Lookup(hash uint64, dst, key []byte) ([]byte, bool) {
 	s := e.Shard(hash)
-	value, ok := s.GetPlain(hash, dst, key)
-	if !ok {
-		if value, _, ok = s.Get(hash, dst, key, shard.Read); !ok {
-			s.Missed(hash)
-		}
+	value, ok, sure := s.GetPlain(hash, dst, key)
+	if !sure {
+		value, _, ok = s.Get(hash, dst, key, shard.Read)
 	}
 	return value, ok
 }
@@ -137,9 +133,6 @@ func (e *Engine) Touch(key []byte, expiry clock.Instant) bool {
 	hash := e.Hash(key)
 	for s := e.Shard(hash); ; {
 		if live, done := s.Touch(hash, key, expiry); done {
-			if !live {
-				s.Missed(hash)
-			}
 			return live
 		}
 		var watch shard.Watch

@@ -145,15 +145,6 @@ func shortLengths(word uint64) (keyLen, valueLen int) {
 	return int(word >> flagBits % (1 << keyBits)), int(word >> (flagBits + keyBits) % (1 << valueBits))
 }
 
-// Plain decodes the commonest kind of entry: with a short header and no expiry, in one segment. Whatever
-// the header says, key and value are then within that segment.
-func (h *Header) Plain(offset int) (key uintptr, keyLen, valueLen int, ok bool) {
-	word := binary.LittleEndian.Uint64(h[:])
-	keyLen, valueLen = shortLengths(word)
-	return uintptr(unsafe.Pointer(h)) + shortHeader, keyLen, valueLen,
-		word&(flagLong|flagExpires) == 0 && offset+keyLen+valueLen <= space.SegmentSize-shortHeader
-}
-
 // Size is that of header, key and value.
 func (e *Entry) Size() int { return e.HeaderLen + e.KeyLen + e.ValueLen }
 

@@ -95,21 +95,20 @@ func (x *Index) Find(m space.Memory, g seqlock.Guard, hash uint64, key []byte, e
 	return Slot{}
 }
 
-// First is the start of Find: where the entry of a hash most likely is, or 0. It may be followed if g holds.
-func (x *Index) First(m space.Memory, g seqlock.Guard, hash uint64) (address uintptr, at space.Location) {
+// First is the start of Find: where the first entry with a hash's tag is. If there is none, it gives 0 and
+// what Ghosts would. Either may be followed if g holds.
+func (x *Index) First(m space.Memory, g seqlock.Guard, hash uint64) (address uintptr, at space.Location, ghosts *[6]uint16) {
 	p := page(m.Start(x.pageID(hash)))
 	if p == 0 || !g.Holds() {
-		return 0, 0
+		return 0, 0, nil
 	}
-	b := p.bucket(homeOf(hash))
-	match := b.match(tagOf(hash))
-	if match == 0 {
-		return 0, 0
+	for slot := range p.candidates(hash) {
+		at = slot.Target()
+		address = m.Address(at)
+		prefetch.Lines(address, entryLines)
+		return address, at, nil
 	}
-	at = Slot{b, match.first()}.Target()
-	address = m.Address(at)
-	prefetch.Lines(address, entryLines)
-	return address, at
+	return 0, 0, Home{page: p, hash: hash}.Ghosts()
 }
 
 // Ghosts is Home.Ghosts for a reader, which may get nil. What it reads there may be garbage.

@@ -14,7 +14,7 @@ type Lookup uint8
 
 // The lookups.
 const (
-	Read Lookup = iota // copy its value, and count it as read
+	Read Lookup = iota // copy its value, and tell the policy of the read, or of the miss
 	Peek               // copy its value
 	Has                // neither
 )
@@ -22,33 +22,40 @@ const (
 // attempts is how often a lookup tries without the lock. A busy writer could starve a long copy.
 const attempts = 2
 
-// GetPlain is the fast path of a Get that reads: it knows only a hit on a key's first candidate, if that is
-// plain. Its few instructions let the processor run on into the next lookup while this one waits for memory.
-func (s *Shard) GetPlain(hash uint64, dst, key []byte) ([]byte, bool) {
+// GetPlain is the fast path of a Get that reads. It knows two cases: a miss where no key has the tag, and a
+// hit on the first key that has it, if that entry lies in one segment. Otherwise it is not sure, and the
+// caller goes on to Get. Its few instructions let the processor run on into the next lookup while this one
+// waits for memory.
+func (s *Shard) GetPlain(hash uint64, dst, key []byte) (value []byte, found, sure bool) {
 	if !mayTry(dst, key) {
-		return dst, false
+		return dst, false, false
 	}
 	g := s.seq.Read()
-	address, at := s.index.First(s.space.Shared(), g, hash)
-	if address == 0 || !g.Holds() {
-		return dst, false
-	}
-	h := (*entry.Header)(core.Pointer(address))
-	start, keyLen, valueLen, plain := h.Plain(at.Offset())
-	if !plain || string(core.Bytes(start, keyLen)) != string(key) {
-		return dst, false
-	}
-	value := dst
-	value = append(value, core.Bytes(start+uintptr(keyLen), valueLen)...) // less than 4 KiB
-	full := h.Reads() >= entry.MaxReads
+	address, at, ghosts := s.index.First(s.space.Shared(), g, hash)
 	if !g.Holds() {
+		return dst, false, false
+	}
+	if address == 0 {
+		if ghosts != nil {
+			s.judge.Missed(ghosts, hash)
+		}
+		return dst, false, true
+	}
+	var e entry.Entry
+	if e.Decode(address, at); !e.Whole() || string(e.Bytes(e.HeaderLen, e.KeyLen)) != string(key) {
+		return dst, false, false
+	}
+	value = dst
+	value = append(value, e.Bytes(e.HeaderLen+e.KeyLen, e.ValueLen)...) // less than a segment
+	full, expiry := e.Reads() >= entry.MaxReads, e.Expiry()
+	if !g.Holds() || expiry.Passed() {
 		clear(value[len(dst):])
-		return dst, false
+		return dst, false, false
 	}
 	if !full {
-		s.countRead(g, h)
+		s.countRead(g, e.Header)
 	}
-	return value, true
+	return value, true, true
 }
 
 // Get appends a key's value to dst, or returns dst as it was. Package seqlock says why this is safe.
@@ -58,10 +65,14 @@ func (s *Shard) Get(hash uint64, dst, key []byte, how Lookup) ([]byte, clock.Ins
 		g := s.seq.Read()
 		m := s.space.Shared()
 		if !s.index.Find(m, g, hash, key, &e).Found() {
-			if g.Holds() {
-				return dst, 0, false
+			ghosts := s.index.Ghosts(m, g, hash)
+			if !g.Holds() {
+				continue
 			}
-			continue
+			if how == Read && ghosts != nil {
+				s.judge.Missed(ghosts, hash)
+			}
+			return dst, 0, false
 		}
 		value, expiry := dst, e.Expiry()
 		if expiry.Passed() {
@@ -110,6 +121,9 @@ func (s *Shard) countRead(g seqlock.Guard, h *entry.Header) {
 func (s *Shard) get(hash uint64, dst, key []byte, how Lookup) ([]byte, clock.Instant, bool) {
 	var f found
 	if !s.findLive(hash, key, &f) {
+		if how == Read {
+			s.missed(hash)
+		}
 		return dst, 0, false
 	}
 	if how == Read {
@@ -121,14 +135,9 @@ func (s *Shard) get(hash uint64, dst, key []byte, how Lookup) ([]byte, clock.Ins
 	return dst, f.Expiry(), true
 }
 
-// Missed tells the policy of a lookup that found nothing. No Set may follow to tell it.
-func (s *Shard) Missed(hash uint64) {
-	if core.ASan {
-		s = s.lock(hash)
-		defer s.mu.Unlock()
-	}
-	g := s.seq.Read()
-	if ghosts := s.index.Ghosts(s.space.Shared(), g, hash); ghosts != nil {
+// missed tells the policy of a read that found nothing. No Set may follow to tell it.
+func (s *Shard) missed(hash uint64) {
+	if ghosts := s.index.Ghosts(s.space.Memory, seqlock.Locked, hash); ghosts != nil {
 		s.judge.Missed(ghosts, hash)
 	}
 }

@@ -1,7 +1,6 @@
 package shard
 
 import (
-	"github.com/arena/arena/internal/core"
 	"github.com/arena/arena/offheap/cache/internal/clock"
 	"github.com/arena/arena/offheap/cache/internal/entry"
 	"github.com/arena/arena/offheap/cache/internal/index"
@@ -69,22 +68,26 @@ func (s *Shard) Set(w *Write, unless *Watch, hand *space.Hand) (outcome Outcome)
 	return outcome
 }
 
-// rewritePlain is the fast path of set: it knows only a plain entry that gets a value of the same length.
+// rewritePlain is the fast path of set. It knows only an entry in one segment that gets a value of the
+// same length, and expires no sooner than it would have.
 func (s *Shard) rewritePlain(w *Write) bool {
-	address, at := s.index.First(s.space.Memory, seqlock.Locked, w.Hash)
-	if address == 0 || w.Mode != Put || w.Expiry != clock.Never {
+	address, at, _ := s.index.First(s.space.Memory, seqlock.Locked, w.Hash)
+	if address == 0 || w.Mode != Put {
 		return false
 	}
-	h := (*entry.Header)(core.Pointer(address))
-	start, keyLen, valueLen, plain := h.Plain(at.Offset())
-	if !plain || valueLen != len(w.Value) || string(core.Bytes(start, keyLen)) != string(w.Key) {
+	var e entry.Entry
+	e.Decode(address, at)
+	if !e.Whole() || e.ValueLen != len(w.Value) || w.Expiry < e.Expiry() || string(e.Bytes(e.HeaderLen, e.KeyLen)) != string(w.Key) {
 		return false
 	}
 	stamp := s.logs.CountWrite(&w.Draft)
 	s.seq.Begin()
-	h.SetReads(policy.Rewritten(h.Reads()))
-	h.SetStamp(stamp, true)
-	copy(core.Bytes(start+uintptr(keyLen), valueLen), w.Value)
+	e.SetReads(policy.Rewritten(e.Reads()))
+	e.SetStamp(stamp, true)
+	if e.HasExpiry() {
+		e.SetExpiry(w.Expiry)
+	}
+	copy(e.Bytes(e.HeaderLen+e.KeyLen, e.ValueLen), w.Value)
 	s.seq.End()
 	return true
 }
@@ -236,6 +239,7 @@ func (s *Shard) Touch(hash uint64, key []byte, expiry clock.Instant) (live, done
 	defer s.mu.Unlock()
 	var f found
 	if !s.findLive(hash, key, &f) {
+		s.missed(hash)
 		return false, true
 	}
 	if f.CountRead(); !f.HasExpiry() {

@@ -115,8 +115,8 @@ func TestALookupTrustsNothingDuringAWrite(t *testing.T) {
 	r := open(t)
 	hash, key := r.key(0)
 	r.seq.Begin()
-	_, ok := r.GetPlain(hash, nil, key)
-	assert.False(t, ok)
+	_, found, sure := r.GetPlain(hash, nil, key)
+	assert.False(t, found || sure)
 	assert.False(t, r.index.Find(r.space.Memory, r.seq.Read(), hash, key, new(entry.Entry)).Found())
 	assert.True(t, r.index.Find(r.space.Memory, seqlock.Locked, hash, key, new(entry.Entry)).Found())
 }

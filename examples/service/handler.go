@@ -6,7 +6,9 @@ import (
 	"fmt"
 	"io"
 	"net/http"
+	"net/url"
 	"strconv"
+	"strings"
 	"time"
 
 	"github.com/arena/arena"
@@ -21,12 +23,23 @@ type service struct {
 
 func (s *service) routes() http.Handler {
 	mux := http.NewServeMux()
-	mux.Handle("GET /kv/{key...}", withArena(s.get))
-	mux.Handle("PUT /kv/{key...}", withArena(s.put))
+	mux.Handle("GET /kv/{key...}", orError(s.get))
+	mux.Handle("PUT /kv/{key...}", orError(s.put))
 	mux.HandleFunc("DELETE /kv/{key...}", s.delete)
 	mux.Handle("GET /debug/vars", expvar.Handler())
 	mux.HandleFunc("GET /debug/pprof/offheap", serveProfile)
-	return mux
+	return literalKeys(mux)
+}
+
+// literalKeys escapes the slashes and dots of a key. The mux would take a//b and a/../b for untidy paths,
+// and redirect them to other keys.
+func literalKeys(next http.Handler) http.HandlerFunc {
+	return func(w http.ResponseWriter, r *http.Request) {
+		if key, ok := strings.CutPrefix(r.URL.Path, "/kv/"); ok {
+			r.URL.RawPath = "/kv/" + strings.ReplaceAll(url.PathEscape(key), ".", "%2E")
+		}
+		next.ServeHTTP(w, r)
+	}
 }
 
 // serveProfile answers go tool pprof with where the off-heap memory in use was allocated.
@@ -35,15 +48,10 @@ func serveProfile(w http.ResponseWriter, _ *http.Request) {
 	_ = offheap.WriteProfile(w) // it fails only if the client has gone
 }
 
-// withArena gives a request an arena for its buffers, and releases them all when it ends.
-func withArena(handle func(http.ResponseWriter, *http.Request, *arena.Arena) error) http.HandlerFunc {
+// orError answers with a handler's error, if it has one.
+func orError(handle func(http.ResponseWriter, *http.Request) error) http.HandlerFunc {
 	return func(w http.ResponseWriter, r *http.Request) {
-		a, err := arena.NewArena(arena.Options{Name: "request"})
-		if err == nil {
-			defer a.Close()
-			err = handle(w, r, a)
-		}
-		if err != nil {
+		if err := handle(w, r); err != nil {
 			http.Error(w, err.Error(), statusOf(err))
 		}
 	}
@@ -63,7 +71,12 @@ func statusOf(err error) int {
 // usualValue is room for most values. Get moves a longer one to the Go heap, as append would.
 const usualValue = 8 << 10
 
-func (s *service) get(w http.ResponseWriter, r *http.Request, a *arena.Arena) error {
+func (s *service) get(w http.ResponseWriter, r *http.Request) error {
+	a, err := arena.NewArena(arena.Options{Name: "request"})
+	if err != nil {
+		return err
+	}
+	defer a.Close()
 	buffer, err := a.Allocate(usualValue)
 	if err != nil {
 		return err
@@ -80,26 +93,57 @@ func (s *service) get(w http.ResponseWriter, r *http.Request, a *arena.Arena) er
 	return nil
 }
 
-func (s *service) put(w http.ResponseWriter, r *http.Request, a *arena.Arena) (err error) {
-	var ttl time.Duration
-	if query := r.URL.Query(); query.Has("ttl") {
-		if ttl, err = time.ParseDuration(query.Get("ttl")); err != nil || ttl <= 0 {
-			return fmt.Errorf("ttl %q is not a positive duration, such as 30s or 5m", query.Get("ttl"))
-		}
-	}
-	body, err := s.readBody(r, a)
+func (s *service) put(w http.ResponseWriter, r *http.Request) error {
+	ttl, err := parseTTL(r.URL.RawQuery)
 	if err != nil {
 		return err
 	}
-	if key := []byte(r.PathValue("key")); ttl > 0 {
-		err = s.cache.SetWithTTL(key, body, ttl)
-	} else {
-		err = s.cache.Set(key, body)
+	key := []byte(r.PathValue("key"))
+	if err := s.store(key, r, ttl); err != nil {
+		s.cache.Delete(key) // the client has a newer value, so the one here is stale
+		return err
 	}
-	if err == nil {
-		w.WriteHeader(http.StatusNoContent)
+	w.WriteHeader(http.StatusNoContent)
+	return nil
+}
+
+// parseTTL gives 0 for a query without a ttl. It refuses one that may have a ttl in another form, or the
+// entry would quietly never expire.
+func parseTTL(rawQuery string) (time.Duration, error) {
+	query, err := url.ParseQuery(rawQuery)
+	if err != nil {
+		return 0, fmt.Errorf("the query is malformed: %w", err)
 	}
-	return err
+	for name, values := range query {
+		if strings.EqualFold(name, "ttl") && (name != "ttl" || len(values) > 1) {
+			return 0, errors.New("give ttl once, and in lower case")
+		}
+	}
+	if !query.Has("ttl") {
+		return 0, nil
+	}
+	ttl, err := time.ParseDuration(query.Get("ttl"))
+	if err != nil || ttl <= 0 {
+		return 0, fmt.Errorf("ttl %q is not a positive duration, such as 30s or 5m", query.Get("ttl"))
+	}
+	return ttl, nil
+}
+
+func (s *service) store(key []byte, r *http.Request, ttl time.Duration) error {
+	a, err := arena.NewArena(arena.Options{Name: "request"})
+	if err != nil {
+		return err
+	}
+	defer a.Close() // which releases all the request's buffers
+	body, err := s.readBody(r, a)
+	switch {
+	case err != nil:
+		return err
+	case ttl > 0:
+		return s.cache.SetWithTTL(key, body, ttl)
+	default:
+		return s.cache.Set(key, body)
+	}
 }
 
 // readBody takes memory as the bytes arrive, not as the client's Content-Length announces them.

@@ -21,7 +21,6 @@ import (
 	"net/http"
 	"os"
 	"os/signal"
-	"path/filepath"
 	"strconv"
 	"syscall"
 	"time"
@@ -65,9 +64,8 @@ func parseFlags(args []string, output io.Writer) (config, error) {
 		return c, errors.New("-stats-every must be positive")
 	case c.budget != 0 && c.budget <= c.cache:
 		return c, fmt.Errorf("-budget of %v leaves nothing beside a -cache of %v", c.budget, c.cache)
-	}
-	if _, err := os.Stat(filepath.Dir(c.snapshot)); c.snapshot != "" && err != nil { // or only the save would tell
-		return c, fmt.Errorf("the folder of -snapshot: %w", err)
+	case c.snapshot != "":
+		return c, checkSnapshot(c.snapshot)
 	}
 	return c, nil
 }

@@ -84,7 +84,6 @@ func TestKeysAndValuesOverHTTP(t *testing.T) {
 	for _, body := range []io.Reader{strings.NewReader(tooLong), io.MultiReader(strings.NewReader(tooLong))} { // the second is chunked
 		assert.Equal(t, "413 limit reached: a body may have 98 KiB\n", r.do("PUT", "/kv/k", body))
 	}
-	assert.Contains(t, r.do("PUT", "/kv/k?ttl=5", nil), `400 ttl "5" is not a positive duration`)
 
 	var vars struct{ Offheap struct{ Cache cache.Stats } }
 	require.NoError(t, json.Unmarshal([]byte(r.do("GET", "/debug/vars", nil)[4:]), &vars))
@@ -95,6 +94,45 @@ func TestKeysAndValuesOverHTTP(t *testing.T) {
 	assert.Equal(t, "204 ", r.do("PUT", "/kv/k?ttl=1ms", nil))
 	time.Sleep(2 * time.Millisecond)
 	assert.Equal(t, "404 no such key\n", r.do("GET", "/kv/k", nil))
+}
+
+func TestKeysAreNotTidiedAsPaths(t *testing.T) {
+	r := start(t)
+	keys := []string{"", "/", "a", "a/", "a/b", "a//b", "/a", "a/./b", "a/../b", "b", ".", "..", "../debug/vars", "%25", "a%20b", "a+b"}
+	for _, key := range keys {
+		assert.Equal(t, "204 ", r.do("PUT", "/kv/"+key, strings.NewReader(key)), key)
+	}
+	assert.Equal(t, "200 a//b", r.do("GET", "/kv/a%2F%2Fb", nil))
+	for _, key := range keys {
+		assert.Equal(t, "200 "+key, r.do("GET", "/kv/"+key, nil))
+		assert.Equal(t, "204 ", r.do("DELETE", "/kv/"+key, nil), key)
+	}
+}
+
+func TestAValueThatCouldNotBeStoredLeavesNoOlderOne(t *testing.T) {
+	r := start(t, "-cache", "1MiB", "-max-body", "200kB")
+	for _, body := range []io.Reader{
+		strings.NewReader(strings.Repeat("x", 200_001)),
+		io.MultiReader(strings.NewReader(strings.Repeat("x", 200_001))), // chunked
+		strings.NewReader(strings.Repeat("x", 150_000)),                 // too long for the cache
+	} {
+		require.Equal(t, "204 ", r.do("PUT", "/kv/k", strings.NewReader("old")))
+		assert.Contains(t, r.do("PUT", "/kv/k", body), "413 ")
+		assert.Equal(t, "404 no such key\n", r.do("GET", "/kv/k", nil))
+	}
+}
+
+func TestAQueryWithAnUnclearTTLChangesNothing(t *testing.T) {
+	r := start(t)
+	require.Equal(t, "204 ", r.do("PUT", "/kv/k?other=1", strings.NewReader("old")))
+	for query, cause := range map[string]string{
+		"ttl=5": `ttl "5" is not a positive duration`, "ttl": `ttl "" is not`, "ttl=-1s": `ttl "-1s" is not`,
+		"ttl=1s;x=1": "the query is malformed: invalid semicolon", "ttl=1s%": "the query is malformed",
+		"TTL=1s": "give ttl once, and in lower case", "ttl=1h&ttl=1s": "give ttl once",
+	} {
+		assert.Contains(t, r.do("PUT", "/kv/k?"+query, strings.NewReader("new")), "400 "+cause)
+	}
+	assert.Equal(t, "200 old", r.do("GET", "/kv/k", nil))
 }
 
 func TestTheProfileShowsTheCache(t *testing.T) {

@@ -3,14 +3,52 @@ package main
 import (
 	"context"
 	"errors"
+	"fmt"
+	"io"
 	"io/fs"
 	"log/slog"
+	"os"
+	"path/filepath"
+	"strings"
 
 	"github.com/arena/arena/offheap/cache"
 )
 
 // label must change with the meaning of the keys or the values.
 const label = "kv 1"
+
+// magic starts every snapshot, of any version.
+const magic = "\x89offheap\r\n\x1a\n"
+
+// checkSnapshot refuses a path that the save at the end could not write, or must not replace. A snapshot
+// that is cut short, damaged or under another label passes.
+func checkSnapshot(path string) error {
+	if _, err := os.Stat(filepath.Dir(path)); err != nil {
+		return fmt.Errorf("the folder of -snapshot: %w", err)
+	}
+	switch info, err := os.Stat(path); {
+	case errors.Is(err, fs.ErrNotExist):
+		return nil
+	case err != nil:
+		return fmt.Errorf("-snapshot: %w", err)
+	case info.IsDir():
+		return fmt.Errorf("-snapshot %q is a folder; name a file in it", path)
+	case !info.Mode().IsRegular():
+		return fmt.Errorf("-snapshot %q is not a regular file", path)
+	}
+	file, err := os.Open(path)
+	if err != nil {
+		return fmt.Errorf("-snapshot: %w", err)
+	}
+	defer file.Close()
+	switch start, err := io.ReadAll(io.LimitReader(file, int64(len(magic)))); {
+	case err != nil:
+		return fmt.Errorf("-snapshot: %w", err)
+	case !strings.HasPrefix(magic, string(start)):
+		return fmt.Errorf("-snapshot %q is not a snapshot, and saving would overwrite it; name another file", path)
+	}
+	return nil
+}
 
 // warmUp loads the snapshot. One that is missing or bad only makes the start cold.
 func warmUp(ctx context.Context, c *cache.Cache, path string, log *slog.Logger) {

@@ -36,5 +36,24 @@ func TestARestartIsWarmUnlessTheSnapshotIsBad(t *testing.T) {
 		r.awaitLog("WARN.*starting cold.*cut short")
 		assert.Equal(t, "404 no such key\n", r.do("GET", "/kv/hello", nil))
 	})
-	assert.ErrorContains(t, run(t.Context(), []string{"-snapshot", filepath.Join(path+"s", "kv")}, io.Discard), "the folder of -snapshot")
+}
+
+func TestASnapshotPathThatMustNotBeWrittenIsRefusedAtTheStart(t *testing.T) {
+	folder := TempDir(t)
+	notes := filepath.Join(folder, "notes.txt")
+	require.NoError(t, os.WriteFile(notes, []byte("hi"), 0o600))
+	ctx, stop := context.WithCancel(t.Context())
+	stop() // so that a run that is not refused ends
+	for path, cause := range map[string]string{
+		notes:                               "is not a snapshot",
+		folder:                              "is a folder",
+		os.DevNull:                          "is not a regular file",
+		filepath.Join(folder, "none", "kv"): "the folder of -snapshot",
+	} {
+		require.ErrorContains(t, run(ctx, []string{"-port", "0", "-snapshot", path}, io.Discard), cause)
+	}
+	assert.Equal(t, "hi", string(Must(os.ReadFile(notes))))
+
+	require.NoError(t, os.Truncate(notes, 0)) // as mktemp leaves it
+	start(t, "-snapshot", notes).awaitLog("starting cold.*empty")
 }

@@ -40,7 +40,8 @@ func (c *Cache) GetOrLoad(ctx context.Context, dst, key []byte,
 			return value, nil
 		}
 	}
-	return c.miss(ctx, dst, key, load)
+	value, _, err := c.miss(ctx, dst, key, load)
+	return value, err
 }
 
 type loader = func(context.Context) ([]byte, time.Duration, error)
@@ -92,31 +93,32 @@ func (t *flights) end(key []byte, f *flight) {
 	}
 }
 
-// miss is the rest of a GetOrLoad whose lookup has been counted.
-func (c *Cache) miss(ctx context.Context, dst, key []byte, load loader) ([]byte, error) {
+// miss is the rest of a GetOrLoad whose lookup has been counted. It reports whether the outcome is that of
+// another caller's load. It goes round again only after such a load has ended, and looks at ctx each time.
+func (c *Cache) miss(ctx context.Context, dst, key []byte, load loader) (value []byte, shared bool, err error) {
 	defer runtime.KeepAlive(c)
 	for !c.closed() {
 		if err := ctx.Err(); err != nil {
-			return dst, err
+			return dst, false, err
 		}
 		f, leads, current := c.life.flights.join(key)
 		if leads {
 			value, err := c.lead(ctx, f, bytes.Clone(key), load) // load may reuse the caller's key
-			return append(dst, value...), err
+			return append(dst, value...), false, err
 		}
 		select {
 		case <-ctx.Done():
-			return dst, ctx.Err()
+			return dst, false, ctx.Err()
 		case <-f.done:
 		}
 		if current && f.settled {
-			return append(dst, f.value...), f.err
+			return append(dst, f.value...), true, f.err
 		}
 		if e, ok := c.look(dst, key, shard.Read); ok {
-			return e.Value, nil
+			return e.Value, false, nil
 		}
 	}
-	return dst, c.refuse("load a key", offheap.ErrClosed)
+	return dst, false, c.refuse("load a key", offheap.ErrClosed)
 }
 
 // lead returns the key's value, which it loads unless an earlier flight has stored it since the miss.

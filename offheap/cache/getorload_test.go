@@ -103,7 +103,8 @@ func TestCallersThatArriveAsALoadEndsCauseNoOther(t *testing.T) {
 		}
 	})
 	assert.EqualValues(t, keys, loads.Load())
-	assert.Equal(t, valueOf(0, 20), Must(c.miss(t.Context(), nil, keyOf(0), nil)), "a caller that missed long ago")
+	value, _, err := c.miss(t.Context(), nil, keyOf(0), nil)
+	assert.Equal(t, valueOf(0, 20), Must(value, err), "a caller that missed long ago")
 	validate(t, c)
 }
 

@@ -23,10 +23,12 @@ import (
 // most are kept. Deadlines go by the wall clock, but no entry gets more time than it had left at Save.
 //
 // A key that is in the cache keeps its value, unless it is evicted. Other calls go on beside it, but it
-// may bring back a key that they have deleted: load before you serve.
+// may bring back a key that they have deleted: load before you serve. A Load that has to evict skips up
+// to 1% of the snapshot's keys, which it cannot tell from those that the cache had at the start.
 //
-// It takes a few MiB of memory, plus the longest entry. It calls r on the caller's goroutine, without a
-// lock, looks at ctx between blocks of entries, and reads nothing beyond the snapshot's end.
+// It takes a few MiB of Go memory, plus the longest entry, plus two bytes for each key that is in the
+// cache. It calls r on the caller's goroutine, without a lock, looks at ctx between blocks of entries, and
+// reads nothing beyond the snapshot's end.
 func (c *Cache) Load(ctx context.Context, r io.Reader, label string) (int, error) {
 	n, err := c.load(ctx, r, label)
 	return n, c.refuseIf("load a snapshot", err)

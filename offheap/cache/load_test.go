@@ -175,3 +175,15 @@ func TestTheIndexIsSizedByWhatIsStoredNotByTheHeader(t *testing.T) {
 	assert.Less(t, held(1<<40, time.Hour), plain+2*miB+1)
 	assert.Zero(t, held(100*entries, time.Second))
 }
+
+func TestALoadIntoAFullCacheOfMillionsOfKeysStoresNearlyAll(t *testing.T) {
+	SkipIfInstrumented(t)
+	const entries = 200_000
+	c := open(t, 64*miB)
+	for i := 0; c.Stats().Evictions == 0; i += 100_000 {
+		fill(t, c, entries+i, entries+i+100_000, 0)
+	}
+	file := madeUp(time.Now(), entries, entries, func(int) time.Duration { return snapshot.NoTTL })
+	assert.Greater(t, Must(c.Load(t.Context(), bytes.NewReader(file), label)), entries*99/100)
+	assert.Greater(t, present(t, c, 0, entries, 0), entries*99/100)
+}

@@ -3,6 +3,7 @@ package cache
 import (
 	"bytes"
 	"context"
+	"errors"
 	"fmt"
 	"reflect"
 	"runtime"
@@ -123,29 +124,32 @@ func (t *Typed[K, V]) getAndDecode(key []byte) (value V, ok bool) {
 	if b.bytes, ok = e.Lookup(e.Hash(key), b.bytes[:0], key); !ok {
 		return value, false
 	}
-	return t.decode(key, b.bytes)
+	value, err := t.decode(key, b.bytes)
+	return value, err == nil
 }
 
+var errLength = errors.New("its length is not that of the type")
+
 // decode drops the entry if it fails.
-func (t *Typed[K, V]) decode(key, src []byte) (value V, ok bool) {
+func (t *Typed[K, V]) decode(key, src []byte) (value V, err error) {
 	switch t.form {
 	case asMemory:
-		if ok = len(src) == int(unsafe.Sizeof(value)); ok {
-			copy(memoryOf(&value), src)
+		if copy(memoryOf(&value), src); len(src) != len(memoryOf(&value)) {
+			err = errLength
 		}
 	case asString:
-		*(*string)(unsafe.Pointer(&value)), ok = string(src), true
+		*(*string)(unsafe.Pointer(&value)) = string(src)
 	case asBytes:
-		*(*[]byte)(unsafe.Pointer(&value)), ok = bytes.Clone(src), true
+		*(*[]byte)(unsafe.Pointer(&value)) = bytes.Clone(src)
 	case asEncoded:
-		if decoded, err := t.codec.Decode(src); err == nil {
-			return decoded, true
-		}
+		value, err = t.codec.Decode(src)
 	}
-	if !ok {
+	if err != nil {
 		t.drop(key, src)
+		var none V
+		return none, err
 	}
-	return value, ok
+	return value, nil
 }
 
 // drop removes a key, unless it has been given another value meanwhile.
@@ -211,7 +215,8 @@ func (t *Typed[K, V]) set(key K, value V, ttl time.Duration, expires bool) error
 func (t *Typed[K, V]) Delete(key K) bool { return t.cache.Delete(t.encodeKey(new(keyRoom), &key)) }
 
 // GetOrLoad is [Cache.GetOrLoad]. The caller whose load ran gets the value that it returned, and each
-// other one a copy of its own. A value that the codec refuses is an error, as in Set.
+// other one a copy of its own. A value that the codec refuses is an error, as in Set. If the codec cannot
+// decode what it has encoded, the callers that waited get ErrInvalid with the codec's error.
 func (t *Typed[K, V]) GetOrLoad(ctx context.Context, key K,
 	load func(context.Context) (value V, ttl time.Duration, err error),
 ) (value V, _ error) {
@@ -221,12 +226,13 @@ func (t *Typed[K, V]) GetOrLoad(ctx context.Context, key K,
 	return t.miss(ctx, key, load)
 }
 
+// miss goes round again only if it finds an entry that does not decode, which it drops.
 func (t *Typed[K, V]) miss(ctx context.Context, key K, load func(context.Context) (V, time.Duration, error)) (V, error) {
 	k := t.encodeKey(new(keyRoom), &key)
 	for {
 		var own, none V
 		loaded := false
-		src, err := t.cache.miss(ctx, nil, k, func(ctx context.Context) (encoded []byte, ttl time.Duration, err error) {
+		src, shared, err := t.cache.miss(ctx, nil, k, func(ctx context.Context) (encoded []byte, ttl time.Duration, err error) {
 			switch own, ttl, err = load(ctx); {
 			case err != nil:
 			case t.form == asEncoded:
@@ -243,8 +249,11 @@ func (t *Typed[K, V]) miss(ctx context.Context, key K, load func(context.Context
 		case loaded:
 			return own, nil
 		}
-		if value, ok := t.decode(k, src); ok {
+		switch value, err := t.decode(k, src); {
+		case err == nil:
 			return value, nil
+		case shared: // to load it again would give the same
+			return none, t.cache.refuse("decode a value that was just loaded", fmt.Errorf("%w: %w", fail.ErrInvalid, err))
 		}
 	}
 }

@@ -5,7 +5,9 @@ import (
 	"context"
 	"encoding/binary"
 	"encoding/json"
+	"errors"
 	"math"
+	"sync/atomic"
 	"testing"
 	"time"
 	"unsafe"
@@ -209,6 +211,27 @@ func TestTypedWaitersGetValuesOfTheirOwn(t *testing.T) {
 		})
 		assert.Equal(t, "value", string(Must(view.GetOrLoad(ctx, 1, nil))))
 	}
+}
+
+func TestTypedWaitersGetTheErrorOfACodecThatCannotDecodeItsOwnBytes(t *testing.T) {
+	const callers = 100
+	c, ctx := open(t, miB), &waitingContext{Context: t.Context()}
+	view := Must(NewTyped[int, []byte](c, rawCodec{func() error { return errSource }}))
+	var loads, failures atomic.Int32
+	Parallel(callers, func(int) {
+		value, err := view.GetOrLoad(ctx, 1, func(context.Context) ([]byte, time.Duration, error) {
+			loads.Add(1)
+			Await(t, func() bool { return ctx.waiters.Load() >= callers-1 })
+			return []byte("value"), 0, nil
+		})
+		if errors.Is(err, errSource) && errors.Is(err, offheap.ErrInvalid) && value == nil {
+			failures.Add(1)
+		} else {
+			assert.Equal(t, "value", string(Must(value, err)))
+		}
+	})
+	assert.Equal(t, []int32{1, callers - 1}, []int32{loads.Load(), failures.Load()})
+	assert.Zero(t, c.Len())
 }
 
 func staysOffTheGoHeap[K comparable](t *testing.T, key K) {

@@ -21,11 +21,8 @@ import (
 type Restorer struct {
 	engine *Engine
 	before Counts
-	had    *[filterBits / 8]byte
+	had    filter // nil if the cache was empty
 }
-
-// filterBits is 1 MiB, which with two probes matches 5% of other keys after a million.
-const filterBits = 1 << 23
 
 // NewRestorer takes note of the keys that are there.
 func (e *Engine) NewRestorer() *Restorer {
@@ -34,24 +31,15 @@ func (e *Engine) NewRestorer() *Restorer {
 	if r.before.Entries == 0 {
 		return r
 	}
-	r.had = new([filterBits / 8]byte)
+	r.had = newFilter(int(r.before.Entries))
 	var hashes []uint64
 	for from, last := uint64(0), uint64(0); last != math.MaxUint64; from = last + 1 {
 		hashes, last = e.Shard(from).Hashes(hashes[:0], from, math.MaxUint64)
 		for _, hash := range hashes {
-			for _, bit := range probes(hash) {
-				r.had[bit/8] |= 1 << (bit % 8)
-			}
+			r.had.add(hash)
 		}
 	}
 	return r
-}
-
-func probes(hash uint64) [2]uint64 { return [2]uint64{hash % filterBits, hash >> 32 % filterBits} }
-
-func (r *Restorer) mayHaveHad(w *shard.Write) bool {
-	bits := probes(w.Hash)
-	return r.had[bits[0]/8]>>(bits[0]%8)&(r.had[bits[1]/8]>>(bits[1]%8))&1 != 0
 }
 
 // A Batch is one goroutine's room for entries that are restored together. They are stored shard by shard,
@@ -157,7 +145,7 @@ func (r *Restorer) withoutOlder(writes []*shard.Write) []*shard.Write {
 		return has
 	})
 	if r.engine.Count().Evictions > r.before.Evictions {
-		return slices.DeleteFunc(writes, r.mayHaveHad)
+		return slices.DeleteFunc(writes, func(w *shard.Write) bool { return r.had.mayHave(w.Hash) })
 	}
 	return writes
 }

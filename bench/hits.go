@@ -47,6 +47,7 @@ var knownTraces = map[string]struct {
 
 // hitExperiments compare all the peers under one cap, whatever number of entries each fits in it.
 func hitExperiments() (all []experiment) {
+	all = append(all, recentExperiment())
 	for _, name := range traceNames() {
 		if name != "web07" && name != "orm-busy" {
 			continue

@@ -94,6 +94,7 @@ func recentExperiment() experiment {
 			return c.stream(nth, func(i int) bool { return i >= lag && ask(c, i-lag) })
 		}
 	}
+	byUpdate := func(c *client, i int) bool { return c.seen(i) }
 	const workingSet = recentEntries * 4 / 10
 	besideRows := func(member func(i int) int) func(*client) float64 {
 		return func(c *client) float64 {
@@ -117,7 +118,8 @@ func recentExperiment() experiment {
 		{"a tenth, 1,000 Sets later", recentCap, later(10, 1000, (*client).read)},
 		{"each, 40% of the cap later", recentCap, later(1, recentEntries*4/10, (*client).read)},
 		{"each, 60% later", recentCap, later(1, recentEntries*6/10, (*client).read)},
-		{"each by Update, 40% later", recentCap, later(1, recentEntries*4/10, func(c *client, i int) bool { return c.seen(i) })},
+		{"each by Update, 40% later", recentCap, later(1, recentEntries*4/10, byUpdate)},
+		{"by Update, 60% later", recentCap, later(1, recentEntries*6/10, byUpdate)},
 		{"500 sessions renewed by Touch", recentCap, func(c *client) float64 {
 			c.load(-2*recentEntries, 0, recentValueSize) // the last 500 are the sessions
 			return c.stream(1, func(i int) bool { return c.renew(-1 - i%500) })

@@ -128,20 +128,29 @@ func (v *visitor) duplicateFilter(share float64) float64 {
 	})
 }
 
-// besideRows goes round a working set, while as many rows are written and each read once.
-func (v *visitor) besideRows(share float64) float64 {
+// besideRows reads a working set in the given order, while as many rows are written and each read once.
+func (v *visitor) besideRows(share float64, order func(i int) int) float64 {
 	from, to := v.keys(share)
 	first, last := v.keys(8)
 	hits := 0.0
 	for row := first; row < last; row++ {
 		v.set(row)
 		v.found(row)
-		key := from + row%(to-from)
+		key := from + order(row)%(to-from)
 		if hit := v.pass(key, key+1); row >= last-v.capacity {
 			hits += hit
 		}
 	}
 	return hits / float64(v.capacity)
+}
+
+func (v *visitor) inOrderBesideRows(share float64) float64 {
+	return v.besideRows(share, func(i int) int { return i })
+}
+
+func (v *visitor) atRandomBesideRows(share float64) float64 {
+	random := rand.New(rand.NewPCG(*seed, 0))
+	return v.besideRows(share, func(int) int { return random.Int() })
 }
 
 func (v *visitor) hotSetAfterAScan(passes float64) float64 {
@@ -179,7 +188,8 @@ func TestOneCacheMeetsEveryPatternInAnyOrder(t *testing.T) {
 		{"read once, later", (*visitor).readOnceLater, []float64{0.05, 0.2, 0.4, 0.6}, 0.9},
 		{"a few read soon", (*visitor).aFewReadSoon, []float64{0.001, 0.01, 0.02, 0.04}, 0.9},
 		{"duplicate filter", (*visitor).duplicateFilter, []float64{0.05, 0.2, 0.3, 0.4}, 0.9},
-		{"working set beside rows", (*visitor).besideRows, []float64{0.1, 0.2, 0.3, 0.4}, 0.9},
+		{"working set beside rows", (*visitor).inOrderBesideRows, []float64{0.1, 0.2, 0.3, 0.4}, 0.9},
+		{"random working set beside rows", (*visitor).atRandomBesideRows, []float64{0.1, 0.2, 0.4, 0.4}, 0.9},
 		{"hot set after a scan", (*visitor).hotSetAfterAScan, []float64{3, 4, 6, 10}, 0.9},
 	}
 	for i, c := range []struct {

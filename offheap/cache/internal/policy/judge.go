@@ -9,6 +9,7 @@ type Judge struct {
 	regrets atomic.Int32  // misses of young ghosts since then
 
 	door    bool  // new keys go straight to Main
+	strict  bool  // it takes two reads to leave Probation for Main
 	pull    int64 // on the target, since then
 	newSize int64 // of the entries lately dropped from Probation, on average, times sizeWindow
 }
@@ -17,6 +18,10 @@ const (
 	// Main is stale when its oldest entry has waited for this many capacities. A longer loop gets no hits,
 	// and a shorter wait lets a new loop in sooner.
 	staleAfter = 6
+
+	// Main is rushed when its lap is shorter than this. Entries that are read only once are then pushing out
+	// a working set, unless all of it is read in every lap.
+	rushedBelow = epochsPerCapacity * 5 / 4
 
 	sizeWindow = 32 // entries
 )
@@ -41,6 +46,7 @@ func (j *Judge) Confer(p *Policy, c Census, meanSize int64) {
 		stale /= 2 // values have grown, so the old ones are no long loop, and their index wastes room
 	}
 	j.door = !p.full() || lap >= stale
+	j.strict = lap < rushedBelow && p.nearMinTarget()
 	j.gate.Store(uint32(newGate(now, min(lap, oldestGhost))))
 }
 
@@ -65,7 +71,7 @@ func (j *Judge) Admit(g *Ghosts, hash uint64) (q Queue, reads uint8) {
 // Review says whether an entry at the head of a queue goes to the end of Main, and with how many reads.
 func (j *Judge) Review(q Queue, reads uint8, size int) (left uint8, keep bool) {
 	switch {
-	case reads == 0:
+	case reads == 0, reads == 1 && q == Probation && j.strict:
 		return 0, false
 	case q == Probation:
 		return reads / 2, true

@@ -77,6 +77,9 @@ func (p *Policy) full() bool {
 	return evicted >= 0 && p.Now()-Epoch(evicted) <= epochsPerCapacity/4
 }
 
+// nearMinTarget reports whether few of the keys that Probation has lately dropped were missed.
+func (p *Policy) nearMinTarget() bool { return p.target.Load() <= minTarget(p.Capacity())*9/8 }
+
 // pull moves the target. One that is lost to a race is made up by the next.
 func (p *Policy) pull(by int64) {
 	old := p.target.Load()

@@ -111,6 +111,26 @@ func TestReadsAreHalvedOnProbationAndSpentInMain(t *testing.T) {
 	}
 }
 
+func TestOneReadEarnsNoPromotionWhileMainIsRushedAndNoGhostIsMissed(t *testing.T) {
+	c := newCourt().after(rushedBelow - 1)
+	promotes := func(reads uint8) bool {
+		_, keep := c.Review(Probation, reads, size)
+		return keep
+	}
+	_, goesRound := c.Review(Main, 1, size)
+	assert.Equal(t, []bool{false, true, true}, []bool{promotes(1), promotes(2), goesRound})
+	c.after(1)
+	assert.True(t, promotes(1))
+
+	c.census.MainSince = 10
+	c.drop()
+	for range 8 {
+		c.Missed(&c.ghosts, hash)
+	}
+	c.after(0)
+	assert.True(t, promotes(1))
+}
+
 func TestTheTargetFollowsWhatProbationIsWorth(t *testing.T) {
 	c := newCourt().after(10)
 	target := func() int64 { return c.after(0).target.Load() }

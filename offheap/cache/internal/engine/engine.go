@@ -164,7 +164,7 @@ func (e *Engine) Count() Counts {
 func (e *Engine) Usage() core.Usage {
 	inUse := e.Count().Bytes
 	for {
-		// Resize replaces the layout before Held can pass its limit.
+		// Resize replaces the layout before Held can pass its limit. Only that makes this go round again.
 		if l, usage := e.layout.Load(), e.space.Usage(); e.layout.Load() == l {
 			usage.InUse, usage.Limit = min(inUse, usage.Held), l.maxBytes
 			return usage

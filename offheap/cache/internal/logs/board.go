@@ -103,6 +103,7 @@ func (r *ranking) set(shard int, key int64) {
 	}
 }
 
+// lower tries again only if another shard has just changed least.
 func (r *ranking) lower(key int64) {
 	for least := r.least.Load(); key < least && !r.least.CompareAndSwap(least, key); {
 		least = r.least.Load()

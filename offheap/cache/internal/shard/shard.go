@@ -48,7 +48,8 @@ type Shard struct {
 
 const shardPadding = 56
 
-// lock returns the shard that has a hash now, locked.
+// lock returns the shard that has a hash now, locked. It takes one step for each time that the shards
+// have been replaced since the caller found s.
 func (s *Shard) lock(hash uint64) *Shard {
 	for s.mu.Lock(); s.heirs != nil; s.mu.Lock() {
 		s.mu.Unlock()

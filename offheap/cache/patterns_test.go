@@ -253,3 +253,16 @@ func TestSessionsThatAreRenewedStayBesideAStreamOfNewKeys(t *testing.T) {
 		}
 	}
 }
+
+func TestEntriesThatWereReadOnceSurviveAScanWheneverTheyCame(t *testing.T) {
+	for _, filled := range []float64{0.5, 1.02, 1.1, 2, 7.1} {
+		v := &visitor{t: t, c: open(t, 4*miB), size: fixed(500), buffer: make([]byte, 500)}
+		v.measure()
+		v.pass(v.keys(filled))
+		from, to := v.keys(0.02)
+		v.pass(from, to)
+		v.pass(from, to)
+		v.pass(v.keys(1))
+		assert.Greater(t, v.pass(from, to), 0.99, filled)
+	}
+}

@@ -9,6 +9,7 @@ type Judge struct {
 	regrets atomic.Int32  // misses of young ghosts since then
 
 	door    bool  // new keys go straight to Main
+	opened  Epoch // when they last did
 	strict  bool  // it takes two reads to leave Probation for Main
 	pull    int64 // on the target, since then
 	newSize int64 // of the entries lately dropped from Probation, on average, times sizeWindow
@@ -45,8 +46,11 @@ func (j *Judge) Confer(p *Policy, c Census, meanSize int64) {
 	if j.newSize/sizeWindow > 2*meanSize {
 		stale /= 2 // values have grown, so the old ones are no long loop, and their index wastes room
 	}
-	j.door = !p.full() || lap >= stale
-	j.strict = lap < rushedBelow && p.nearMinTarget()
+	if j.door = !p.full() || lap >= stale; j.door {
+		j.opened = now
+	}
+	// A lap that is short because the door has filled Main says nothing about promotions.
+	j.strict = lap < min(rushedBelow, now-j.opened) && p.nearMinTarget()
 	j.gate.Store(uint32(newGate(now, min(lap, oldestGhost))))
 }
 

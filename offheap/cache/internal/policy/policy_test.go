@@ -113,6 +113,9 @@ func TestReadsAreHalvedOnProbationAndSpentInMain(t *testing.T) {
 
 func TestOneReadEarnsNoPromotionWhileMainIsRushedAndNoGhostIsMissed(t *testing.T) {
 	c := newCourt().after(rushedBelow - 1)
+	assert.False(t, c.strict, "Main dates from when the door was open")
+	c.census.MainSince = 1
+	c.after(1)
 	promotes := func(reads uint8) bool {
 		_, keep := c.Review(Probation, reads, size)
 		return keep

@@ -7,6 +7,7 @@ import (
 	"io"
 	"net/http"
 	"net/url"
+	"regexp"
 	"strconv"
 	"strings"
 	"time"
@@ -96,7 +97,7 @@ func (s *service) get(w http.ResponseWriter, r *http.Request) error {
 func (s *service) put(w http.ResponseWriter, r *http.Request) error {
 	ttl, err := parseTTL(r.URL.RawQuery)
 	if err != nil {
-		return err
+		return err // a malformed request changes nothing
 	}
 	key := []byte(r.PathValue("key"))
 	if err := s.store(key, r, ttl); err != nil {
@@ -107,6 +108,8 @@ func (s *service) put(w http.ResponseWriter, r *http.Request) error {
 	return nil
 }
 
+var ttlWord = regexp.MustCompile(`(?i)\bttl`)
+
 // parseTTL gives 0 for a query without a ttl. It refuses one that may have a ttl in another form, or the
 // entry would quietly never expire.
 func parseTTL(rawQuery string) (time.Duration, error) {
@@ -114,13 +117,12 @@ func parseTTL(rawQuery string) (time.Duration, error) {
 	if err != nil {
 		return 0, fmt.Errorf("the query is malformed: %w", err)
 	}
-	for name, values := range query {
-		if strings.EqualFold(name, "ttl") && (name != "ttl" || len(values) > 1) {
-			return 0, errors.New("give ttl once, and in lower case")
-		}
-	}
-	if !query.Has("ttl") {
+	text, _ := url.QueryUnescape(rawQuery) // ParseQuery has checked the escapes
+	switch mentions := len(ttlWord.FindAllString(text, 2)); {
+	case mentions == 0:
 		return 0, nil
+	case mentions > 1 || !query.Has("ttl"):
+		return 0, errors.New("give ttl once, in the form ?ttl=30s")
 	}
 	ttl, err := time.ParseDuration(query.Get("ttl"))
 	if err != nil || ttl <= 0 {

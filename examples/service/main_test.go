@@ -124,11 +124,12 @@ func TestAValueThatCouldNotBeStoredLeavesNoOlderOne(t *testing.T) {
 
 func TestAQueryWithAnUnclearTTLChangesNothing(t *testing.T) {
 	r := start(t)
-	require.Equal(t, "204 ", r.do("PUT", "/kv/k?other=1", strings.NewReader("old")))
+	require.Equal(t, "204 ", r.do("PUT", "/kv/k?bottle=1", strings.NewReader("old")))
 	for query, cause := range map[string]string{
 		"ttl=5": `ttl "5" is not a positive duration`, "ttl": `ttl "" is not`, "ttl=-1s": `ttl "-1s" is not`,
 		"ttl=1s;x=1": "the query is malformed: invalid semicolon", "ttl=1s%": "the query is malformed",
-		"TTL=1s": "give ttl once, and in lower case", "ttl=1h&ttl=1s": "give ttl once",
+		"TTL=1s": "give ttl once, in the form ?ttl=30s", "ttl=1h&ttl=1s": "give ttl once", "ttl%3D1s": "give ttl once",
+		"%20ttl=1s": "give ttl once", "x=1?ttl=1s": "give ttl once", "ttl:1s": "give ttl once", "ttl_seconds=1": "give ttl once",
 	} {
 		assert.Contains(t, r.do("PUT", "/kv/k?"+query, strings.NewReader("new")), "400 "+cause)
 	}

@@ -23,12 +23,9 @@ const magic = "\x89offheap\r\n\x1a\n"
 // checkSnapshot refuses a path that the save at the end could not write, or must not replace. A snapshot
 // that is cut short, damaged or under another label passes.
 func checkSnapshot(path string) error {
-	if _, err := os.Stat(filepath.Dir(path)); err != nil {
-		return fmt.Errorf("the folder of -snapshot: %w", err)
-	}
 	switch info, err := os.Stat(path); {
 	case errors.Is(err, fs.ErrNotExist):
-		return nil
+		return checkFolder(path)
 	case err != nil:
 		return fmt.Errorf("-snapshot: %w", err)
 	case info.IsDir():
@@ -47,7 +44,27 @@ func checkSnapshot(path string) error {
 	case !strings.HasPrefix(magic, string(start)):
 		return fmt.Errorf("-snapshot %q is not a snapshot, and saving would overwrite it; name another file", path)
 	}
-	return nil
+	return checkFolder(path)
+}
+
+// checkFolder tries to make a file where a save would, which is beside the target of any symbolic link.
+func checkFolder(path string) error {
+	for { // it ends, or Stat would have reported a loop of links
+		link, err := os.Readlink(path)
+		if err != nil {
+			break
+		}
+		if folder, _ := filepath.Split(path); !filepath.IsAbs(link) {
+			link = folder + link
+		}
+		path = link
+	}
+	folder, _ := filepath.Split(path)
+	file, err := os.CreateTemp(folder+".", "trial")
+	if err != nil {
+		return fmt.Errorf("the folder of -snapshot takes no new file: %w", err)
+	}
+	return errors.Join(file.Close(), os.Remove(file.Name()))
 }
 
 // warmUp loads the snapshot. One that is missing or bad only makes the start cold.

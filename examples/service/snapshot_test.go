@@ -5,6 +5,7 @@ import (
 	"io"
 	"os"
 	"path/filepath"
+	"runtime"
 	"strings"
 	"testing"
 
@@ -52,6 +53,11 @@ func TestASnapshotPathThatMustNotBeWrittenIsRefusedAtTheStart(t *testing.T) {
 	} {
 		require.ErrorContains(t, run(ctx, []string{"-port", "0", "-snapshot", path}, io.Discard), cause)
 	}
+	if link := filepath.Join(TempDir(t), "link"); runtime.GOOS != "windows" {
+		require.NoError(t, os.Symlink("none/kv", link))
+		require.ErrorContains(t, run(ctx, []string{"-port", "0", "-snapshot", link}, io.Discard), "the folder of -snapshot")
+	}
+	assert.Len(t, Must(os.ReadDir(folder)), 1)
 	assert.Equal(t, "hi", string(Must(os.ReadFile(notes))))
 
 	require.NoError(t, os.Truncate(notes, 0)) // as mktemp leaves it

@@ -8,8 +8,8 @@
 //
 // What was just written is not evicted. An entry stays, read or not, until about a sixteenth of MaxBytes
 // in keys and values has been written after it, unless it is deleted, rewritten or expires, or the cache
-// shrinks. A rewrite starts a new sixteenth. This holds as long as the system supplies the memory, and the
-// cache has fewer than about 580 million entries.
+// shrinks. Each write counts as 8 bytes at least, and a rewrite starts a new sixteenth. This holds as long
+// as the system supplies the memory, and the index has room: docs/usage.md gives the most entries.
 package cache
 
 import (

@@ -43,6 +43,8 @@ type Engine struct {
 	gathering sync.Mutex   // lets one very large Set at a time collect its segments
 	dice      atomic.Uint64
 	fullAt    atomic.Uint64 // see halfEmpty
+
+	largestCap int64 // since forgetRewrites last acted; tidying guards it
 }
 
 // A layout is what Resize replaces.

@@ -141,10 +141,23 @@ func (e *Engine) shrink(maxBytes int64) {
 		return true
 	})
 	e.setLimit(limit)
+	e.forgetRewrites(maxBytes)
 	e.relayout(func(l *layout) {
 		l.maxBytes = maxBytes
 		l.Board.ForgetWrites()
 	})
+}
+
+// forgetRewrites is for a cap that has fallen to a quarter, at once or in steps. What is left may all have
+// been rewritten in one period of the old cap, and would all seem recent when that stamp comes round.
+func (e *Engine) forgetRewrites(maxBytes int64) {
+	if e.largestCap = max(e.largestCap, e.MaxBytes()); maxBytes > e.largestCap/4 {
+		return
+	}
+	e.largestCap = maxBytes
+	for number := range e.space.Extents() {
+		e.visit(number, (*shard.Shard).ForgetRewrites)
+	}
 }
 
 // visit calls f with each segment of an extent that has an owner.

@@ -18,7 +18,8 @@ var errNoRoom = fmt.Errorf("%w: no room can be made", fail.ErrLimit)
 // in its hand, so other Sets cannot starve it.
 //
 // It ends because each cleaning adds a segment to the hand or spends patience, and without patience every
-// cleaning adds one. When there is nothing to clean it does not wait, but fails.
+// cleaning adds one. When there is nothing to clean it does not wait, but fails. A job that is alone first
+// goes round again if sealing has given it something to clean, or there is a spare segment for Fill to take.
 func (e *Engine) gather(l *layout, job *shard.Job, need int) error {
 	// Several large Sets together would empty the cache, and still none might have enough.
 	if need > max(4, segmentsIn(l.Board.Capacity())/128) {

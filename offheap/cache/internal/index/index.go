@@ -31,7 +31,8 @@ const (
 	entryLines = 3
 )
 
-// Index is guarded by its shard's lock. Only Find and the prefetches may be called without it.
+// Index is guarded by its shard's lock. Only the prefetches, and the methods that take a seqlock.Guard, may
+// be called without it.
 type Index struct {
 	// The directory has 1<<depth entries. Its address, or 0 if it is inline, shares a word with its
 	// depth, so that a reader never has the one of one directory and the other of another.

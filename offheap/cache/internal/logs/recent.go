@@ -14,7 +14,9 @@ import (
 //     old entries to young segments, and a rewrite in place puts a recent one in an old segment.
 //   - An entry's stamp is the period of its last write. That is coarse, and comes round after four.
 //
-// So an entry is recent if its stamp is, and it is in a young segment or is marked as rewritten.
+// So an entry is recent if its stamp is, and it is in a young segment or is marked as rewritten. About
+// half of the old entries that have that mark seem recent too, which leaves enough to evict. If nearly the
+// whole cache was rewritten in place in step with the stamps, it does not, and a Set must evict recent ones.
 const (
 	ticksPerCapacity = 512
 	ticksPerPeriod   = ticksPerCapacity / 16
@@ -52,7 +54,8 @@ func (b *Board) advanceTicks(by uint64) {
 	}
 }
 
-// ForgetWrites makes the entries that are there no longer recent. After a shrink, all of them might be.
+// ForgetWrites makes every sealed segment old, and the present stamps too, until they come round. After a
+// shrink, all entries might otherwise be recent.
 func (b *Board) ForgetWrites() { b.advanceTicks(2 * ticksPerPeriod << tickShift) }
 
 // ContinueFrom is for a Board that takes over another's entries, with their stamps.

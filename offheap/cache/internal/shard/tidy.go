@@ -55,6 +55,18 @@ func (s *Shard) Pack(id space.ID) {
 	})
 }
 
+// ForgetRewrites takes the mark of a rewrite off a segment's entries.
+func (s *Shard) ForgetRewrites(id space.ID) {
+	s.tidy(func(*Job) {
+		if !s.owns(id, space.ForLog) {
+			return
+		}
+		for e := range s.logs.All(id) {
+			e.SetStamp(e.Stamp(), false)
+		}
+	})
+}
+
 // EvictLonger evicts the entry that runs into a segment, if its value is longer than a limit.
 func (s *Shard) EvictLonger(id space.ID, limit int) {
 	s.tidy(func(*Job) {

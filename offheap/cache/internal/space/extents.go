@@ -9,7 +9,7 @@ import (
 // What Resize, Trim and Clear do with extents. They run one at a time.
 
 // Extend makes the tables long enough for a limit. It replaces Memory, so the caller holds every
-// shard's lock, and no hand is in anyone's hand.
+// shard's lock, and no Set has segments in hand.
 func (sp *Space) Extend(limit int) {
 	sp.lock()
 	defer sp.unlock()

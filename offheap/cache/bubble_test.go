@@ -12,6 +12,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/arena/arena/offheap"
+	"github.com/arena/arena/offheap/cache/internal/clock"
 )
 
 // inBubbles runs a test with a cache that was made in its bubble, and with one that was made outside.
@@ -54,4 +55,31 @@ func TestSweepsEvictionAndResizeWorkInABubble(t *testing.T) {
 		c.Trim()
 		validate(t, c)
 	})
+}
+
+func TestARunOfRewritesMayAddShortenOrRemoveTTLs(t *testing.T) {
+	const each, long, short = 1500, time.Hour, time.Minute
+	for _, ttls := range [][2]time.Duration{{0, short}, {long, short}, {short, long}, {short, 0}} {
+		synctest.Test(t, func(t *testing.T) {
+			c := open(t, 3*miB)
+			set := func(i int, ttl time.Duration) {
+				require.NoError(t, c.set(keyOf(i), valueOf(i, 1000), clock.In(ttl)))
+			}
+			for i := range each {
+				set(i, ttls[0])
+			}
+			for i := range each {
+				set(i, ttls[0]) // which sends the next down the fast path
+				set(i, ttls[1])
+			}
+			time.Sleep(short)
+			if ttls[1] != short {
+				assert.Equal(t, each, present(t, c, 0, each, 1000), ttls)
+				return
+			}
+			fill(t, c, each, each+2700, 1000)
+			assert.Zero(t, c.Stats().Evictions, ttls)
+			assert.Zero(t, present(t, c, 0, each, 1000), ttls)
+		})
+	}
 }

@@ -223,7 +223,7 @@ func TestNewEntriesStayAfterAShrink(t *testing.T) {
 // All that the shrink keeps was rewritten in place within one period, whose stamp later comes round.
 func TestNewEntriesStayAfterAShrinkThatKeptOnlyRewrittenOnes(t *testing.T) {
 	const size = 13 // such entries fill a segment exactly, so all are rewritten in place
-	for _, step := range []offheap.Size{64, 2} {
+	for step, wait := range map[offheap.Size]float64{64: 3.0 / 32, 2: 0} { // each shrink moves the clock on
 		h := newHistory(t, 128*miB, fixed(size), 0)
 		for range 45_000 {
 			h.add()
@@ -234,7 +234,7 @@ func TestNewEntriesStayAfterAShrinkThatKeptOnlyRewrittenOnes(t *testing.T) {
 		for maxBytes := 128 * miB / step; maxBytes >= 2*miB; maxBytes /= step {
 			h.resize(maxBytes)
 		}
-		h.forShare(map[offheap.Size]float64{64: 3.0 / 32, 2: 7.0 / 32}[step], func() { h.set(0, size) }) // up to that stamp
+		h.forShare(wait, func() { h.set(0, size) })
 		h.forShare(0.25, h.add)
 	}
 }

@@ -138,7 +138,7 @@ func (c *cleaning) restamp(f *found) {
 // clean treats a segment, and reports whether that emptied it.
 func (s *Shard) clean(id space.ID, how treatment, job *Job) (emptied bool) {
 	m := s.space.Memory
-	prefetch.Lines(m.Start(id), 16) // the hardware takes it from there
+	prefetch.Lines(m.Start(id), space.SegmentSize/64) // or each header would wait for the one before
 	s.logs.Claim(id)
 	var aside space.Hand
 	c := cleaning{

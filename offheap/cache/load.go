@@ -55,18 +55,30 @@ func (c *Cache) load(ctx context.Context, from io.Reader, label string) (int, er
 		return 0, err
 	}
 	u := unpacker{restorer: c.engine.NewRestorer(), start: clock.Of(now)}
-	u.triage.room, u.triage.about = float64(c.engine.MaxBytes()), float64(r.About())
+	defer u.restorer.Finish()
+	_, about := r.Progress()
+	u.triage.room, u.triage.about = float64(c.engine.MaxBytes()), float64(about)
+	presized := false
 	err = u.run(func(block *snapshot.Block) error {
 		if err := c.interrupted(ctx); err != nil {
 			return err
+		}
+		// Entries are in no order, so the first show what the rest will take. The header's word alone takes nothing.
+		if seen, _ := r.Progress(); !presized && seen >= max(about/sampleShare, minSample) {
+			u.helpers.start(func() { u.restorer.Presize(float64(about) / float64(seen)) })
+			presized = true
 		}
 		return r.Read(block)
 	})
 	return int(u.stored.Load()), err
 }
 
-// maxStorers is about as many as one goroutine can read for.
-const maxStorers = 3
+const (
+	// maxStorers is about as many as one goroutine can read for.
+	maxStorers = 3
+	// The index is sized once a share of the entries has been read: far more than are still on their way.
+	sampleShare, minSample = 128, 64_000
+)
 
 // An unpacker stores the entries of blocks.
 type unpacker struct {

@@ -171,8 +171,8 @@ func TestTheIndexIsSizedByWhatIsStoredNotByTheHeader(t *testing.T) {
 		return restored(t, madeUp(time.Now().Add(-time.Minute), about, entries, func(int) time.Duration { return ttl }), 128*miB).Stats().Held
 	}
 	plain := held(0, time.Hour)
-	assert.Less(t, held(10*entries, time.Hour), plain+2*miB+1) // an extent, as two storers may ask for one each
-	assert.Less(t, held(1<<40, time.Hour), plain+2*miB+1)
+	assert.Greater(t, held(10*entries, time.Hour), plain+2*miB, "a likely guess is taken")
+	assert.Less(t, held(1<<40, time.Hour), plain+4*miB)
 	assert.Zero(t, held(100*entries, time.Second))
 }
 

@@ -46,19 +46,41 @@ func TestAShrinkBesideLargeSetsEnds(t *testing.T) {
 }
 
 func TestALoadThatWasCutShortTakesOnlyTheRoomOfItsEntries(t *testing.T) {
-	const announced, arrived = 1_900_000, 95_000
+	const announced, arrived = 1_900_000, 115_000
 	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(1)) // so that what was read has been stored, as with a slow reader
-	file := madeUp(time.Now(), announced, arrived+20_000, func(int) time.Duration { return snapshot.NoTTL })
-	c := open(t, 64*miB)
-	n, err := c.Load(t.Context(), bytes.NewReader(file[:len(file)-100]), label)
-	require.ErrorIs(t, err, ErrSnapshot)
-	require.Greater(t, n, arrived)
-	Finishes(func() {
-		assert.NoError(t, c.Resize(20*miB))
-		assert.NoError(t, c.Set(nil, make([]byte, 20*miB/8)))
-	})
-	assert.Equal(t, n+1, c.Len())
-	validate(t, c)
+	file := madeUp(time.Now(), announced, arrived, func(int) time.Duration { return snapshot.NoTTL })
+	file = file[:len(file)-100]
+	for name, needRoom := range map[string]func(c *Cache){
+		"a shrink": func(c *Cache) {
+			Must(0, c.Resize(20*miB))
+			Must(0, c.Set(nil, make([]byte, 20*miB/8)))
+		},
+		"large Sets": func(c *Cache) {
+			for i := range 7 {
+				Must(0, c.Set(keyOf(-1-i), make([]byte, 7*miB)))
+			}
+		},
+	} {
+		for _, during := range []bool{true, false} {
+			c, source := open(t, 64*miB), bytes.NewBuffer(file)
+			n, err := c.Load(t.Context(), &hook{ReadWriter: source, before: func(int) error {
+				if during && source.Len() == 0 {
+					Await(t, func() bool { return c.Stats().Held > 20*miB }) // the index is ready for them all
+					Finishes(func() { needRoom(c) })
+				}
+				return nil
+			}}, label)
+			require.ErrorIs(t, err, ErrSnapshot)
+			if !during {
+				c.Trim()
+				assert.Less(t, c.Stats().Held, 8*miB)
+				Finishes(func() { needRoom(c) })
+			}
+			assert.Equal(t, n, present(t, c, 0, arrived, 0), "%s, during the Load: %v", name, during)
+			assert.Zero(t, c.Stats().Evictions, "%s, during the Load: %v", name, during)
+			validate(t, c)
+		}
+	}
 }
 
 // A mix is random calls on a cache whose cap never falls below least.
@@ -151,6 +173,9 @@ func TestEveryMixOfCallsEndsAndEvictsOnlyWhenRoomIsShort(t *testing.T) {
 			fill(t, source, -saved/200, -1, 150)
 			file := snapshotOf(t, source)
 			require.NoError(t, source.Close())
+			if !roomy && round%2 == 1 { // one that has the index split for far more than it brings
+				file = madeUp(time.Now(), 2_000_000, 2*minSample, func(int) time.Duration { return snapshot.NoTTL })
+			}
 			for _, workers := range []int{1, 2, 8} {
 				m := &mix{t: t, c: open(t, least), least: least, file: file, zeros: make([]byte, longest), room: room}
 				Finishes(func() {

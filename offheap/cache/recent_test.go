@@ -222,7 +222,7 @@ func TestNewEntriesStayAfterAShrink(t *testing.T) {
 
 // All that the shrink keeps was rewritten in place within one period, whose stamp later comes round.
 func TestNewEntriesStayAfterAShrinkThatKeptOnlyRewrittenOnes(t *testing.T) {
-	const size = 13 // such entries fill a segment exactly, so all are rewritten in place
+	const size = 13                                                        // such entries fill a segment exactly, so all are rewritten in place
 	for step, wait := range map[offheap.Size]float64{64: 3.0 / 32, 2: 0} { // each shrink moves the clock on
 		h := newHistory(t, 128*miB, fixed(size), 0)
 		for range 45_000 {

@@ -41,6 +41,7 @@ type Engine struct {
 	tidying   sync.Mutex   // lets one Resize, Clear, Close or step of Trim run at a time
 	gate      sync.RWMutex // read-locked by Sets that hold segments outside a shard's lock
 	gathering sync.Mutex   // lets one very large Set at a time collect its segments
+	presizing presizing
 	dice      atomic.Uint64
 	fullAt    atomic.Uint64 // see halfEmpty
 

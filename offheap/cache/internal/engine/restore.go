@@ -33,12 +33,13 @@ func (e *Engine) NewRestorer() *Restorer {
 	}
 	r.had = newFilter(int(r.before.Entries))
 	var hashes []uint64
-	for from, last := uint64(0), uint64(0); last != math.MaxUint64; from = last + 1 {
-		hashes, last = e.Shard(from).Hashes(hashes[:0], from, math.MaxUint64)
+	e.eachPage(func(s *shard.Shard, from uint64) (last uint64) {
+		hashes, last = s.Hashes(hashes[:0], from, math.MaxUint64)
 		for _, hash := range hashes {
 			r.had.add(hash)
 		}
-	}
+		return last
+	})
 	return r
 }
 

@@ -15,6 +15,9 @@ import (
 // cleanNext cleans one segment: the one with the most garbage, or one whose entries have expired, or else
 // one to evict from. It reports whether the caller should look for room again.
 func (e *Engine) cleanNext(l *layout, job *shard.Job) bool {
+	if e.undoPresize() {
+		return true
+	}
 	sweeping := job.Patience.ToSweep()
 	if sweeping == policy.Restless && e.cleanAtRandom(l, logs.Due, job) ||
 		sweeping < policy.Desperate && e.cleanFirst(l, logs.Due, l.Board.LastDue(sweeping < policy.Ruthless), job) {

@@ -105,6 +105,12 @@ func (x *Index) moveDirectory(to space.ID) {
 	copy(x.directory(), old)
 }
 
+// Merge joins hash's page with others for as long as they are sparse, and puts those in the hand.
+func (x *Index) Merge(hash uint64, hand *space.Hand) {
+	for x.pageID(hash) != 0 && x.merge(hash, hand) {
+	}
+}
+
 // merge joins hash's page and its buddy if they are sparse, and reports whether it did.
 func (x *Index) merge(hash uint64, hand *space.Hand) bool {
 	id := x.pageID(hash)

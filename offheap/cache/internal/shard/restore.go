@@ -5,8 +5,40 @@ import (
 
 	"github.com/arena/arena/internal/core"
 	"github.com/arena/arena/internal/prefetch"
+	"github.com/arena/arena/offheap/cache/internal/index"
 	"github.com/arena/arena/offheap/cache/internal/space"
 )
+
+// Presize splits a hash's index page until it has room for its share of so many entries in the whole
+// cache, or segments are short. It returns the page's last hash.
+func (s *Shard) Presize(hash uint64, entries float64) uint64 {
+	s = s.lock(hash)
+	defer s.mu.Unlock()
+	var hand space.Hand
+	defer s.space.Give(&hand)
+	for {
+		first, last := s.index.Range(hash)
+		n := s.index.SegmentsToGrow(hash)
+		if entries*float64(last-first)/(1<<64) <= index.SplitAt || n == 0 || s.closed || !s.fill(&hand, n) {
+			return last
+		}
+		s.makeSlot(hash, n, &hand)
+	}
+}
+
+// MergePage joins a hash's index page with its neighbours, as far as they are sparse. It returns the page's
+// last hash.
+func (s *Shard) MergePage(hash uint64) uint64 {
+	s = s.lock(hash)
+	defer s.mu.Unlock()
+	var freed space.Hand
+	s.seq.Begin()
+	s.index.Merge(hash, &freed)
+	s.seq.End()
+	s.space.Give(&freed)
+	_, last := s.index.Range(hash)
+	return last
+}
 
 // PrefetchAll starts the loads of a SetAll.
 func (s *Shard) PrefetchAll(writes []*Write) {

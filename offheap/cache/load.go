@@ -7,6 +7,7 @@ import (
 	"io"
 	"os"
 	"runtime"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -56,27 +57,20 @@ func (c *Cache) load(ctx context.Context, from io.Reader, label string) (int, er
 	}
 	u := unpacker{restorer: c.engine.NewRestorer(), start: clock.Of(now)}
 	defer u.restorer.Finish()
-	_, about := r.Progress()
-	u.triage.room, u.triage.about = float64(c.engine.MaxBytes()), float64(about)
-	presized := false
+	u.triage.room, u.triage.about = float64(c.engine.MaxBytes()), float64(r.About())
 	err = u.run(func(block *snapshot.Block) error {
 		if err := c.interrupted(ctx); err != nil {
 			return err
 		}
-		// Entries are in no order, so the first show what the rest will take. The header's word alone takes nothing.
-		if seen, _ := r.Progress(); !presized && seen >= max(about/sampleShare, minSample) {
-			u.helpers.start(func() { u.restorer.Presize(float64(about) / float64(seen)) })
-			presized = true
-		}
 		return r.Read(block)
 	})
-	return int(u.stored.Load()), err
+	return u.stored, err
 }
 
 const (
 	// maxStorers is about as many as one goroutine can read for.
 	maxStorers = 3
-	// The index is sized once a share of the entries has been read: far more than are still on their way.
+	// The index is sized once a share of the entries has been dealt with.
 	sampleShare, minSample = 128, 64_000
 )
 
@@ -86,8 +80,10 @@ type unpacker struct {
 	start    clock.Instant // from which TTLs count
 	triage   triage
 	helpers  crew
-	stored   atomic.Int64
 	failure  atomic.Pointer[error]
+
+	mu           sync.Mutex
+	seen, stored int // entries of the blocks that are done
 }
 
 // run stores what read gives it, up to io.EOF.
@@ -141,9 +137,10 @@ func (u *unpacker) deal(read func(*snapshot.Block) error) error {
 }
 
 func (u *unpacker) store(block *snapshot.Block, batch *engine.Batch) {
+	stored := 0
 	flush := func() {
-		stored, err := u.restorer.Restore(batch)
-		if u.stored.Add(int64(stored)); err != nil {
+		n, err := u.restorer.Restore(batch)
+		if stored += n; err != nil {
 			u.failure.CompareAndSwap(nil, &err)
 		}
 	}
@@ -167,4 +164,21 @@ func (u *unpacker) store(block *snapshot.Block, batch *engine.Batch) {
 	}
 	u.triage.note(block.Len(), &bytes)
 	flush()
+	if expected := u.count(block.Len(), stored); expected > 0 {
+		u.restorer.Presize(expected)
+	}
+}
+
+// count takes note of a block that is done. For the block that completes the sample, it returns how many
+// entries the Load is likely to store: they are in no order, so the first show what the rest will take.
+func (u *unpacker) count(seen, stored int) (expected float64) {
+	u.mu.Lock()
+	defer u.mu.Unlock()
+	sample, before := max(u.triage.about/sampleShare, minSample), float64(u.seen)
+	u.seen += seen
+	u.stored += stored
+	if before < sample && sample <= float64(u.seen) {
+		return u.triage.about * float64(u.stored) / float64(u.seen)
+	}
+	return 0
 }

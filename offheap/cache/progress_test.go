@@ -7,7 +7,6 @@ import (
 	"io"
 	"math"
 	"math/rand/v2"
-	"runtime"
 	"sync"
 	"testing"
 	"time"
@@ -47,7 +46,6 @@ func TestAShrinkBesideLargeSetsEnds(t *testing.T) {
 
 func TestALoadThatWasCutShortTakesOnlyTheRoomOfItsEntries(t *testing.T) {
 	const announced, arrived = 1_900_000, 115_000
-	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(1)) // so that what was read has been stored, as with a slow reader
 	file := madeUp(time.Now(), announced, arrived, func(int) time.Duration { return snapshot.NoTTL })
 	file = file[:len(file)-100]
 	for name, needRoom := range map[string]func(c *Cache){
@@ -81,6 +79,16 @@ func TestALoadThatWasCutShortTakesOnlyTheRoomOfItsEntries(t *testing.T) {
 			validate(t, c)
 		}
 	}
+}
+
+func TestALoadThatBringsHalfOfItsEntriesLeavesTheIndexThatSetsWould(t *testing.T) {
+	const entries = 220_000
+	loaded := restored(t, madeUp(time.Now(), 2*entries, entries, func(int) time.Duration { return snapshot.NoTTL }), 16*miB)
+	filled := open(t, 16*miB)
+	fill(t, filled, 0, entries, 0)
+	loaded.Trim()
+	assert.LessOrEqual(t, loaded.Stats().Held, filled.Stats().Held)
+	validate(t, loaded)
 }
 
 // A mix is random calls on a cache whose cap never falls below least.

@@ -17,13 +17,12 @@ type presizing struct {
 	done atomic.Bool // pages were split ahead of time, and have not been looked at since
 }
 
-// Presize splits the index for a cache that will have stored some times as many of the snapshot's entries as
-// now, or be full. Finish must follow.
-func (r *Restorer) Presize(times float64) {
+// Presize splits the index for a cache that gets so many entries from the snapshot in all, or as many as
+// fit. Finish must follow.
+func (r *Restorer) Presize(entries float64) {
 	e, n := r.engine, r.engine.Count()
-	entries := float64(n.Entries-r.before.Entries)*times + float64(r.before.Entries)
 	entrySize := float64(n.Bytes)/float64(max(n.Entries, 1)) + index.BytesPerEntry
-	entries = min(entries, float64(e.MaxBytes())/entrySize)
+	entries = min(entries+float64(r.before.Entries), float64(e.MaxBytes())/entrySize)
 
 	e.presizing.mu.Lock()
 	defer e.presizing.mu.Unlock()

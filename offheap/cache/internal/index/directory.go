@@ -105,14 +105,15 @@ func (x *Index) moveDirectory(to space.ID) {
 	copy(x.directory(), old)
 }
 
-// Merge joins hash's page with others for as long as they are sparse, and puts those in the hand.
-func (x *Index) Merge(hash uint64, hand *space.Hand) {
-	for x.pageID(hash) != 0 && x.merge(hash, hand) {
+// Merge joins hash's page with others for as long as two have no more than most keys together. It puts the
+// pages that this frees in the hand.
+func (x *Index) Merge(hash uint64, most uint16, hand *space.Hand) {
+	for x.pageID(hash) != 0 && x.merge(hash, most, hand) {
 	}
 }
 
-// merge joins hash's page and its buddy if they are sparse, and reports whether it did.
-func (x *Index) merge(hash uint64, hand *space.Hand) bool {
+// merge is one step of that, with the page's buddy, and reports whether it took it.
+func (x *Index) merge(hash uint64, most uint16, hand *space.Hand) bool {
 	id := x.pageID(hash)
 	r := x.record(id)
 	if r.depth == 0 {
@@ -120,7 +121,7 @@ func (x *Index) merge(hash uint64, hand *space.Hand) bool {
 	}
 	run := x.run(x.place(hash)^1<<(64-r.depth), r.depth)
 	buddy := run[0]
-	if x.record(buddy).depth != r.depth || r.count+x.record(buddy).count > mergeAt {
+	if x.record(buddy).depth != r.depth || r.count+x.record(buddy).count > most {
 		return false
 	}
 	r.depth--

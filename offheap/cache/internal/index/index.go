@@ -159,7 +159,7 @@ func (h Home) SlotOf(at space.Location) Slot {
 func (x *Index) Remove(h Home, slot Slot, hand *space.Hand) {
 	h.page.remove(slot, x)
 	if h.record.count--; h.record.count <= mergeAt*2/3 {
-		x.Merge(h.hash, hand)
+		x.Merge(h.hash, mergeAt, hand)
 	}
 }
 

@@ -26,14 +26,14 @@ func (s *Shard) Presize(hash uint64, entries float64) uint64 {
 	}
 }
 
-// MergePage joins a hash's index page with its neighbours, as far as they are sparse. It returns the page's
-// last hash.
+// MergePage joins a hash's index page with its neighbours, as far as Sets would not have split them. It
+// returns the page's last hash.
 func (s *Shard) MergePage(hash uint64) uint64 {
 	s = s.lock(hash)
 	defer s.mu.Unlock()
 	var freed space.Hand
 	s.seq.Begin()
-	s.index.Merge(hash, &freed)
+	s.index.Merge(hash, index.SplitAt, &freed)
 	s.seq.End()
 	s.space.Give(&freed)
 	_, last := s.index.Range(hash)

@@ -53,9 +53,8 @@ func NewReader(from io.Reader, label string, now time.Time, maxValue int) (*Read
 	return r, nil
 }
 
-// Progress is how many entries the file has had so far, skipped ones too, and about how many it has in all.
-// That is only what the header says.
-func (r *Reader) Progress() (seen, about uint64) { return r.entries, r.about }
+// About is the header's guess at the number of entries in the file.
+func (r *Reader) About() uint64 { return r.about }
 
 func refuse(format string, args ...any) error {
 	return fmt.Errorf("%w: %w", ErrSnapshot, fmt.Errorf(format, args...))

@@ -387,8 +387,7 @@ func TestBlocksStreamInLittleMemory(t *testing.T) {
 			}
 		}
 	}), uint64(2<<20))
-	seen, about := r.Progress()
-	assert.Equal(t, []uint64{n * (n + 1) / 2, n, 7}, []uint64{sum, seen, about})
+	assert.Equal(t, []uint64{n * (n + 1) / 2, n, 7}, []uint64{sum, r.entries, r.About()})
 }
 
 // FuzzReader takes its input as a file, and as frames under good checksums, to get past them.

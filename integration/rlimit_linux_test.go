@@ -20,6 +20,7 @@ func TestUnderAnAddressSpaceLimitAllocatorsFailCleanly(t *testing.T) {
 		limit := uint64(Memory(t).AddressSpace + 800<<20)
 		require.NoError(t, syscall.Setrlimit(syscall.RLIMIT_AS, &syscall.Rlimit{Cur: limit, Max: limit}))
 		t.Setenv(ChildVariable, "limited")
+		t.Setenv("MALLOC_ARENA_MAX", "1") // or glibc takes 64 MiB of what is left whenever Go starts a thread
 		require.NoError(t, syscall.Exec(os.Args[0], os.Args, os.Environ()))
 	}
 

@@ -5,8 +5,8 @@ import (
 	"unsafe"
 
 	"github.com/arena/arena/internal/core"
-	"github.com/arena/arena/internal/human"
-	"github.com/arena/arena/internal/pin"
+	"github.com/arena/arena/internal/report"
+	"github.com/arena/arena/internal/sys"
 )
 
 // A tagged is an address in its low 48 bits, and in the rest the tag that its arena had at the time.
@@ -25,7 +25,7 @@ var (
 
 // retag gives the arena another of the 65,535 tags, which ends its handles.
 func (a *Arena) retag() {
-	cursor := &tagCursors[pin.Processor()%len(tagCursors)].next
+	cursor := &tagCursors[sys.Processor()%len(tagCursors)].next
 	for {
 		seen := cursor.Load()
 		next := seen
@@ -55,7 +55,7 @@ func (t tagged) pointer(a *Arena) unsafe.Pointer {
 type staleHandle struct{ arena *Arena }
 
 func (s staleHandle) Error() string {
-	who := human.Allocator(kind, s.arena.Stats().Name)
+	who := report.Allocator(kind, s.arena.Stats().Name)
 	if s.arena.checkOpen() != nil {
 		return who + ": Get of a handle after the arena was closed"
 	}

@@ -6,7 +6,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/arena/arena/internal/procmem"
+	"github.com/arena/arena/internal/sys"
 )
 
 const miB = 1 << 20
@@ -56,7 +56,7 @@ func parallel(n int, work func(id int)) {
 	wg.Wait()
 }
 
-func memoryNow() procmem.Reading { return must(procmem.Read()) }
+func memoryNow() sys.Memory { return must(sys.ReadMemory()) }
 
 func goHeapMiB() float64 {
 	runtime.GC()

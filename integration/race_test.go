@@ -15,7 +15,7 @@ import (
 
 	"github.com/arena/arena"
 	"github.com/arena/arena/internal/core"
-	"github.com/arena/arena/internal/procmem"
+	"github.com/arena/arena/internal/sys"
 	. "github.com/arena/arena/internal/testenv"
 	"github.com/arena/arena/offheap"
 	"github.com/arena/arena/offheap/cache"
@@ -161,7 +161,7 @@ func TestUnderRaceCMayStillBeGivenPointersToOffHeapMemory(t *testing.T) {
 }
 
 func TestUnderRaceSmallUsersStaySmallAndACacheCostsNoShadow(t *testing.T) {
-	if _, err := procmem.Read(); err != nil || !Alone(t) {
+	if _, err := sys.ReadMemory(); err != nil || !Alone(t) {
 		return
 	}
 	before := Memory(t).Resident

@@ -13,7 +13,7 @@ import (
 
 	"github.com/arena/arena"
 	"github.com/arena/arena/internal/core"
-	"github.com/arena/arena/internal/procmem"
+	"github.com/arena/arena/internal/sys"
 	. "github.com/arena/arena/internal/testenv"
 	"github.com/arena/arena/offheap"
 )
@@ -60,7 +60,7 @@ func TestSoak(t *testing.T) {
 		operations.Add(1)
 	}
 
-	var readings []procmem.Reading
+	var readings []sys.Memory
 	for period := range periods {
 		deadline := time.Now().Add(max(*soak, time.Second) / periods)
 		Parallel(4, func(worker int) {

@@ -12,7 +12,7 @@ import (
 
 	"github.com/dustin/go-humanize"
 
-	"github.com/arena/arena/internal/human"
+	"github.com/arena/arena/internal/report"
 )
 
 // Size is a number of bytes. It prints humanized, is a [flag.Value], and decodes from text and from
@@ -27,7 +27,7 @@ const (
 )
 
 // String rounds s to binary units, such as "1.2 GiB".
-func (s Size) String() string { return human.Bytes(int64(s)) }
+func (s Size) String() string { return report.Bytes(int64(s)) }
 
 // Set parses a flag's value. On failure s is unchanged.
 func (s *Size) Set(text string) error {

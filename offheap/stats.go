@@ -4,7 +4,7 @@ import (
 	"fmt"
 	"log/slog"
 
-	"github.com/arena/arena/internal/human"
+	"github.com/arena/arena/internal/report"
 )
 
 // Stats is a reading of an allocator's memory. It is humanized for fmt and slog, and exact in JSON.
@@ -24,7 +24,7 @@ type Stats struct {
 //
 //	arena "memtable": 1.2 GiB in use, 1.3 GiB held, limit 2.0 GiB
 func (s Stats) String() string {
-	line := fmt.Sprintf("%s: %v in use, %v held", human.Allocator(s.Kind, s.Name), s.InUse, s.Held)
+	line := fmt.Sprintf("%s: %v in use, %v held", report.Allocator(s.Kind, s.Name), s.InUse, s.Held)
 	if s.Limit != 0 {
 		line += ", limit " + s.Limit.String()
 	}

@@ -15,7 +15,7 @@ import (
 
 	"github.com/dustin/go-humanize"
 
-	"github.com/arena/arena/internal/procmem"
+	"github.com/arena/arena/internal/sys"
 	"github.com/arena/arena/offheap"
 )
 
@@ -144,7 +144,7 @@ func measure(name string, files []string, progress io.Writer, add func(line []by
 }
 
 func resident() string {
-	memory, err := procmem.Read()
+	memory, err := sys.ReadMemory()
 	if err != nil {
 		return "unknown"
 	}

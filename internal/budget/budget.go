@@ -15,7 +15,7 @@ import (
 	"time"
 
 	"github.com/arena/arena/internal/core"
-	"github.com/arena/arena/internal/realtime"
+	"github.com/arena/arena/internal/sys"
 )
 
 const (
@@ -79,7 +79,7 @@ func start(total int64) *budget {
 	watch := b.watch
 	core.Watcher.Store(&watch)
 	b.adjust(func() {})
-	realtime.After(0, b.run) // a go statement would join the caller's synctest bubble
+	sys.After(0, b.run) // a go statement would join the caller's synctest bubble
 	return b
 }
 

@@ -10,7 +10,7 @@ package core
 */
 import "C"
 
-import "github.com/arena/arena/internal/pin"
+import "github.com/arena/arena/internal/sys"
 
 // Arena is the C half of an arena: its blocks, and the rules for getting new ones.
 type Arena struct{ c *C.offheap_arena }
@@ -19,7 +19,7 @@ type Arena struct{ c *C.offheap_arena }
 func NewArena(blockSize int, limit int64) (Arena, error) {
 	var a Arena
 	enter()
-	status := C.offheap_arena_create(C.size_t(blockSize), C.size_t(limit), C.uint32_t(pin.Processor()), &a.c)
+	status := C.offheap_arena_create(C.size_t(blockSize), C.size_t(limit), C.uint32_t(sys.Processor()), &a.c)
 	leave()
 	return a, result(status)
 }

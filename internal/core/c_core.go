@@ -16,7 +16,7 @@ import (
 	"unsafe"
 
 	_ "github.com/arena/arena/csrc" // the code behind the headers
-	"github.com/arena/arena/internal/fail"
+	"github.com/arena/arena/internal/report"
 )
 
 // Cgo reports which core this is.
@@ -73,9 +73,9 @@ func result(status C.offheap_status) error {
 	case C.OFFHEAP_OK:
 		return nil
 	case C.OFFHEAP_LIMIT:
-		return fail.ErrLimit
+		return report.ErrLimit
 	case C.OFFHEAP_NO_MEMORY:
-		return fail.ErrNoMemory
+		return report.ErrNoMemory
 	default:
 		return errTooLarge
 	}

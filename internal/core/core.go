@@ -13,8 +13,8 @@ import (
 	"sync/atomic"
 	"unsafe"
 
-	"github.com/arena/arena/internal/human"
 	_ "github.com/arena/arena/internal/platform" // stops unsupported builds
+	"github.com/arena/arena/internal/report"
 )
 
 // The core's units and bounds; csrc/base.h gives the reasons.
@@ -78,5 +78,5 @@ func notify() {
 
 // refuseBlock words the system's refusal of a block whose size a pool's counts have set.
 func refuseBlock(cause error, size int64) error {
-	return fmt.Errorf("%w for the next block, of %s", cause, human.Bytes(size))
+	return fmt.Errorf("%w for the next block, of %s", cause, report.Bytes(size))
 }

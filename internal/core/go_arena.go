@@ -7,7 +7,7 @@ import (
 	"slices"
 	"sync/atomic"
 
-	"github.com/arena/arena/internal/fail"
+	"github.com/arena/arena/internal/report"
 )
 
 // The rules are those of csrc/arena.c and csrc/extents.c, which give the reasons.
@@ -50,7 +50,7 @@ func (a *arena) AllocateFallback(cursor *Cursor, n, align int) (uintptr, error) 
 			*cursor = Cursor{block + uintptr(n), block + uintptr(size)}
 			return block, nil
 		}
-		if !errors.Is(err, fail.ErrLimit) || size/2 < max(n, PageSize) {
+		if !errors.Is(err, report.ErrLimit) || size/2 < max(n, PageSize) {
 			return 0, err
 		}
 	}
@@ -89,7 +89,7 @@ func (a *arena) obtain(size int) (extent, error) {
 		}
 	}
 	if size > a.room()+sizeOf(a.spare)+tailSize(a.current, a.carved) {
-		return extent{}, fail.ErrLimit
+		return extent{}, report.ErrLimit
 	}
 	want, longest, k := size, HugePageSize, kind(0)
 	if a.limit != 0 && a.limit < hugeExtentsFrom {

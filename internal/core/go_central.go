@@ -6,7 +6,7 @@ import (
 	"errors"
 	"sync"
 
-	"github.com/arena/arena/internal/fail"
+	"github.com/arena/arena/internal/report"
 )
 
 // Central is the spans of a heap or a pool, under one lock.
@@ -117,7 +117,7 @@ func (c *central) grow(l *classList, class int) (err error) {
 		if c.blockSize != 0 {
 			want = c.blockSize
 		}
-		if c.block, err = c.take(l.objectSize, want, 0); c.counted && errors.Is(err, fail.ErrNoMemory) {
+		if c.block, err = c.take(l.objectSize, want, 0); c.counted && errors.Is(err, report.ErrNoMemory) {
 			return refuseBlock(err, int64(min(want, c.room())))
 		} else if err != nil {
 			return err

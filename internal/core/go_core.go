@@ -6,7 +6,7 @@ import (
 	"cmp"
 	"sync/atomic"
 
-	"github.com/arena/arena/internal/fail"
+	"github.com/arena/arena/internal/report"
 	"github.com/arena/arena/internal/vm"
 )
 
@@ -61,7 +61,7 @@ func (a *account) charge(size int) {
 func (a *account) take(least, want int, k kind) (extent, error) {
 	size := min(roundUp(max(least, want), PageSize), a.room())
 	if size < least {
-		return extent{}, fail.ErrLimit
+		return extent{}, report.ErrLimit
 	}
 	x, err := takePages(size, k)
 	a.charge(x.size)

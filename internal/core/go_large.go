@@ -2,7 +2,7 @@
 
 package core
 
-import "github.com/arena/arena/internal/fail"
+import "github.com/arena/arena/internal/report"
 
 // FetchLarge takes a slot of n zeroed bytes in a span of its own.
 func (c *central) FetchLarge(n int) (Slot, error) {
@@ -58,7 +58,7 @@ func (c *central) respan(address uintptr, size int) (x, old extent, err error) {
 	case size == x.size:
 		return x, old, nil
 	case size-x.size > c.room():
-		return x, old, fail.ErrLimit
+		return x, old, report.ErrLimit
 	case size < x.size:
 		tail := x
 		x = tail.cut(size)

@@ -7,7 +7,7 @@ import (
 	"slices"
 	"sync"
 
-	"github.com/arena/arena/internal/fail"
+	"github.com/arena/arena/internal/report"
 	"github.com/arena/arena/internal/vm"
 )
 
@@ -69,7 +69,7 @@ func takePages(size int, k kind) (extent, error) {
 	}
 	if !ok {
 		if x, ok = takeFree(size, k^huge); !ok {
-			return x, fail.ErrNoMemory
+			return x, report.ErrNoMemory
 		}
 	}
 	if k&apart == 0 {

@@ -1,11 +1,11 @@
 package core
 
-import "github.com/arena/arena/internal/fail"
+import "github.com/arena/arena/internal/report"
 
 var (
-	errNegative = fail.Invalid("the size is negative")
-	errTooLarge = fail.Invalid("the size overflows the address space")
-	errAlign    = fail.Invalid("the alignment is not a power of two from 1 to 4096")
+	errNegative = report.Invalid("the size is negative")
+	errTooLarge = report.Invalid("the size overflows the address space")
+	errAlign    = report.Invalid("the alignment is not a power of two from 1 to 4096")
 )
 
 // CheckRequest refuses a size or an alignment that no allocator could serve.

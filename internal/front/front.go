@@ -10,9 +10,8 @@ import (
 	"sync/atomic"
 
 	"github.com/arena/arena/internal/core"
-	"github.com/arena/arena/internal/pin"
-	"github.com/arena/arena/internal/realtime"
 	"github.com/arena/arena/internal/registry"
+	"github.com/arena/arena/internal/sys"
 )
 
 // Front hands out and takes back the objects of one heap or pool.
@@ -30,7 +29,7 @@ type Front struct {
 	growing     sync.Mutex   // guards additions to the table
 	pausedUntil atomic.Int64 // on the monotonic clock, or 0; no list is made before then
 	activity    atomic.Int32 // of a heap; see decay.go
-	timer       realtime.Timer
+	timer       sys.Timer
 }
 
 // New puts a front before central lists, which it then owns.
@@ -54,9 +53,9 @@ func (f *Front) Allocate(n int) ([]byte, error) {
 	if f == nil || uint(n-1) >= core.MaxSmall {
 		return f.allocateSlow(n, 1)
 	}
-	row, class := f.row(pin.Pin()), classOf(n)&f.classMask
+	row, class := f.row(sys.Pin()), classOf(n)&f.classMask
 	if uint(class) >= uint(len(row)) || !row[class].hasSlot() || row[class].countdown == 0 {
-		pin.Unpin()
+		sys.Unpin()
 		return f.allocateSlow(n, 1)
 	}
 	row[class].countdown--
@@ -74,7 +73,7 @@ func (f *Front) Allocate(n int) ([]byte, error) {
 	default:
 		clear(core.Bytes(p, n))
 	}
-	pin.Unpin()
+	sys.Unpin()
 	core.Acquire(p, n)
 	return core.Bytes(p, n), nil
 }
@@ -87,7 +86,7 @@ func (f *Front) Free(address uintptr, size int) error {
 	if f == nil || size == 0 {
 		return f.freeSlow(address, size)
 	}
-	row := f.row(pin.Pin()) // first, so that nothing below has to outlive a call
+	row := f.row(sys.Pin()) // first, so that nothing below has to outlive a call
 	if span, ok := f.central.Find(address); ok {
 		if slot, ok := span.SlotAt(address); ok {
 			// The class is read first, so that State vouches for it too.
@@ -97,11 +96,11 @@ func (f *Front) Free(address uintptr, size int) error {
 				}
 				row[class].push(slot)
 				slot.Mark(core.Free)
-				pin.Unpin()
+				sys.Unpin()
 				return nil
 			}
 		}
 	}
-	pin.Unpin()
+	sys.Unpin()
 	return f.freeSlow(address, size)
 }

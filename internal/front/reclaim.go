@@ -6,20 +6,19 @@ import (
 	"time"
 
 	"github.com/arena/arena/internal/core"
-	"github.com/arena/arena/internal/fail"
-	"github.com/arena/arena/internal/pin"
-	"github.com/arena/arena/internal/realtime"
+	"github.com/arena/arena/internal/report"
+	"github.com/arena/arena/internal/sys"
 )
 
 // pauseAfterRefusal is how long the lists stay off after memory was short. Without lists there are
 // no spares, so further refusals are exact and need no stop-the-world: ten a second at the most.
 const pauseAfterRefusal = 100 * time.Millisecond
 
-func (f *Front) pause() { f.pausedUntil.Store(int64(realtime.Now() + pauseAfterRefusal)) }
+func (f *Front) pause() { f.pausedUntil.Store(int64(sys.Now() + pauseAfterRefusal)) }
 
 func (f *Front) paused() bool {
 	until := f.pausedUntil.Load()
-	return until != 0 && int64(realtime.Now()) < until
+	return until != 0 && int64(sys.Now()) < until
 }
 
 // isShortage tells a refusal that spares could cure from a request that is simply too large, which
@@ -30,7 +29,7 @@ func (f *Front) isShortage(n int, refusal error) bool {
 		return true
 	}
 	usage := f.usage()
-	if errors.Is(refusal, fail.ErrLimit) {
+	if errors.Is(refusal, report.ErrLimit) {
 		return int64(n) <= usage.Limit-usage.InUse
 	}
 	return int64(n) <= usage.Held-usage.InUse
@@ -94,8 +93,8 @@ func (f *Front) flush() {
 // detach takes the lists away from the fast paths, and waits until none is still using them.
 func (f *Front) detach() table {
 	rows := *f.table.Swap(&noLists)
-	here := pin.Pin() // whoever was pinned to this processor has finished
-	pin.Unpin()
+	here := sys.Pin() // whoever was pinned to this processor has finished
+	sys.Unpin()
 	for processor, row := range rows {
 		if processor != here && row != nil {
 			stopTheWorld()

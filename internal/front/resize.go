@@ -6,16 +6,15 @@ import (
 	"unsafe"
 
 	"github.com/arena/arena/internal/core"
-	"github.com/arena/arena/internal/fail"
-	"github.com/arena/arena/internal/human"
-	"github.com/arena/arena/internal/pin"
+	"github.com/arena/arena/internal/report"
+	"github.com/arena/arena/internal/sys"
 )
 
 // Reallocate resizes an allocation of a heap. On failure it returns b.
 func (f *Front) Reallocate(b []byte, n, align int) ([]byte, error) {
 	resized, err := f.reallocate(b, n, align)
 	if err != nil {
-		return b, f.refuse(fmt.Sprintf("reallocate %#x to %s", addressOf(b), human.Exact(int64(n))), err)
+		return b, f.refuse(fmt.Sprintf("reallocate %#x to %s", addressOf(b), report.Exact(int64(n))), err)
 	}
 	return resized, nil
 }
@@ -43,7 +42,7 @@ func (f *Front) reallocate(b []byte, n, align int) (resized []byte, err error) {
 
 	moved, err := f.AllocateAligned(n, align)
 	if err != nil {
-		if resized != nil && !errors.Is(err, fail.ErrClosed) {
+		if resized != nil && !errors.Is(err, report.ErrClosed) {
 			return resized, nil
 		}
 		return nil, errors.Unwrap(err)
@@ -57,13 +56,13 @@ func (f *Front) reallocate(b []byte, n, align int) (resized []byte, err error) {
 // resize makes the live object that starts with b n bytes long and zero after b, if that needs no
 // other slot. If it does, resized is nil. size is the object's rounded size afterwards.
 func (f *Front) resize(b []byte, n, align int) (resized []byte, size int, err error) {
-	if f.row(pin.Pin()) != nil { // then Close waits for the Unpin
+	if f.row(sys.Pin()) != nil { // then Close waits for the Unpin
 		if span, _, err := f.find(addressOf(b)); err == nil && span.Class() != core.Large {
 			size = span.ObjectSize()
 			resized = resizeSmall(b, n, align, size)
 		}
 	}
-	pin.Unpin()
+	sys.Unpin()
 	for again := size == 0; again; {
 		var spares bool
 		resized, size, spares, err = f.resizeSlow(b, n, align)
@@ -115,11 +114,11 @@ func (f *Front) resizeSlow(b []byte, n, align int) (resized []byte, size int, sp
 // copyWhileOpen copies up to core.MaxSmall bytes. It holds Close off meanwhile, or they could land in
 // another allocator's pages.
 func (f *Front) copyWhileOpen(to, from []byte) error {
-	open := f.row(pin.Pin()) != nil
+	open := f.row(sys.Pin()) != nil
 	if open {
 		copy(to, from)
 	}
-	pin.Unpin()
+	sys.Unpin()
 	if open {
 		return nil
 	}

@@ -7,15 +7,15 @@ import (
 	"unsafe"
 
 	"github.com/arena/arena/internal/core"
-	"github.com/arena/arena/internal/fail"
-	"github.com/arena/arena/internal/pin"
 	"github.com/arena/arena/internal/registry"
+	"github.com/arena/arena/internal/report"
+	"github.com/arena/arena/internal/sys"
 )
 
 var (
-	errForeign  = fmt.Errorf("%w: the memory is not from this allocator, or was already freed", fail.ErrBadFree)
-	errInterior = fmt.Errorf("%w: the address is not the start of an allocation", fail.ErrBadFree)
-	errNotLive  = fmt.Errorf("%w: the memory was already freed, or never allocated", fail.ErrBadFree)
+	errForeign  = fmt.Errorf("%w: the memory is not from this allocator, or was already freed", report.ErrBadFree)
+	errInterior = fmt.Errorf("%w: the address is not the start of an allocation", report.ErrBadFree)
+	errNotLive  = fmt.Errorf("%w: the memory was already freed, or never allocated", report.ErrBadFree)
 )
 
 // AllocateAligned is Allocate with an alignment. It asks for a size whose class has that alignment.
@@ -66,7 +66,7 @@ func (f *Front) fetch(class, n int) (address uintptr, spares bool, err error) {
 	f.gate.RLock()
 	defer f.gate.RUnlock()
 	if f.closed.Load() {
-		return 0, false, fail.ErrClosed
+		return 0, false, report.ErrClosed
 	}
 	var slot core.Slot
 	var sampled bool
@@ -98,12 +98,12 @@ func (f *Front) refill(class, size int) (_ core.Slot, sampled bool, _ error) {
 	if l == nil {
 		sampled = sampledAlone(size)
 	} else if sampled = l.count(size); l.hasSlot() {
-		defer pin.Unpin()
+		defer sys.Unpin()
 		return l.pop(), sampled, nil
 	} else {
 		want = l.nextBatch()
 	}
-	pin.Unpin()
+	sys.Unpin()
 
 	var buffer [maxBatch]core.Slot
 	got, err := f.central.Fetch(class, processor, buffer[:want])
@@ -112,10 +112,10 @@ func (f *Front) refill(class, size int) (_ core.Slot, sampled bool, _ error) {
 	}
 	// The goroutine may be on another processor by now, whose list may have no room.
 	rest := buffer[1:got]
-	if row := f.row(pin.Pin()); row != nil {
+	if row := f.row(sys.Pin()); row != nil {
 		rest = row[class].fill(rest)
 	}
-	pin.Unpin()
+	sys.Unpin()
 	f.central.Put(class, rest)
 	return buffer[0], sampled, nil
 }
@@ -157,7 +157,7 @@ func (f *Front) put(address uintptr) error {
 		}
 		l.push(slot)
 	}
-	pin.Unpin()
+	sys.Unpin()
 	f.central.Put(class, back)
 	return nil
 }
@@ -176,7 +176,7 @@ func (f *Front) SizeOf(address uintptr) (int, error) {
 // find repeats the checks of the fast path, to say which one fails.
 func (f *Front) find(address uintptr) (span core.Span, slot core.Slot, err error) {
 	if f.closed.Load() {
-		return span, slot, fail.ErrClosed
+		return span, slot, report.ErrClosed
 	}
 	span, ok := f.central.Find(address)
 	if !ok {
@@ -194,7 +194,7 @@ func (f *Front) find(address uintptr) (span core.Span, slot core.Slot, err error
 // CheckOpen returns ErrClosed after Close, and for a nil Front.
 func (f *Front) CheckOpen() error {
 	if f == nil || f.closed.Load() {
-		return fail.ErrClosed
+		return report.ErrClosed
 	}
 	return nil
 }

@@ -5,7 +5,7 @@ import (
 	"sync/atomic"
 
 	"github.com/arena/arena/internal/core"
-	"github.com/arena/arena/internal/pin"
+	"github.com/arena/arena/internal/sys"
 )
 
 // A table has a row for each processor: a list for each class, or none before the processor's first
@@ -29,7 +29,7 @@ func (f *Front) row(processor int) []list {
 func (f *Front) pinList(class int) (int, *list) {
 	var slots []core.Slot
 	for {
-		processor := pin.Pin()
+		processor := sys.Pin()
 		if row := f.row(processor); row != nil {
 			l := &row[class]
 			if !l.ready() {
@@ -39,11 +39,11 @@ func (f *Front) pinList(class int) (int, *list) {
 				return processor, l
 			}
 		}
-		pin.Unpin()
+		sys.Unpin()
 		// AddressSanitizer is told of each free by C, so there every object goes all the way back.
 		size := f.central.ObjectSize(class)
 		if core.ASan || size > core.MaxSmall || f.paused() {
-			return pin.Pin(), nil
+			return sys.Pin(), nil
 		}
 		f.addRow(processor)
 		slots = isolated[core.Slot](listLength(size))

@@ -10,7 +10,7 @@ import (
 	"unsafe"
 
 	"github.com/arena/arena/internal/core"
-	"github.com/arena/arena/internal/fail"
+	"github.com/arena/arena/internal/report"
 )
 
 // verdicts maps a reflect.Type to its error, or to nil. accepted is a lossy front for it that costs
@@ -44,7 +44,7 @@ func check(t reflect.Type, id uintptr) error {
 	verdict, known := verdicts.Load(t)
 	if !known {
 		if path, culprit := findPointer(t); culprit != nil {
-			verdict = fmt.Errorf("%w: %v%s is of type %v", fail.ErrPointers, t, path, culprit)
+			verdict = fmt.Errorf("%w: %v%s is of type %v", report.ErrPointers, t, path, culprit)
 		} else {
 			accepted[id/32%1024].CompareAndSwap(0, id)
 		}
@@ -76,8 +76,8 @@ func findPointer(t reflect.Type) (string, reflect.Type) {
 }
 
 var (
-	errLength   = fail.Invalid("the length is negative or above the capacity")
-	errOverflow = fail.Invalid("count times size overflows the address space")
+	errLength   = report.Invalid("the length is negative or above the capacity")
+	errOverflow = report.Invalid("count times size overflows the address space")
 )
 
 // Slice checks T and the bounds of a []T, and returns the bytes that its capacity takes.

@@ -9,7 +9,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/arena/arena/internal/fail"
+	"github.com/arena/arena/internal/report"
 )
 
 func TestPointersAreFoundAtAnyDepthAndNamed(t *testing.T) {
@@ -31,7 +31,7 @@ func TestPointersAreFoundAtAnyDepthAndNamed(t *testing.T) {
 			"error":                                            Check[error](),
 			"unsafe.Pointer":                                   Check[unsafe.Pointer](),
 		} {
-			require.ErrorIs(t, err, fail.ErrPointers)
+			require.ErrorIs(t, err, report.ErrPointers)
 			require.ErrorContains(t, err, text)
 		}
 	}

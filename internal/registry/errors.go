@@ -5,8 +5,7 @@ import (
 	"fmt"
 
 	"github.com/arena/arena/internal/core"
-	"github.com/arena/arena/internal/fail"
-	"github.com/arena/arena/internal/human"
+	"github.com/arena/arena/internal/report"
 )
 
 // Identity is the part of a Handle that words errors and keeps samples. A copy does not hide a leak.
@@ -16,15 +15,15 @@ type Identity struct{ entry *entry }
 func (i Identity) Refuse(request string, cause error) error {
 	e := i.entry
 	if e == nil {
-		return fmt.Errorf("%s: %w: it was not made by its constructor", request, fail.ErrClosed)
+		return fmt.Errorf("%s: %w: it was not made by its constructor", request, report.ErrClosed)
 	}
-	if errors.Is(cause, fail.ErrLimit) && errors.Unwrap(cause) == nil {
+	if errors.Is(cause, report.ErrLimit) && errors.Unwrap(cause) == nil {
 		e.mu.Lock()
 		u := e.usage()
 		e.mu.Unlock()
-		cause = fmt.Errorf("%w: %s held, limit %s", cause, human.Bytes(u.Held), human.Exact(u.Limit))
+		cause = fmt.Errorf("%w: %s held, limit %s", cause, report.Bytes(u.Held), report.Exact(u.Limit))
 		if u.Limit < core.PageSize {
-			cause = fmt.Errorf("%w, which is less than one page of %s", cause, human.Bytes(core.PageSize))
+			cause = fmt.Errorf("%w, which is less than one page of %s", cause, report.Bytes(core.PageSize))
 		}
 	}
 	return Refuse(e.kind, e.name, request, cause)
@@ -32,21 +31,21 @@ func (i Identity) Refuse(request string, cause error) error {
 
 // Refuse words a failure of an allocator that has no Handle yet.
 func Refuse(kind, name, request string, cause error) error {
-	return fmt.Errorf("%s: %s: %w", human.Allocator(kind, name), request, cause)
+	return fmt.Errorf("%s: %s: %w", report.Allocator(kind, name), request, cause)
 }
 
 // DescribeAllocate words a request for bytes.
 func DescribeAllocate(n, align int) string {
 	if align == 1 {
-		return "allocate " + human.Exact(int64(n))
+		return "allocate " + report.Exact(int64(n))
 	}
-	return fmt.Sprintf("allocate %s aligned to %d", human.Exact(int64(n)), align)
+	return fmt.Sprintf("allocate %s aligned to %d", report.Exact(int64(n)), align)
 }
 
 // CheckOption refuses a negative option.
 func CheckOption[N ~int | ~int64](name string, value N) error {
 	if value < 0 {
-		return fail.Invalid(fmt.Sprintf("%s is negative (%d)", name, int64(value)))
+		return report.Invalid(fmt.Sprintf("%s is negative (%d)", name, int64(value)))
 	}
 	return nil
 }

@@ -6,7 +6,7 @@ import (
 	"sync"
 	"sync/atomic"
 
-	"github.com/arena/arena/internal/human"
+	"github.com/arena/arena/internal/report"
 )
 
 // A tripwire is reachable only through an open Handle, so it is collected when its allocator is.
@@ -45,5 +45,5 @@ func trip(target *atomic.Pointer[entry]) {
 func warn(e *entry) {
 	stats, _ := read[int64](e)
 	slog.Warn("offheap: allocator dropped without Close; its memory is kept",
-		"kind", stats.Kind, "name", stats.Name, "held", human.Bytes(stats.Held), "site", stats.Site)
+		"kind", stats.Kind, "name", stats.Name, "held", report.Bytes(stats.Held), "site", stats.Site)
 }

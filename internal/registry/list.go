@@ -5,7 +5,7 @@ import (
 	"slices"
 	"sync"
 
-	"github.com/arena/arena/internal/pin"
+	"github.com/arena/arena/internal/sys"
 )
 
 // A list has the open allocators that were made on one processor, oldest first.
@@ -18,7 +18,7 @@ type list struct {
 var lists [128]list // more processors share them
 
 func enlist(e *entry) {
-	l := &lists[pin.Processor()%len(lists)]
+	l := &lists[sys.Processor()%len(lists)]
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	if e.list, e.prev = l, l.last; e.prev != nil {

@@ -10,7 +10,7 @@ import (
 
 	"github.com/arena/arena/internal/core"
 	"github.com/arena/arena/internal/profile"
-	"github.com/arena/arena/internal/realtime"
+	"github.com/arena/arena/internal/sys"
 )
 
 // Source reads an allocator's counters. It must not keep the Handle's owner reachable.
@@ -42,7 +42,7 @@ type Handle struct {
 
 // Open lists an allocator. The exported constructor calls it directly, so that its caller is the site.
 func Open(kind, name string, source Source) Handle {
-	e := &entry{kind: kind, name: name, source: source, opened: realtime.Now()}
+	e := &entry{kind: kind, name: name, source: source, opened: sys.Now()}
 	runtime.Callers(3, e.caller[:])
 	enlist(e)
 	return Handle{Identity{e}, arm(e)}

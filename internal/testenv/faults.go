@@ -9,7 +9,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/arena/arena/internal/core"
-	"github.com/arena/arena/internal/fail"
+	"github.com/arena/arena/internal/report"
 )
 
 // Faults runs a scenario in one fresh process after another: with the first system request for memory
@@ -53,7 +53,7 @@ func runFaulty(t *testing.T, scenario func(ok func(error) bool, heal func())) {
 	healed := false
 	scenario(func(err error) bool {
 		if err != nil {
-			require.ErrorIs(t, err, fail.ErrNoMemory)
+			require.ErrorIs(t, err, report.ErrNoMemory)
 			require.True(t, !healed && call == core.Map, err)
 		}
 		return err == nil

@@ -16,7 +16,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/arena/arena/internal/core"
-	"github.com/arena/arena/internal/procmem"
+	"github.com/arena/arena/internal/sys"
 )
 
 // ChildVariable is the environment variable behind Child.
@@ -74,7 +74,7 @@ func Measuring(t *testing.T) bool {
 func SkipUnlessMeasurable(t *testing.T) {
 	t.Helper()
 	SkipIfInstrumented(t)
-	if _, err := procmem.Read(); err != nil || emulator != "" {
+	if _, err := sys.ReadMemory(); err != nil || emulator != "" {
 		t.Skip("this process's memory cannot be measured here")
 	}
 }
@@ -96,9 +96,9 @@ func Scale(n int) int {
 }
 
 // Memory reads the process's memory.
-func Memory(tb testing.TB) procmem.Reading {
+func Memory(tb testing.TB) sys.Memory {
 	tb.Helper()
-	reading, err := procmem.Read()
+	reading, err := sys.ReadMemory()
 	require.NoError(tb, err)
 	return reading
 }

@@ -17,9 +17,8 @@ import (
 	"runtime"
 	"time"
 
-	"github.com/arena/arena/internal/fail"
-	"github.com/arena/arena/internal/human"
 	"github.com/arena/arena/internal/registry"
+	"github.com/arena/arena/internal/report"
 	"github.com/arena/arena/offheap"
 	"github.com/arena/arena/offheap/cache/internal/clock"
 	"github.com/arena/arena/offheap/cache/internal/engine"
@@ -67,7 +66,7 @@ func (c *Cache) Set(key, value []byte) error { return c.set(key, value, clock.Ne
 // the monotonic clock.
 func (c *Cache) SetWithTTL(key, value []byte, ttl time.Duration) error {
 	if ttl <= 0 {
-		return c.refuseSet(key, len(value), fail.Invalid(fmt.Sprintf("the TTL is %v; it must be positive", ttl)))
+		return c.refuseSet(key, len(value), report.Invalid(fmt.Sprintf("the TTL is %v; it must be positive", ttl)))
 	}
 	return c.set(key, value, clock.In(ttl))
 }
@@ -92,7 +91,7 @@ func (c *Cache) refuseSet(key []byte, valueLen int, cause error) error {
 }
 
 func describeSet(keyLen, valueLen int) string {
-	return fmt.Sprintf("set a key of %s to a value of %s", human.Exact(int64(keyLen)), human.Exact(int64(valueLen)))
+	return fmt.Sprintf("set a key of %s to a value of %s", report.Exact(int64(keyLen)), report.Exact(int64(valueLen)))
 }
 
 // refuse words a failure. Once the cache is closed, that is the cause.

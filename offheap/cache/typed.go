@@ -10,9 +10,9 @@ import (
 	"time"
 	"unsafe"
 
-	"github.com/arena/arena/internal/fail"
 	"github.com/arena/arena/internal/layout"
 	"github.com/arena/arena/internal/registry"
+	"github.com/arena/arena/internal/report"
 	"github.com/arena/arena/offheap/cache/internal/shape"
 )
 
@@ -52,7 +52,7 @@ const (
 func NewTyped[K comparable, V any](c *Cache, values Codec[V]) (*Typed[K, V], error) {
 	const request = "make a typed view"
 	if c == nil {
-		return nil, registry.Refuse(kind, "", request, fail.Invalid("the cache is nil"))
+		return nil, registry.Refuse(kind, "", request, report.Invalid("the cache is nil"))
 	}
 	t := &Typed[K, V]{cache: *c, codec: values}
 	var err error
@@ -175,7 +175,7 @@ func (t *Typed[K, V]) view(value *V) []byte {
 func (t *Typed[K, V]) encode(dst []byte, value V) ([]byte, error) {
 	encoded, err := t.codec.Append(dst, value)
 	if err != nil {
-		return nil, t.cache.refuse("encode a value", fmt.Errorf("%w: %w", fail.ErrInvalid, err))
+		return nil, t.cache.refuse("encode a value", fmt.Errorf("%w: %w", report.ErrInvalid, err))
 	}
 	return encoded, nil
 }
@@ -253,7 +253,7 @@ func (t *Typed[K, V]) miss(ctx context.Context, key K, load func(context.Context
 		case err == nil:
 			return value, nil
 		case shared: // to load it again would give the same
-			return none, t.cache.refuse("decode a value that was just loaded", fmt.Errorf("%w: %w", fail.ErrInvalid, err))
+			return none, t.cache.refuse("decode a value that was just loaded", fmt.Errorf("%w: %w", report.ErrInvalid, err))
 		}
 	}
 }

@@ -20,8 +20,7 @@ import (
 	"sync/atomic"
 
 	"github.com/arena/arena/internal/core"
-	"github.com/arena/arena/internal/fail"
-	"github.com/arena/arena/internal/human"
+	"github.com/arena/arena/internal/report"
 	"github.com/arena/arena/offheap/cache/internal/clock"
 	"github.com/arena/arena/offheap/cache/internal/entry"
 	"github.com/arena/arena/offheap/cache/internal/shard"
@@ -73,7 +72,7 @@ func New(maxBytes int64) (*Engine, error) {
 
 func checkMaxBytes(n int64) error {
 	if n < 1<<20 || n > space.MaxBytes {
-		return fail.Invalid(fmt.Sprintf("MaxBytes is %s; it must be from 1 MiB to 1 TiB", human.Exact(n)))
+		return report.Invalid(fmt.Sprintf("MaxBytes is %s; it must be from 1 MiB to 1 TiB", report.Exact(n)))
 	}
 	return nil
 }

@@ -4,7 +4,7 @@ import (
 	"errors"
 	"runtime"
 
-	"github.com/arena/arena/internal/fail"
+	"github.com/arena/arena/internal/report"
 	"github.com/arena/arena/offheap/cache/internal/index"
 	"github.com/arena/arena/offheap/cache/internal/logs"
 	"github.com/arena/arena/offheap/cache/internal/shard"
@@ -54,7 +54,7 @@ func (e *Engine) Resize(maxBytes int64) error {
 	e.tidying.Lock()
 	defer e.tidying.Unlock()
 	if e.closed.Load() {
-		return fail.ErrClosed
+		return report.ErrClosed
 	}
 	if err := checkMaxBytes(maxBytes); err != nil {
 		return err

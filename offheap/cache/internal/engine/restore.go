@@ -6,7 +6,7 @@ import (
 	"math/bits"
 	"slices"
 
-	"github.com/arena/arena/internal/fail"
+	"github.com/arena/arena/internal/report"
 	"github.com/arena/arena/offheap/cache/internal/clock"
 	"github.com/arena/arena/offheap/cache/internal/entry"
 	"github.com/arena/arena/offheap/cache/internal/shard"
@@ -105,7 +105,7 @@ func (r *Restorer) Restore(b *Batch) (stored int, err error) {
 		for _, w := range run[done:] {
 			if ok, err := e.Set(w, nil); ok {
 				stored++
-			} else if err != nil && !errors.Is(err, fail.ErrLimit) {
+			} else if err != nil && !errors.Is(err, report.ErrLimit) {
 				return stored, err
 			}
 		}

@@ -5,14 +5,14 @@ import (
 	"fmt"
 	"math"
 
-	"github.com/arena/arena/internal/fail"
+	"github.com/arena/arena/internal/report"
 	"github.com/arena/arena/offheap/cache/internal/policy"
 	"github.com/arena/arena/offheap/cache/internal/shard"
 	"github.com/arena/arena/offheap/cache/internal/space"
 )
 
 // errNoRoom sends a Set to try again with less competition.
-var errNoRoom = fmt.Errorf("%w: no room can be made", fail.ErrLimit)
+var errNoRoom = fmt.Errorf("%w: no room can be made", report.ErrLimit)
 
 // gather cleans segments until the job has what it needs, and has repaid the margin. What it empties stays
 // in its hand, so other Sets cannot starve it.
@@ -31,7 +31,7 @@ func (e *Engine) gather(l *layout, job *shard.Job, need int) error {
 	job.Patience = policy.NewPatience(need * space.SegmentSize)
 	var refusal error
 	for {
-		if err := e.space.Fill(&job.Hand, need); err != nil && errors.Is(err, fail.ErrNoMemory) {
+		if err := e.space.Fill(&job.Hand, need); err != nil && errors.Is(err, report.ErrNoMemory) {
 			if held, _, _ := e.space.Count(); need > held/2 {
 				return err // rather than evict everything in vain
 			}

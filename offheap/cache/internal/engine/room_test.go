@@ -10,7 +10,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/arena/arena/internal/core"
-	"github.com/arena/arena/internal/fail"
+	"github.com/arena/arena/internal/report"
 	. "github.com/arena/arena/internal/testenv"
 	"github.com/arena/arena/offheap/cache/internal/clock"
 	"github.com/arena/arena/offheap/cache/internal/index"
@@ -134,7 +134,7 @@ func TestSetsEvictWhenTheSystemRefusesMemory(t *testing.T) {
 	Parallel(4, func(worker int) { r.fill(n+worker*50, n+worker*50+50, 100<<(4*worker)/2, clock.Never) })
 
 	entries := r.Count().Entries
-	require.ErrorIs(t, r.put(-1, make([]byte, min(held, 128*miB)), clock.Never), fail.ErrNoMemory)
+	require.ErrorIs(t, r.put(-1, make([]byte, min(held, 128*miB)), clock.Never), report.ErrNoMemory)
 	assert.Equal(t, entries, r.Count().Entries, "it evicts nothing in vain")
 
 	require.Positive(t, core.Map.Fail(0, 0))

@@ -4,8 +4,7 @@ import (
 	"errors"
 	"fmt"
 
-	"github.com/arena/arena/internal/fail"
-	"github.com/arena/arena/internal/human"
+	"github.com/arena/arena/internal/report"
 	"github.com/arena/arena/offheap/cache/internal/entry"
 	"github.com/arena/arena/offheap/cache/internal/shard"
 )
@@ -28,7 +27,7 @@ func (e *Engine) Set(w *shard.Write, unless *shard.Watch) (bool, error) {
 
 func result(outcome shard.Outcome) (bool, error) {
 	if outcome == shard.Closed {
-		return false, fail.ErrClosed
+		return false, report.ErrClosed
 	}
 	return outcome == shard.Stored, nil
 }
@@ -39,10 +38,10 @@ func (l *layout) fits(w *shard.Write) bool {
 
 func (l *layout) tooLong(w *shard.Write) error {
 	if len(w.Key) > entry.MaxKey {
-		return fmt.Errorf("%w: a key may have %s", fail.ErrLimit, human.Exact(entry.MaxKey))
+		return fmt.Errorf("%w: a key may have %s", report.ErrLimit, report.Exact(entry.MaxKey))
 	}
-	return fmt.Errorf("%w: with MaxBytes of %s, a value may have %s", fail.ErrLimit,
-		human.Bytes(l.Board.Capacity()), human.Exact(int64(l.maxValue)))
+	return fmt.Errorf("%w: with MaxBytes of %s, a value may have %s", report.ErrLimit,
+		report.Bytes(l.Board.Capacity()), report.Exact(int64(l.maxValue)))
 }
 
 // makeRoomAndSet is the slow path of a Set. Most find their room beside other Sets. One that does not
@@ -83,7 +82,7 @@ func (e *Engine) gatherAndSet(w *shard.Write, unless *shard.Watch, outcome shard
 	l := e.layout.Load()
 	switch {
 	case e.closed.Load():
-		return false, fail.ErrClosed
+		return false, report.ErrClosed
 	case !l.fits(w):
 		return false, l.tooLong(w)
 	}

@@ -4,7 +4,7 @@ import (
 	"runtime"
 	"sync/atomic"
 
-	"github.com/arena/arena/internal/pin"
+	"github.com/arena/arena/internal/sys"
 )
 
 // A tally counts hits and misses exactly, in a cell for each processor, so that a lookup writes nothing
@@ -21,7 +21,7 @@ func newTally() tally { return make(tally, 1+max(runtime.GOMAXPROCS(0), runtime.
 //
 //go:norace
 func (t tally) add(hit bool) {
-	switch i := 1 + pin.Pin(); {
+	switch i := 1 + sys.Pin(); {
 	case i < len(t) && hit:
 		t[i].hits++
 	case i < len(t):
@@ -31,7 +31,7 @@ func (t tally) add(hit bool) {
 	default:
 		atomic.AddInt64(&t[0].misses, 1)
 	}
-	pin.Unpin()
+	sys.Unpin()
 }
 
 func (t tally) sum() (hits, misses int64) {

@@ -12,7 +12,7 @@ import (
 
 	"github.com/stretchr/testify/assert"
 
-	"github.com/arena/arena/internal/fail"
+	"github.com/arena/arena/internal/report"
 	. "github.com/arena/arena/internal/testenv"
 	"github.com/arena/arena/offheap/cache/internal/clock"
 )
@@ -46,7 +46,7 @@ func (tr *trial) write(buffer []byte, key int) {
 	}
 	if err := tr.put(key, value, expiry); err == nil {
 		tr.written[key].Store(version)
-	} else if !errors.Is(err, fail.ErrClosed) || !tr.Closed() {
+	} else if !errors.Is(err, report.ErrClosed) || !tr.Closed() {
 		tr.tb.Error(err)
 	}
 }

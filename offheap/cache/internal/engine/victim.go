@@ -5,7 +5,7 @@ import (
 	"runtime"
 	"time"
 
-	"github.com/arena/arena/internal/realtime"
+	"github.com/arena/arena/internal/sys"
 	"github.com/arena/arena/offheap/cache/internal/logs"
 	"github.com/arena/arena/offheap/cache/internal/policy"
 	"github.com/arena/arena/offheap/cache/internal/shard"
@@ -90,7 +90,7 @@ func (e *Engine) cleanFirst(l *layout, line logs.Line, upTo int64, job *shard.Jo
 		if taken || !passed {
 			return taken
 		}
-		if now := realtime.Now(); deadline == 0 { // a bubble's clock would stand still
+		if now := sys.Now(); deadline == 0 { // a bubble's clock would stand still
 			deadline = now + holdOff
 		} else if now > deadline {
 			return false

@@ -9,7 +9,7 @@ import (
 	"unsafe"
 
 	"github.com/arena/arena/internal/core"
-	"github.com/arena/arena/internal/prefetch"
+	"github.com/arena/arena/internal/sys"
 	"github.com/arena/arena/offheap/cache/internal/entry"
 	"github.com/arena/arena/offheap/cache/internal/seqlock"
 	"github.com/arena/arena/offheap/cache/internal/space"
@@ -81,7 +81,7 @@ func (x *Index) Find(m space.Memory, g seqlock.Guard, hash uint64, key []byte, e
 		if !g.Holds() {
 			break
 		}
-		prefetch.Lines(address, entryLines)
+		sys.Prefetch(address, entryLines)
 		if e.Decode(address, at); !g.Holds() {
 			break
 		}
@@ -106,7 +106,7 @@ func (x *Index) First(m space.Memory, g seqlock.Guard, hash uint64) (address uin
 	for slot := range p.candidates(hash) {
 		at = slot.Target()
 		address = m.Address(at)
-		prefetch.Lines(address, entryLines)
+		sys.Prefetch(address, entryLines)
 		return address, at, nil
 	}
 	return 0, 0, Home{page: p, hash: hash}.Ghosts()

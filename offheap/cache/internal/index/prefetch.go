@@ -1,7 +1,7 @@
 package index
 
 import (
-	"github.com/arena/arena/internal/prefetch"
+	"github.com/arena/arena/internal/sys"
 	"github.com/arena/arena/offheap/cache/internal/seqlock"
 	"github.com/arena/arena/offheap/cache/internal/space"
 )
@@ -11,19 +11,19 @@ import (
 
 // PrefetchBucket asks for a key's home bucket and the next.
 func (x *Index) PrefetchBucket(m space.Memory, hash uint64) {
-	prefetch.Lines(m.Start(x.pageID(hash))+uintptr(homeOf(hash))*bucketSize, 2)
+	sys.Prefetch(m.Start(x.pageID(hash))+uintptr(homeOf(hash))*bucketSize, 2)
 }
 
 // PrefetchToWrite also takes them away from the other cores.
 func (x *Index) PrefetchToWrite(m space.Memory, hash uint64) {
-	prefetch.LinesToWrite(m.Start(x.pageID(hash))+uintptr(homeOf(hash))*bucketSize, 2)
+	sys.PrefetchToWrite(m.Start(x.pageID(hash))+uintptr(homeOf(hash))*bucketSize, 2)
 }
 
 // PrefetchEntry asks for the entry of a key whose bucket has arrived.
 func (x *Index) PrefetchEntry(m space.Memory, g seqlock.Guard, hash uint64) {
 	if p := page(m.Start(x.pageID(hash))); p != 0 && g.Holds() {
 		for slot := range p.candidates(hash) {
-			prefetch.Lines(m.Address(slot.Target()), entryLines)
+			sys.Prefetch(m.Address(slot.Target()), entryLines)
 			break
 		}
 	}
@@ -32,6 +32,6 @@ func (x *Index) PrefetchEntry(m space.Memory, g seqlock.Guard, hash uint64) {
 // PrefetchToInsert asks for a key's home bucket and its page's record.
 func (x *Index) PrefetchToInsert(m space.Memory, hash uint64) {
 	id := x.pageID(hash)
-	prefetch.LinesToWrite(m.Start(id)+uintptr(homeOf(hash))*bucketSize, 1)
-	prefetch.LinesToWrite(uintptr(m.RecordOf(id)), 1)
+	sys.PrefetchToWrite(m.Start(id)+uintptr(homeOf(hash))*bucketSize, 1)
+	sys.PrefetchToWrite(uintptr(m.RecordOf(id)), 1)
 }

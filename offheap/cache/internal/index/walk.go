@@ -3,7 +3,7 @@ package index
 import (
 	"math/bits"
 
-	"github.com/arena/arena/internal/prefetch"
+	"github.com/arena/arena/internal/sys"
 	"github.com/arena/arena/offheap/cache/internal/entry"
 )
 
@@ -39,7 +39,7 @@ func (x *Index) each(p page, from, lines int, visit func(Slot, entry.Entry) bool
 		if n+ahead < bucketsPerPage {
 			b := p.bucket((from + n + ahead) % bucketsPerPage)
 			for used := b.occupied(); used != 0; used = used.rest() {
-				prefetch.Lines(m.Address(Slot{b, used.first()}.Target()), lines)
+				sys.Prefetch(m.Address(Slot{b, used.first()}.Target()), lines)
 			}
 		}
 		if n < 0 {

@@ -1,7 +1,7 @@
 package logs
 
 import (
-	"github.com/arena/arena/internal/prefetch"
+	"github.com/arena/arena/internal/sys"
 	"github.com/arena/arena/offheap/cache/internal/clock"
 	"github.com/arena/arena/offheap/cache/internal/entry"
 	"github.com/arena/arena/offheap/cache/internal/policy"
@@ -27,8 +27,8 @@ func (l *Logs) SegmentsFor(q policy.Queue, size int) int {
 // PrefetchTail starts loading what the next Append is likely to write.
 func (l *Logs) PrefetchTail(size int) {
 	id := l.tails[l.last]
-	prefetch.LinesToWrite(uintptr(l.space.RecordOf(id)), 1)
-	prefetch.LinesToWrite(l.space.Start(id)+uintptr(l.hint), min(size/64+2, 20))
+	sys.PrefetchToWrite(uintptr(l.space.RecordOf(id)), 1)
+	sys.PrefetchToWrite(l.space.Start(id)+uintptr(l.hint), min(size/64+2, 20))
 }
 
 // Append writes a new entry. It changes nothing that a reader can reach.

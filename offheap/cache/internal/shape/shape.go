@@ -8,7 +8,7 @@ import (
 	"slices"
 	"unsafe"
 
-	"github.com/arena/arena/internal/fail"
+	"github.com/arena/arena/internal/report"
 )
 
 // A run is a part of a value: a string, or else bytes that all count.
@@ -64,7 +64,7 @@ var littleEndian = binary.NativeEndian.Uint16([]byte{1, 0}) == 1
 // KeyOf refuses a type that is not made of strings, integers and bools.
 func KeyOf(t reflect.Type) (Key, error) {
 	if path, culprit := findUnfit(t); culprit != nil {
-		return Key{}, fail.Invalid(fmt.Sprintf("%v%s is of type %v; a key is made of strings, integers and bools", t, path, culprit))
+		return Key{}, report.Invalid(fmt.Sprintf("%v%s is of type %v; a key is made of strings, integers and bools", t, path, culprit))
 	}
 	k := Key{runs: runsOf(t, littleEndian), text: t.Kind() == reflect.String}
 	if littleEndian && len(k.runs) == 1 && k.runs[0] == (run{size: t.Size()}) {

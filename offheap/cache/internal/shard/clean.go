@@ -1,7 +1,7 @@
 package shard
 
 import (
-	"github.com/arena/arena/internal/prefetch"
+	"github.com/arena/arena/internal/sys"
 	"github.com/arena/arena/offheap/cache/internal/entry"
 	"github.com/arena/arena/offheap/cache/internal/logs"
 	"github.com/arena/arena/offheap/cache/internal/policy"
@@ -138,7 +138,7 @@ func (c *cleaning) restamp(f *found) {
 // clean treats a segment, and reports whether that emptied it.
 func (s *Shard) clean(id space.ID, how treatment, job *Job) (emptied bool) {
 	m := s.space.Memory
-	prefetch.Lines(m.Start(id), space.SegmentSize/64) // or each header would wait for the one before
+	sys.Prefetch(m.Start(id), space.SegmentSize/64) // or each header would wait for the one before
 	s.logs.Claim(id)
 	var aside space.Hand
 	c := cleaning{

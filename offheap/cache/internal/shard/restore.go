@@ -4,7 +4,7 @@ import (
 	"unsafe"
 
 	"github.com/arena/arena/internal/core"
-	"github.com/arena/arena/internal/prefetch"
+	"github.com/arena/arena/internal/sys"
 	"github.com/arena/arena/offheap/cache/internal/index"
 	"github.com/arena/arena/offheap/cache/internal/space"
 )
@@ -45,7 +45,7 @@ func (s *Shard) PrefetchAll(writes []*Write) {
 	if core.ASan {
 		return
 	}
-	prefetch.LinesToWrite(uintptr(unsafe.Pointer(s)), 2)
+	sys.PrefetchToWrite(uintptr(unsafe.Pointer(s)), 2)
 	m := s.space.Shared()
 	for _, w := range writes {
 		s.index.PrefetchToInsert(m, w.Hash)

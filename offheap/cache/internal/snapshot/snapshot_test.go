@@ -19,7 +19,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/arena/arena/internal/fail"
+	"github.com/arena/arena/internal/report"
 )
 
 const label = "schema 7"
@@ -126,7 +126,7 @@ func TestTheFormatsBounds(t *testing.T) {
 	assert.Panics(t, func() { b.Reserve(0, MaxValue+1, NoTTL, 0) })
 	assert.Panics(t, func() { b.Reserve(0, -1, NoTTL, 0) })
 	_, err := NewWriter(io.Discard, strings.Repeat("x", MaxLabel+1), savedAt, 0)
-	require.ErrorIs(t, err, fail.ErrInvalid)
+	require.ErrorIs(t, err, report.ErrInvalid)
 	got, err := load(save(t, []Entry{{TTL: NoTTL, Reads: 200}, {TTL: 0}, {TTL: -time.Hour}}))
 	require.NoError(t, err)
 	assert.Equal(t, []Entry{{[]byte{}, []byte{}, NoTTL, MaxReads}}, got)

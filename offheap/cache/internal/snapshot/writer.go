@@ -6,7 +6,7 @@ import (
 	"io/fs"
 	"time"
 
-	"github.com/arena/arena/internal/fail"
+	"github.com/arena/arena/internal/report"
 )
 
 // A Writer writes one snapshot. Its first error is final.
@@ -28,7 +28,7 @@ func NewWriter(w io.Writer, label string, now time.Time, about int) (*Writer, er
 
 func newWriter(to io.Writer, label string, now time.Time, about int, age func() time.Duration) (*Writer, error) {
 	if len(label) > MaxLabel {
-		return nil, fail.Invalid(fmt.Sprintf("the label has %d bytes; it may have %d", len(label), MaxLabel))
+		return nil, report.Invalid(fmt.Sprintf("the label has %d bytes; it may have %d", len(label), MaxLabel))
 	}
 	w := &Writer{w: to, age: age}
 	w.writeChained(le.AppendUint32([]byte(magic), version))

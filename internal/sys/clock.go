@@ -1,6 +1,4 @@
-// Package realtime is a clock and a timer that a testing/synctest bubble does not fake. An allocator
-// may be made on one side of a bubble and used on the other, and its memory is real on both.
-package realtime
+package sys
 
 import (
 	"runtime"
@@ -8,6 +6,9 @@ import (
 	"time"
 	_ "unsafe" // for linkname
 )
+
+// A testing/synctest bubble does not fake this clock and timer. An allocator may be made on one side of a
+// bubble and used on the other, and its memory is real on both.
 
 // Now reads the system's monotonic clock.
 func Now() time.Duration { return time.Duration(nanotime()) }

@@ -1,5 +1,6 @@
-// Package fail holds the sentinel errors, which package offheap exports and documents.
-package fail
+// Package report has what users are told: the sentinel errors, which package offheap exports and
+// documents, and the wording of byte counts and names in errors and logs.
+package report
 
 import (
 	"errors"

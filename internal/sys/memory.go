@@ -1,5 +1,4 @@
-// Package procmem reads what Linux says of this process's memory, for tests, benchmarks and the demo.
-package procmem
+package sys
 
 import (
 	"bytes"
@@ -9,12 +8,13 @@ import (
 	"runtime"
 )
 
-// Reading is in bytes, except for the number of mappings.
-type Reading struct{ Resident, PeakResident, AddressSpace, Mappings int64 }
+// Memory is what Linux says of this process, for tests, benchmarks and the demo. It is in bytes, except
+// for the number of mappings.
+type Memory struct{ Resident, PeakResident, AddressSpace, Mappings int64 }
 
-// Read fails on other systems, and without /proc.
-func Read() (Reading, error) {
-	var r Reading
+// ReadMemory fails on other systems, and without /proc.
+func ReadMemory() (Memory, error) {
+	var r Memory
 	if runtime.GOOS != "linux" { // under Wine there is a /proc/self, but it is another process's
 		return r, errors.ErrUnsupported
 	}

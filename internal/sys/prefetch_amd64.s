@@ -1,7 +1,7 @@
 #include "textflag.h"
 
-// func Lines(address uintptr, n int)
-TEXT ·Lines(SB), NOSPLIT, $0-16
+// func Prefetch(address uintptr, n int)
+TEXT ·Prefetch(SB), NOSPLIT, $0-16
 	MOVQ address+0(FP), AX
 	MOVQ n+8(FP), CX
 
@@ -12,8 +12,8 @@ next:
 	JG         next
 	RET
 
-// func LinesToWrite(address uintptr, n int)
-TEXT ·LinesToWrite(SB), NOSPLIT, $0-16
+// func PrefetchToWrite(address uintptr, n int)
+TEXT ·PrefetchToWrite(SB), NOSPLIT, $0-16
 	MOVQ address+0(FP), AX
 	MOVQ n+8(FP), CX
 

@@ -1,5 +1,4 @@
-// Package human words byte counts for logs and errors.
-package human
+package report
 
 import (
 	"fmt"

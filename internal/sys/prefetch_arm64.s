@@ -1,7 +1,7 @@
 #include "textflag.h"
 
-// func Lines(address uintptr, n int)
-TEXT ·Lines(SB), NOSPLIT, $0-16
+// func Prefetch(address uintptr, n int)
+TEXT ·Prefetch(SB), NOSPLIT, $0-16
 	MOVD address+0(FP), R0
 	MOVD n+8(FP), R1
 
@@ -12,8 +12,8 @@ next:
 	BGT  next
 	RET
 
-// func LinesToWrite(address uintptr, n int)
-TEXT ·LinesToWrite(SB), NOSPLIT, $0-16
+// func PrefetchToWrite(address uintptr, n int)
+TEXT ·PrefetchToWrite(SB), NOSPLIT, $0-16
 	MOVD address+0(FP), R0
 	MOVD n+8(FP), R1
 

@@ -1,10 +1,11 @@
-// Package pin ties a goroutine to its processor, so that it can use that processor's share of some
-// state without a lock. A pinned goroutine may not block, panic or call C.
-package pin
+// Package sys is what the library needs of the runtime, the processor and the system, beside memory itself:
+// pinning, prefetching, the real clock, and readings of the process.
+package sys
 
 import _ "unsafe" // for linkname
 
-// Pin disables preemption and returns the number of the current processor.
+// Pin ties the goroutine to its processor, whose number it returns, so that it can use that processor's
+// share of some state without a lock. A pinned goroutine may not block, panic or call C.
 func Pin() int { return procPin() }
 
 // Unpin undoes Pin.

@@ -1,2 +1,0 @@
-// Package prefetch starts loads that nothing waits for. Any address may be given.
-package prefetch

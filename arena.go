@@ -15,6 +15,7 @@ import (
 	"unsafe"
 
 	"github.com/arena/arena/internal/core"
+	"github.com/arena/arena/internal/mem"
 	"github.com/arena/arena/internal/profile"
 	"github.com/arena/arena/internal/registry"
 	"github.com/arena/arena/offheap"
@@ -41,7 +42,7 @@ type Options struct {
 // One goroutine at a time may allocate, Reset, Trim or Close. Stats, MemoryUsage and the Get methods of
 // handles may be called from any goroutine.
 type Arena struct {
-	cursor    core.Cursor // empty when closed, so the fast paths need no other check
+	cursor    mem.Cursor // empty when closed, so the fast paths need no other check
 	blocks    core.Arena
 	handle    registry.Handle
 	countdown countdown
@@ -81,9 +82,9 @@ func (a *Arena) allocate(n int, fallback func(*Arena, int, int) ([]byte, error))
 
 // AllocateAligned returns n zeroed bytes at a multiple of align, a power of two from 1 to 4096.
 func (a *Arena) AllocateAligned(n, align int) ([]byte, error) {
-	if core.ValidAlign(align) && uint(n) <= core.MaxSize {
+	if mem.ValidAlign(align) && uint(n) <= mem.MaxSize {
 		if p, ok := a.bump(uintptr(n), uintptr(align)); ok {
-			return core.Bytes(p, n), nil
+			return mem.Bytes(p, n), nil
 		}
 	}
 	return a.allocateFallback(n, align)
@@ -101,10 +102,10 @@ func (a *Arena) bump(n, align uintptr) (uintptr, bool) {
 
 // allocateFallback serves all that the current block cannot. The core decides which block is next.
 func (a *Arena) allocateFallback(n, align int) ([]byte, error) {
-	err := cmp.Or(a.checkOpen(), core.CheckRequest(n, align))
+	err := cmp.Or(a.checkOpen(), mem.CheckRequest(n, align))
 	if err == nil {
 		if n == 0 {
-			return unsafe.Slice((*byte)(core.Nowhere()), 0), nil
+			return unsafe.Slice((*byte)(mem.Nowhere()), 0), nil
 		}
 		var p uintptr
 		if a.countdown.rate|profile.Rate.Load() == 0 {
@@ -113,7 +114,7 @@ func (a *Arena) allocateFallback(n, align int) ([]byte, error) {
 			p, err = a.allocateCounting(n, align)
 		}
 		if err == nil {
-			return core.Bytes(p, n), nil
+			return mem.Bytes(p, n), nil
 		}
 	}
 	return nil, a.handle.Refuse(registry.DescribeAllocate(n, align), err)
@@ -141,7 +142,7 @@ func (a *Arena) Stats() offheap.Stats {
 func (a *Arena) Reset() {
 	if a.checkOpen() == nil {
 		a.retag()
-		a.cursor = core.Cursor{}
+		a.cursor = mem.Cursor{}
 		a.dropSamples()
 		a.blocks.Reset()
 	}
@@ -159,7 +160,7 @@ func (a *Arena) Trim() {
 func (a *Arena) Close() error {
 	if a.handle.Close() {
 		a.tag.Store(0)
-		a.cursor = core.Cursor{}
+		a.cursor = mem.Cursor{}
 		a.blocks.Destroy()
 	}
 	return nil

@@ -15,6 +15,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/arena/arena/internal/core"
+	"github.com/arena/arena/internal/mem"
 	. "github.com/arena/arena/internal/testenv"
 	"github.com/arena/arena/offheap"
 )
@@ -251,7 +252,7 @@ func TestTrimGivesBackWhatNoAllocationUses(t *testing.T) {
 		}
 		usage := a.MemoryUsage()
 		a.Trim()
-		assert.LessOrEqual(t, a.Stats().Held, a.Stats().InUse+offheap.Size(len(live))*core.PageSize, live)
+		assert.LessOrEqual(t, a.Stats().Held, a.Stats().InUse+offheap.Size(len(live))*mem.PageSize, live)
 		assert.Equal(t, usage, a.MemoryUsage())
 		for _, n := range []int{10, 4000, 1 << 20} {
 			b := Must(a.Allocate(n))

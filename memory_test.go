@@ -9,6 +9,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/arena/arena/internal/core"
+	"github.com/arena/arena/internal/mem"
 	. "github.com/arena/arena/internal/testenv"
 	"github.com/arena/arena/offheap"
 )
@@ -92,9 +93,9 @@ func TestArenasOfRequestsLeaveThePageCacheAlone(t *testing.T) {
 		_, held, _ := core.Totals()
 		assert.Equal(t, shelved, held)
 	}
-	core.Watcher.Store(&watch)
+	mem.OnChange.Store(&watch)
 	request()
-	core.Watcher.Store(nil)
+	mem.OnChange.Store(nil)
 	assert.EqualValues(t, shelved, offheap.Total().Held)
 	offheap.Trim()
 	assert.Zero(t, offheap.Total().Held)

@@ -4,7 +4,7 @@ import (
 	"sync/atomic"
 	"unsafe"
 
-	"github.com/arena/arena/internal/core"
+	"github.com/arena/arena/internal/mem"
 	"github.com/arena/arena/internal/report"
 	"github.com/arena/arena/internal/sys"
 )
@@ -32,7 +32,7 @@ func (a *Arena) retag() {
 		if next%tagRun == 0 {
 			next = lastTag.Add(tagRun) - tagRun
 		}
-		tag := next % (1 << (64 - core.AddressBits))
+		tag := next % (1 << (64 - mem.AddressBits))
 		if cursor.CompareAndSwap(seen, next+1) && tag != 0 && tag != a.tag.Load() {
 			a.tag.Store(tag)
 			return
@@ -41,14 +41,14 @@ func (a *Arena) retag() {
 }
 
 func (a *Arena) tagPointer(p unsafe.Pointer) tagged {
-	return tagged(a.tag.Load())<<core.AddressBits | tagged(uintptr(p))
+	return tagged(a.tag.Load())<<mem.AddressBits | tagged(uintptr(p))
 }
 
 func (t tagged) pointer(a *Arena) unsafe.Pointer {
-	if t != 0 && uint32(t>>core.AddressBits) != a.tag.Load() {
+	if t != 0 && uint32(t>>mem.AddressBits) != a.tag.Load() {
 		panic(staleHandle{a})
 	}
-	return core.Pointer(uintptr(t % (1 << core.AddressBits)))
+	return mem.Pointer(uintptr(t % (1 << mem.AddressBits)))
 }
 
 // staleHandle is the panic of a Get. It is worded only when printed, which lets Get be inlined.

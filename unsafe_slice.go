@@ -6,8 +6,8 @@ import (
 	"reflect"
 	"unsafe"
 
-	"github.com/arena/arena/internal/core"
 	"github.com/arena/arena/internal/layout"
+	"github.com/arena/arena/internal/mem"
 )
 
 // New returns a zero T in the arena. Like every typed function, it refuses a T that holds Go
@@ -16,7 +16,7 @@ func New[T any](a *Arena) (*T, error) {
 	var result *T
 	if layout.Accepted[T]() {
 		if p, ok := a.bump(unsafe.Sizeof(*result), unsafe.Alignof(*result)); ok {
-			return (*T)(core.Pointer(p)), nil
+			return (*T)(mem.Pointer(p)), nil
 		}
 	}
 	return newFallback[T](a)

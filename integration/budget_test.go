@@ -14,8 +14,8 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/arena/arena"
-	"github.com/arena/arena/internal/core"
 	"github.com/arena/arena/internal/front"
+	"github.com/arena/arena/internal/mem"
 	. "github.com/arena/arena/internal/testenv"
 	"github.com/arena/arena/offheap"
 )
@@ -23,7 +23,7 @@ import (
 func goLimit() offheap.Size { return offheap.Size(debug.SetMemoryLimit(-1)) }
 
 // goShare leaves out the regions that a -race build takes from the Go heap.
-func goShare() offheap.Size { return goLimit() - offheap.Size(core.OnGoHeap()) }
+func goShare() offheap.Size { return goLimit() - offheap.Size(mem.OnGoHeap()) }
 
 func TestTheLargestBudgetDoesNotOverflow(t *testing.T) {
 	if !Alone(t) {
@@ -71,7 +71,7 @@ func TestTheProgramsOwnLimitIsNeverRaised(t *testing.T) {
 	assert.Equal(t, 200*miB, goLimit())
 	a := Must(arena.NewArena(arena.Options{}))
 	Must(a.Allocate(350 << 20))
-	assert.Equal(t, min(150*miB+offheap.Size(core.OnGoHeap()), 200*miB), goLimit())
+	assert.Equal(t, min(150*miB+offheap.Size(mem.OnGoHeap()), 200*miB), goLimit())
 	debug.SetMemoryLimit(20 << 20) // below the floor, and while the budget is in force
 	require.NoError(t, a.Close())
 	assert.Equal(t, 20*miB, goLimit())

@@ -15,6 +15,7 @@ import (
 
 	"github.com/arena/arena"
 	"github.com/arena/arena/internal/core"
+	"github.com/arena/arena/internal/mem"
 	"github.com/arena/arena/internal/sys"
 	. "github.com/arena/arena/internal/testenv"
 	"github.com/arena/arena/offheap"
@@ -167,32 +168,32 @@ func TestUnderRaceSmallUsersStaySmallAndACacheCostsNoShadow(t *testing.T) {
 	before := Memory(t).Resident
 	all := openAll("", 0)
 	assert.Less(t, Memory(t).PeakResident-before, int64(16*miB))
-	assert.Less(t, core.OnGoHeap(), int64(32*miB))
+	assert.Less(t, mem.OnGoHeap(), int64(32*miB))
 	Fill(Must(all.arena.Allocate(32<<20)), 1)
 	all.close(t)
 	offheap.Trim() // there are now free pages that the detector watches
 
 	const size = 64 * miB
-	onGoHeap := core.OnGoHeap()
+	onGoHeap := mem.OnGoHeap()
 	before = Memory(t).Resident
 	c, value := Must(cache.New(cache.Options{MaxBytes: size})), make([]byte, 8000)
 	defer c.Close()
 	for i := range int(size) / len(value) {
 		require.NoError(t, c.Set(fmt.Append(nil, i), value))
 	}
-	assert.Equal(t, onGoHeap, core.OnGoHeap())
+	assert.Equal(t, onGoHeap, mem.OnGoHeap())
 	assert.InDelta(t, int64(size), Memory(t).Resident-before, float64(size/4))
 }
 
 func TestAStoresExtentsAreNeverWatchedForRaces(t *testing.T) {
-	store := Must(core.NewStore())
+	store := Must(core.NewRaw())
 	defer store.Destroy()
-	for _, size := range []int{64 << 10, core.HugePageSize} {
+	for _, size := range []int{64 << 10, mem.HugePageSize} {
 		a := Must(arena.NewArena(arena.Options{}))
 		Must(a.Allocate(size))
 		require.NoError(t, a.Close())
 		extent := Must(store.Take(int64(size)))
-		p := &core.Bytes(extent, size)[0]
+		p := &mem.Bytes(extent, size)[0]
 		inTurn(func() { firstWriter(p) }, func() { secondWriter(p) })
 		store.Release(extent)
 

@@ -6,6 +6,7 @@ import (
 	"github.com/stretchr/testify/assert"
 
 	"github.com/arena/arena/internal/core"
+	"github.com/arena/arena/internal/mem"
 	. "github.com/arena/arena/internal/testenv"
 )
 
@@ -14,11 +15,11 @@ func TestAnExtentIsReadableWhileItIsReleased(t *testing.T) {
 	if core.ASan {
 		t.Skip("with -asan a released extent is poisoned, and the readers lock")
 	}
-	store := Must(core.NewStore())
+	store := Must(core.NewRaw())
 	defer store.Destroy()
 	for range 20 {
-		extent := Must(store.Take(core.HugePageSize))
-		b := core.Bytes(extent, core.HugePageSize)
+		extent := Must(store.Take(mem.HugePageSize))
+		b := mem.Bytes(extent, mem.HugePageSize)
 		Fill(b, 1)
 		reading := make(chan struct{})
 		stop := Repeat(func(i int) {

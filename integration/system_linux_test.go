@@ -15,6 +15,7 @@ import (
 
 	"github.com/arena/arena"
 	"github.com/arena/arena/internal/core"
+	"github.com/arena/arena/internal/mem"
 	. "github.com/arena/arena/internal/testenv"
 	"github.com/arena/arena/offheap"
 )
@@ -69,9 +70,9 @@ func TestAnyLargeSpanGetsHugePages(t *testing.T) {
 	assert.False(t, advisedHuge(small))
 	assert.True(t, advisedHuge(Must(all.heap.Reallocate(small, 9_000_000))))
 
-	store := Must(core.NewStore())
+	store := Must(core.NewRaw())
 	defer store.Destroy()
-	assert.Zero(t, Must(store.Take(core.HugePageSize))%core.HugePageSize, "after spans of odd sizes")
+	assert.Zero(t, Must(store.Take(mem.HugePageSize))%mem.HugePageSize, "after spans of odd sizes")
 	require.NoError(t, core.CheckPages())
 }
 

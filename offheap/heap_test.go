@@ -9,7 +9,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/arena/arena/internal/core"
+	"github.com/arena/arena/internal/mem"
 	. "github.com/arena/arena/internal/testenv"
 )
 
@@ -32,8 +32,8 @@ func TestBadFreesAreRefusedAndDamageNothing(t *testing.T) {
 			"twice": freed, "inner": kept[1:], "last byte": kept[size-1:], "Go heap": make([]byte, size),
 			"stack": onStack[:], "other heap": Must(other.Allocate(size)),
 			"pool":            Must(openPool[[8]byte](t, PoolOptions{}).Allocate())[:],
-			"never allocated": core.Bytes(addressOf(freed)+addressOf(freed)-addressOf(kept), 1),
-			"above 48 bits":   core.Bytes(addressOf(kept)|1<<48, 1),
+			"never allocated": mem.Bytes(addressOf(freed)+addressOf(freed)-addressOf(kept), 1),
+			"above 48 bits":   mem.Bytes(addressOf(kept)|1<<48, 1),
 		}
 		for range 2 { // with the freed slot in a processor's list, and then in its span
 			for name, b := range bad {

@@ -10,6 +10,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/arena/arena/internal/core"
+	"github.com/arena/arena/internal/mem"
 	. "github.com/arena/arena/internal/testenv"
 )
 
@@ -73,8 +74,8 @@ func TestBlocksFollowTheCounts(t *testing.T) {
 	}
 	assert.Equal(t, second, p.Stats().Held)
 	if !core.ASan {
-		assert.InDelta(t, 24*10_000, int(first), core.PageSize)
-		assert.InDelta(t, 24*50_000, int(second-first), 2*core.PageSize)
+		assert.InDelta(t, 24*10_000, int(first), mem.PageSize)
+		assert.InDelta(t, 24*50_000, int(second-first), 2*mem.PageSize)
 	}
 }
 

@@ -9,8 +9,8 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/arena/arena/internal/core"
 	"github.com/arena/arena/internal/front"
+	"github.com/arena/arena/internal/mem"
 	. "github.com/arena/arena/internal/testenv"
 )
 
@@ -121,7 +121,7 @@ func TestReuseKeepsASparseBufferSparse(t *testing.T) {
 func TestOneDirtyByteAnywhereInALargeBufferIsZeroed(t *testing.T) {
 	const size = 600<<10 + 77
 	h := openHeap(t, 0)
-	for _, at := range []int{0, 63, 64, 4095, 4096, core.PageSize + 8, 300_001, size - 78, size - 77, size - 1} {
+	for _, at := range []int{0, 63, 64, 4095, 4096, mem.PageSize + 8, 300_001, size - 78, size - 77, size - 1} {
 		b := Must(h.Allocate(size))
 		b[at] = 1
 		require.NoError(t, h.Free(b))

@@ -30,7 +30,7 @@ func TestEachStepMayBeInsideABubbleOrOutside(t *testing.T) {
 		}
 		step(0, func(*testing.T) { Set(total) })
 		step(1, func(t *testing.T) {
-			Must(Must(core.NewStore()).Take(4 << 20))
+			Must(Must(core.NewRaw()).Take(4 << 20))
 			require.Equal(t, total-offHeap(), debug.SetMemoryLimit(-1))
 		})
 		current.adjust(func() { current.floor = 0 })

@@ -15,6 +15,7 @@ import (
 	"time"
 
 	"github.com/arena/arena/internal/core"
+	"github.com/arena/arena/internal/mem"
 	"github.com/arena/arena/internal/sys"
 )
 
@@ -66,7 +67,7 @@ func Set(total int64) (previous int64) {
 	}
 	current.adjust(func() { current.total = total })
 	if total == 0 {
-		core.Watcher.Store(nil)
+		mem.OnChange.Store(nil)
 		current.stop()
 		current = nil
 	}
@@ -77,7 +78,7 @@ func start(total int64) *budget {
 	own := debug.SetMemoryLimit(-1)
 	b := &budget{total: total, floor: readGoMemory().floor(), ceiling: own, applied: own}
 	watch := b.watch
-	core.Watcher.Store(&watch)
+	mem.OnChange.Store(&watch)
 	b.adjust(func() {})
 	sys.After(0, b.run) // a go statement would join the caller's synctest bubble
 	return b
@@ -98,7 +99,7 @@ func (b *budget) stop() {
 // build that are not in use.
 func offHeap() int64 {
 	_, held, warm := core.Totals()
-	return held + warm - core.OnGoHeap()
+	return held + warm - mem.OnGoHeap()
 }
 
 // share is what a total leaves to the runtime.

@@ -25,7 +25,7 @@ func TestAnIdleProgramsGarbageMakesWayForOffHeapMemory(t *testing.T) {
 		Fill(garbage, 1)
 	}
 	Set(500 << 20)
-	store, deadline := Must(core.NewStore()), time.After(time.Minute)
+	store, deadline := Must(core.NewRaw()), time.After(time.Minute)
 	Must(store.Take(100 << 20))
 	time.Sleep(2 * period)
 	require.Empty(t, collected, "there is room for both")

@@ -5,6 +5,8 @@ import (
 	"os"
 	"strconv"
 	"strings"
+
+	"github.com/arena/arena/internal/mem"
 )
 
 // HugePagesVariable is the environment variable with which an operator turns huge pages off.
@@ -15,7 +17,7 @@ func init() { ChooseHugePages("/sys/kernel/mm/transparent_hugepage/hpage_pmd_siz
 // ChooseHugePages turns huge pages off for good if the operator says so, or if the system's size for
 // them, which is in sizeFile, is too large.
 func ChooseHugePages(sizeFile string) {
-	if !hugePagesWanted() || systemHugePage(sizeFile) > HugePageSize {
+	if !hugePagesWanted() || systemHugePage(sizeFile) > mem.HugePageSize {
 		forbidHugePages()
 	}
 }

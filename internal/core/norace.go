@@ -1,17 +1,18 @@
-//go:build !race
+//go:build !race && cgo && unix && !offheap_fallback
 
 package core
 
-// Race reports whether this is a build with -race. race.go explains the rest.
-const Race = false
+/*
+// These take pages, and so call back into Go in a build with -race, but in no other.
+#cgo nocallback offheap_arena_allocate_fallback
+#cgo noescape offheap_central_fetch
+#cgo nocallback offheap_central_fetch
+#cgo noescape offheap_heap_fetch_large
+#cgo nocallback offheap_heap_fetch_large
+#cgo noescape offheap_heap_resize_large
+#cgo nocallback offheap_heap_resize_large
+*/
+import "C"
 
-// OnGoHeap is 0.
-func OnGoHeap() int64 { return 0 }
-
-// Relinquish does nothing.
-func Relinquish(uintptr, int) {}
-
-// Acquire does nothing.
-func Acquire(uintptr, int) {}
-
-func goRegion(int) uintptr { return 0 } //nolint:unused,nolintlint // only the fallback calls it
+func enter() {}
+func leave() {}

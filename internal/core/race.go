@@ -1,64 +1,32 @@
-//go:build race
+//go:build race && cgo && unix && !offheap_fallback
 
 package core
 
+/*
+#include "../../csrc/pagecache.h"
+
+extern uintptr_t offheap_go_region(size_t size);
+*/
+import "C"
+
 import (
 	"runtime"
-	"strings"
-	"sync"
-	"sync/atomic"
-	"unsafe"
+
+	"github.com/arena/arena/internal/mem"
 )
 
-// Race reports whether this is a build with -race. The detector watches only Go's own memory, so in
-// such a build the regions of arenas, pools and heaps come from the Go heap. A Store's never do.
-const Race = true
+func init() { C.offheap_pages_set_source((*[0]byte)(C.offheap_go_region)) }
 
-// The detector has room for 128 GiB of Go heap. Regions past half of that are mapped as usual.
-const maxOnGoHeap = 64 << 30
-
-var (
-	onGoHeap atomic.Int64
-	// Each region's Pinner, which keeps it for good. As in other builds, cgo then lets users hand C a
-	// struct that points into it.
-	goRegions sync.Map
-)
-
-// OnGoHeap is the size of the regions that the Go runtime counts as its own.
-func OnGoHeap() int64 { return onGoHeap.Load() }
-
-// goRegion returns size bytes that start a huge page, touch no other region and may hold anything, or 0.
-func goRegion(size int) uintptr {
-	length := int64(size + HugePageSize)
-	if onGoHeap.Load()+length > maxOnGoHeap {
-		return 0
-	}
-	var b strings.Builder // unlike make, it does not zero, which would make the region resident
-	b.Grow(int(length))
-	b.WriteByte(0)
-	first := unsafe.StringData(b.String())
-	pinner := new(runtime.Pinner)
-	pinner.Pin(first)
-	goRegions.Store(pinner, nil)
-	onGoHeap.Add(length)
-	start := (uintptr(unsafe.Pointer(first)) + HugePageSize - 1) &^ (HugePageSize - 1)
-	Relinquish(start, size) // to the detector, allocating it was a write
-	return start
+// C calls this only between an enter and a leave.
+//
+//export offheap_go_region
+func offheap_go_region(size C.size_t) C.uintptr_t {
+	leave()
+	defer enter()
+	return C.uintptr_t(mem.GoRegion(int(size)))
 }
 
-// One byte stands in for each page, and for those a multiple of 64 MiB or so away. That bounds the
-// detector's clocks, and the work for a long range.
-var standIns [8191]byte
-
-func eachStandIn(address uintptr, size int, do func(unsafe.Pointer)) {
-	first, end := address/PageSize, (address+uintptr(size)+PageSize-1)/PageSize
-	for page := first; size > 0 && page < min(end, first+uintptr(len(standIns))); page++ {
-		do(unsafe.Pointer(&standIns[page%uintptr(len(standIns))]))
-	}
-}
-
-// Relinquish tells the detector that the user is done with a range.
-func Relinquish(address uintptr, size int) { eachStandIn(address, size, runtime.RaceReleaseMerge) }
-
-// Acquire tells the detector that a range's new user comes after those who relinquished its pages.
-func Acquire(address uintptr, size int) { eachStandIn(address, size, runtime.RaceAcquire) }
+// The detector takes every cgo call to come after all earlier ones, which would hide the races of any
+// two goroutines that allocate. Between these two it sees no synchronisation.
+func enter() { runtime.RaceDisable() }
+func leave() { runtime.RaceEnable() }

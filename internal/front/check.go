@@ -4,6 +4,7 @@ import (
 	"fmt"
 
 	"github.com/arena/arena/internal/core"
+	"github.com/arena/arena/internal/mem"
 )
 
 // Check validates all three tiers. No allocator may be running.
@@ -29,7 +30,7 @@ func (f *Front) checkLists() error {
 			if !ok || span.Class() != class {
 				return fmt.Errorf("a list of class %d has %#x, which is of another", class, slot.Address())
 			}
-			if found, ok := span.SlotAt(slot.Address()); !ok || found != slot || span.State(slot) != core.Free || listed[slot] {
+			if found, ok := span.SlotAt(slot.Address()); !ok || found != slot || span.State(slot) != mem.Free || listed[slot] {
 				return fmt.Errorf("a list of class %d has %#x, which is no slot, live, or listed twice", class, slot.Address())
 			}
 			listed[slot] = true

@@ -10,6 +10,7 @@ import (
 	"sync/atomic"
 
 	"github.com/arena/arena/internal/core"
+	"github.com/arena/arena/internal/mem"
 	"github.com/arena/arena/internal/registry"
 	"github.com/arena/arena/internal/sys"
 )
@@ -50,7 +51,7 @@ func (f *Front) Identify(identity registry.Identity) { f.identity = identity }
 //
 //go:norace
 func (f *Front) Allocate(n int) ([]byte, error) {
-	if f == nil || uint(n-1) >= core.MaxSmall {
+	if f == nil || uint(n-1) >= mem.MaxSmall {
 		return f.allocateSlow(n, 1)
 	}
 	row, class := f.row(sys.Pin()), classOf(n)&f.classMask
@@ -60,22 +61,22 @@ func (f *Front) Allocate(n int) ([]byte, error) {
 	}
 	row[class].countdown--
 	slot := row[class].pop()
-	slot.Mark(core.Live)
+	slot.Mark(mem.Live)
 	// Zeroing while pinned makes Close wait for it.
 	p := slot.Address()
 	switch {
 	case 32 <= n && n <= 64: // two stores that may overlap are cheaper than a call
-		*(*[32]byte)(core.Pointer(p)) = [32]byte{}
-		*(*[32]byte)(core.Pointer(p + uintptr(n) - 32)) = [32]byte{}
+		*(*[32]byte)(mem.Pointer(p)) = [32]byte{}
+		*(*[32]byte)(mem.Pointer(p + uintptr(n) - 32)) = [32]byte{}
 	case 16 <= n && n < 32:
-		*(*[16]byte)(core.Pointer(p)) = [16]byte{}
-		*(*[16]byte)(core.Pointer(p + uintptr(n) - 16)) = [16]byte{}
+		*(*[16]byte)(mem.Pointer(p)) = [16]byte{}
+		*(*[16]byte)(mem.Pointer(p + uintptr(n) - 16)) = [16]byte{}
 	default:
-		clear(core.Bytes(p, n))
+		clear(mem.Bytes(p, n))
 	}
 	sys.Unpin()
-	core.Acquire(p, n)
-	return core.Bytes(p, n), nil
+	mem.RaceAcquire(p, n)
+	return mem.Bytes(p, n), nil
 }
 
 // Free takes back the live object that starts at address, and refuses anything else. With an
@@ -90,12 +91,12 @@ func (f *Front) Free(address uintptr, size int) error {
 	if span, ok := f.central.Find(address); ok {
 		if slot, ok := span.SlotAt(address); ok {
 			// The class is read first, so that State vouches for it too.
-			if class := span.Class(); span.State(slot) == core.Live && class < len(row) && row[class].hasRoom() {
-				if core.Race {
-					core.Relinquish(address, span.ObjectSize())
+			if class := span.Class(); span.State(slot) == mem.Live && class < len(row) && row[class].hasRoom() {
+				if mem.Race {
+					mem.RaceRelease(address, span.ObjectSize())
 				}
 				row[class].push(slot)
-				slot.Mark(core.Free)
+				slot.Mark(mem.Free)
 				sys.Unpin()
 				return nil
 			}

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/arena/arena/internal/core"
+	"github.com/arena/arena/internal/mem"
 	"github.com/arena/arena/internal/report"
 	"github.com/arena/arena/internal/sys"
 )
@@ -25,7 +26,7 @@ func (f *Front) paused() bool {
 // should not slow the others down. The caller holds the gate. Only under its write lock is the answer
 // exact, for a batch on its way to or from a list counts as in use.
 func (f *Front) isShortage(n int, refusal error) bool {
-	if n <= core.MaxSmall {
+	if n <= mem.MaxSmall {
 		return true
 	}
 	usage := f.usage()

@@ -6,6 +6,7 @@ import (
 	"unsafe"
 
 	"github.com/arena/arena/internal/core"
+	"github.com/arena/arena/internal/mem"
 	"github.com/arena/arena/internal/report"
 	"github.com/arena/arena/internal/sys"
 )
@@ -23,7 +24,7 @@ func (f *Front) reallocate(b []byte, n, align int) (resized []byte, err error) {
 	if err := f.CheckOpen(); err != nil {
 		return nil, err
 	}
-	if err := core.CheckRequest(n, align); err != nil {
+	if err := mem.CheckRequest(n, align); err != nil {
 		return nil, err
 	}
 	b = b[:min(len(b), n)]
@@ -57,7 +58,7 @@ func (f *Front) reallocate(b []byte, n, align int) (resized []byte, err error) {
 // other slot. If it does, resized is nil. size is the object's rounded size afterwards.
 func (f *Front) resize(b []byte, n, align int) (resized []byte, size int, err error) {
 	if f.row(sys.Pin()) != nil { // then Close waits for the Unpin
-		if span, _, err := f.find(addressOf(b)); err == nil && span.Class() != core.Large {
+		if span, _, err := f.find(addressOf(b)); err == nil && span.Class() != mem.Large {
 			size = span.ObjectSize()
 			resized = resizeSmall(b, n, align, size)
 		}
@@ -77,8 +78,8 @@ func resizeSmall(b []byte, n, align, size int) []byte {
 		return nil
 	}
 	core.Expose(addressOf(b), n, size)
-	core.Acquire(addressOf(b), n)
-	resized := core.Bytes(addressOf(b), n)
+	mem.RaceAcquire(addressOf(b), n)
+	resized := mem.Bytes(addressOf(b), n)
 	clear(resized[len(b):])
 	return resized
 }
@@ -92,10 +93,10 @@ func (f *Front) resizeSlow(b []byte, n, align int) (resized []byte, size int, sp
 	if err != nil {
 		return nil, 0, false, err
 	}
-	if size = span.ObjectSize(); span.Class() != core.Large || n == 0 {
+	if size = span.ObjectSize(); span.Class() != mem.Large || n == 0 {
 		return resizeSmall(b, n, align, size), size, false, nil
 	}
-	core.Relinquish(address, size)
+	mem.RaceRelease(address, size)
 	sample, wasSampled := f.dropSample(span, slot) // now, for once it has moved its address may be another's
 	if address, err = f.central.ResizeLarge(address, len(b), n); err != nil {
 		if wasSampled {
@@ -103,15 +104,15 @@ func (f *Front) resizeSlow(b []byte, n, align int) (resized []byte, size int, sp
 		}
 		return nil, size, f.refused(n-size, err), err
 	}
-	core.Acquire(address, n)
-	size = roundUp(n, core.PageSize)
+	mem.RaceAcquire(address, n)
+	size = roundUp(n, mem.PageSize)
 	span, _ = f.central.Find(address)
 	slot, _ = span.SlotAt(address)
 	f.markLive(slot, size, sampledAlone(size)) // to the profile it is a new allocation
-	return core.Bytes(address, n), size, false, nil
+	return mem.Bytes(address, n), size, false, nil
 }
 
-// copyWhileOpen copies up to core.MaxSmall bytes. It holds Close off meanwhile, or they could land in
+// copyWhileOpen copies up to mem.MaxSmall bytes. It holds Close off meanwhile, or they could land in
 // another allocator's pages.
 func (f *Front) copyWhileOpen(to, from []byte) error {
 	open := f.row(sys.Pin()) != nil

@@ -4,6 +4,7 @@ import (
 	"math"
 
 	"github.com/arena/arena/internal/core"
+	"github.com/arena/arena/internal/mem"
 	"github.com/arena/arena/internal/profile"
 )
 
@@ -38,16 +39,16 @@ func sampledAlone(size int) bool { return profile.Distance(profile.Rate.Load()) 
 
 // markLive hands a slot to the user.
 func (f *Front) markLive(slot core.Slot, size int, sampled bool) {
-	slot.Mark(core.Live)
+	slot.Mark(mem.Live)
 	if sampled {
-		slot.Mark(core.Sampled)
+		slot.Mark(mem.Sampled)
 		f.identity.Samples().Add(slot.Address(), size)
 	}
 }
 
 // dropSample removes the sample of a live slot, if it has one.
 func (f *Front) dropSample(span core.Span, slot core.Slot) (_ profile.Sample, had bool) {
-	if span.State(slot) != core.Sampled {
+	if span.State(slot) != mem.Sampled {
 		return profile.Sample{}, false
 	}
 	return f.identity.Samples().Drop(slot.Address()), true

@@ -1,14 +1,17 @@
 package front
 
-import "github.com/arena/arena/internal/core"
+import (
+	"github.com/arena/arena/internal/core"
+	"github.com/arena/arena/internal/mem"
+)
 
 // Class sizes are multiples of 8 up to fineLimit and of 128 above it, so two tables cover them all.
 const fineLimit = 1024
 
 var (
 	fineClasses   [fineLimit / 8]uint8
-	coarseClasses [core.MaxSmall / 128]uint8
-	classSizes    [core.Classes]int
+	coarseClasses [mem.MaxSmall / 128]uint8
+	classSizes    [mem.Classes]int
 )
 
 func init() {
@@ -25,7 +28,7 @@ func init() {
 	}
 }
 
-// classOf returns the class of a size from 1 to core.MaxSmall.
+// classOf returns the class of a size from 1 to mem.MaxSmall.
 func classOf(n int) int {
 	if i := uint(n - 1); i < fineLimit {
 		return int(fineClasses[i/8])
@@ -35,8 +38,8 @@ func classOf(n int) int {
 
 // roundedSize is what an allocation of n > 0 bytes adds to InUse.
 func roundedSize(n int) int {
-	if n > core.MaxSmall {
-		return roundUp(n, core.PageSize)
+	if n > mem.MaxSmall {
+		return roundUp(n, mem.PageSize)
 	}
 	return classSizes[classOf(n)]
 }

@@ -7,6 +7,7 @@ import (
 	"unsafe"
 
 	"github.com/arena/arena/internal/core"
+	"github.com/arena/arena/internal/mem"
 	"github.com/arena/arena/internal/registry"
 	"github.com/arena/arena/internal/report"
 	"github.com/arena/arena/internal/sys"
@@ -20,7 +21,7 @@ var (
 
 // AllocateAligned is Allocate with an alignment. It asks for a size whose class has that alignment.
 func (f *Front) AllocateAligned(n, align int) ([]byte, error) {
-	if core.ASan || !core.ValidAlign(align) || uint(n-1) >= core.MaxSmall {
+	if core.ASan || !mem.ValidAlign(align) || uint(n-1) >= mem.MaxSmall {
 		return f.allocateSlow(n, align)
 	}
 	b, err := f.Allocate(roundUp(n, align))
@@ -39,21 +40,21 @@ func (f *Front) allocateSlow(n, align int) ([]byte, error) {
 }
 
 func (f *Front) allocate(n, align int) ([]byte, error) {
-	if err := cmp.Or(f.CheckOpen(), core.CheckRequest(n, align)); err != nil {
+	if err := cmp.Or(f.CheckOpen(), mem.CheckRequest(n, align)); err != nil {
 		return nil, err
 	}
-	class := core.Large
+	class := mem.Large
 	switch {
 	case n == 0:
-		return unsafe.Slice((*byte)(core.Nowhere()), 0), nil
-	case n <= core.MaxSmall:
+		return unsafe.Slice((*byte)(mem.Nowhere()), 0), nil
+	case n <= mem.MaxSmall:
 		class = classOf(roundUp(n, align))
 	}
 	for {
 		address, spares, err := f.fetch(class&f.classMask, n)
 		f.stir()
 		if err == nil {
-			return core.Bytes(address, n), nil
+			return mem.Bytes(address, n), nil
 		}
 		if !spares || !f.reclaim(n, err) {
 			return nil, err
@@ -70,8 +71,8 @@ func (f *Front) fetch(class, n int) (address uintptr, spares bool, err error) {
 	}
 	var slot core.Slot
 	var sampled bool
-	size := roundUp(n, core.PageSize)
-	if class == core.Large {
+	size := roundUp(n, mem.PageSize)
+	if class == mem.Large {
 		slot, err = f.central.FetchLarge(n)
 		sampled = sampledAlone(size)
 	} else {
@@ -83,9 +84,9 @@ func (f *Front) fetch(class, n int) (address uintptr, spares bool, err error) {
 	}
 	f.markLive(slot, size, sampled)
 	core.Expose(slot.Address(), n, n)
-	core.Acquire(slot.Address(), n)
-	if class != core.Large {
-		clear(core.Bytes(slot.Address(), n))
+	mem.RaceAcquire(slot.Address(), n)
+	if class != mem.Large {
+		clear(mem.Bytes(slot.Address(), n))
 	}
 	return slot.Address(), false, nil
 }
@@ -139,11 +140,11 @@ func (f *Front) put(address uintptr) error {
 	if err != nil {
 		return err
 	}
-	core.Relinquish(address, span.ObjectSize())
+	mem.RaceRelease(address, span.ObjectSize())
 	f.dropSample(span, slot)
-	slot.Mark(core.Free)
+	slot.Mark(mem.Free)
 	class := span.Class()
-	if class == core.Large {
+	if class == mem.Large {
 		f.central.PutLarge(slot)
 		return nil
 	}
@@ -185,7 +186,7 @@ func (f *Front) find(address uintptr) (span core.Span, slot core.Slot, err error
 	if slot, ok = span.SlotAt(address); !ok {
 		return span, slot, errInterior
 	}
-	if span.State(slot) == core.Free {
+	if span.State(slot) == mem.Free {
 		return span, slot, errNotLive
 	}
 	return span, slot, nil

@@ -5,6 +5,7 @@ import (
 	"sync/atomic"
 
 	"github.com/arena/arena/internal/core"
+	"github.com/arena/arena/internal/mem"
 	"github.com/arena/arena/internal/sys"
 )
 
@@ -42,7 +43,7 @@ func (f *Front) pinList(class int) (int, *list) {
 		sys.Unpin()
 		// AddressSanitizer is told of each free by C, so there every object goes all the way back.
 		size := f.central.ObjectSize(class)
-		if core.ASan || size > core.MaxSmall || f.paused() {
+		if core.ASan || size > mem.MaxSmall || f.paused() {
 			return sys.Pin(), nil
 		}
 		f.addRow(processor)
@@ -73,13 +74,13 @@ func (t table) lists(yield func(class int, l *list) bool) {
 }
 
 // Usage reads the counters. It is exact while nothing is running. It may not be called after Close.
-func (f *Front) Usage() core.Usage {
+func (f *Front) Usage() mem.Usage {
 	f.gate.RLock()
 	defer f.gate.RUnlock()
 	return f.usage()
 }
 
-func (f *Front) usage() core.Usage {
+func (f *Front) usage() mem.Usage {
 	usage := f.central.Usage()
 	for class, l := range f.table.Load().lists {
 		if n := atomic.LoadUint32(&l.n); n > 0 {

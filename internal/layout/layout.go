@@ -9,7 +9,7 @@ import (
 	"sync/atomic"
 	"unsafe"
 
-	"github.com/arena/arena/internal/core"
+	"github.com/arena/arena/internal/mem"
 	"github.com/arena/arena/internal/report"
 )
 
@@ -90,7 +90,7 @@ func Slice[T any](length, capacity int) (int, error) {
 	}
 	var zero *T
 	overflow, size := bits.Mul64(uint64(capacity), uint64(unsafe.Sizeof(*zero)))
-	if overflow != 0 || size > core.MaxSize {
+	if overflow != 0 || size > mem.MaxSize {
 		return 0, errOverflow
 	}
 	return int(size), nil

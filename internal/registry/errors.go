@@ -4,7 +4,7 @@ import (
 	"errors"
 	"fmt"
 
-	"github.com/arena/arena/internal/core"
+	"github.com/arena/arena/internal/mem"
 	"github.com/arena/arena/internal/report"
 )
 
@@ -22,8 +22,8 @@ func (i Identity) Refuse(request string, cause error) error {
 		u := e.usage()
 		e.mu.Unlock()
 		cause = fmt.Errorf("%w: %s held, limit %s", cause, report.Bytes(u.Held), report.Exact(u.Limit))
-		if u.Limit < core.PageSize {
-			cause = fmt.Errorf("%w, which is less than one page of %s", cause, report.Bytes(core.PageSize))
+		if u.Limit < mem.PageSize {
+			cause = fmt.Errorf("%w, which is less than one page of %s", cause, report.Bytes(mem.PageSize))
 		}
 	}
 	return Refuse(e.kind, e.name, request, cause)

@@ -8,13 +8,13 @@ import (
 	"sync"
 	"time"
 
-	"github.com/arena/arena/internal/core"
+	"github.com/arena/arena/internal/mem"
 	"github.com/arena/arena/internal/profile"
 	"github.com/arena/arena/internal/sys"
 )
 
 // Source reads an allocator's counters. It must not keep the Handle's owner reachable.
-type Source interface{ Usage() core.Usage }
+type Source interface{ Usage() mem.Usage }
 
 // entry is the record of one allocator.
 type entry struct {
@@ -23,7 +23,7 @@ type entry struct {
 
 	mu     sync.Mutex // held while source is read, so Close waits for readers
 	source Source     // nil once closed
-	final  core.Usage
+	final  mem.Usage
 	leaked bool
 
 	samples profile.Samples
@@ -61,7 +61,7 @@ func (h *Handle) Close() bool {
 		return false
 	}
 	last := e.source.Usage()
-	e.source, e.final = nil, core.Usage{Peak: last.Peak, Limit: last.Limit}
+	e.source, e.final = nil, mem.Usage{Peak: last.Peak, Limit: last.Limit}
 	e.samples.Clear()
 	h.tripwire.disarm()
 	h.tripwire = nil
@@ -118,7 +118,7 @@ func read[Size ~int64](e *entry) (stats Stats[Size], isOpen bool) {
 	return Stats[Size]{e.kind, e.name, Size(u.InUse), Size(u.Held), Size(u.Peak), Size(u.Limit), site, e.leaked}, e.source != nil
 }
 
-func (e *entry) usage() core.Usage {
+func (e *entry) usage() mem.Usage {
 	if e.source == nil {
 		return e.final
 	}

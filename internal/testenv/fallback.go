@@ -9,7 +9,7 @@ import (
 )
 
 // onlyInC lists every test that the fallback skips, with the part of the C core that it is about.
-// Besides these, the tests of the binding itself, internal/core/c_*_test.go, are not compiled.
+// Besides these, the tests of the binding itself, in internal/core, are not compiled.
 var onlyInC = map[string]string{
 	"TestArenasOfRequestsLeaveThePageCacheAlone":  "the shelves",
 	"TestSwingingMemoryStaysWarmUntilTrimOrClose": "a heap's reserve",

@@ -16,6 +16,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/arena/arena/internal/core"
+	"github.com/arena/arena/internal/mem"
 	"github.com/arena/arena/internal/sys"
 )
 
@@ -23,7 +24,7 @@ import (
 const ChildVariable = "OFFHEAP_TEST_CHILD"
 
 // Race reports whether this is a build with -race.
-const Race = core.Race
+const Race = mem.Race
 
 // emulator is the command that runs this binary, when the machine cannot do so itself.
 var emulator = os.Getenv("OFFHEAP_TEST_EXEC")

@@ -12,6 +12,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/arena/arena/internal/core"
+	"github.com/arena/arena/internal/mem"
 	. "github.com/arena/arena/internal/testenv"
 	"github.com/arena/arena/offheap/cache/internal/engine"
 )
@@ -113,11 +114,11 @@ func TestWhatUsesACacheKeepsItAlive(t *testing.T) {
 		},
 		"a call that waits for memory": func(c *Cache, meanwhile func()) {
 			watch := func() {
-				if core.Watcher.Swap(nil) != nil {
+				if mem.OnChange.Swap(nil) != nil {
 					meanwhile()
 				}
 			}
-			core.Watcher.Store(&watch)
+			mem.OnChange.Store(&watch)
 			assert.NoError(t, c.Set(keyOf(1), make([]byte, miB/8)))
 		},
 	} {

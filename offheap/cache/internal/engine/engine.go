@@ -19,7 +19,7 @@ import (
 	"sync"
 	"sync/atomic"
 
-	"github.com/arena/arena/internal/core"
+	"github.com/arena/arena/internal/mem"
 	"github.com/arena/arena/internal/report"
 	"github.com/arena/arena/offheap/cache/internal/clock"
 	"github.com/arena/arena/offheap/cache/internal/entry"
@@ -163,7 +163,7 @@ func (e *Engine) Count() Counts {
 }
 
 // Usage is for the registry, which does not call it after Close.
-func (e *Engine) Usage() core.Usage {
+func (e *Engine) Usage() mem.Usage {
 	inUse := e.Count().Bytes
 	for {
 		// Resize replaces the layout before Held can pass its limit. Only that makes this go round again.

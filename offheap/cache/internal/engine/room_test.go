@@ -148,7 +148,7 @@ func TestSetsEvictFromOpenSegmentsIfTheSystemHasGivenNoOthers(t *testing.T) {
 	}
 	r := open(t, 1<<30)
 	r.fill(0, 30, 100, clock.Never)
-	rest := Must(core.NewStore()) // takes what is mapped already
+	rest := Must(core.NewRaw()) // takes what is mapped already
 	core.Map.Fail(0, math.MaxInt64)
 	for Err(rest.Take(space.SegmentCost)) == nil {
 	}

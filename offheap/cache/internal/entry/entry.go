@@ -5,7 +5,7 @@ import (
 	"encoding/binary"
 	"unsafe"
 
-	"github.com/arena/arena/internal/core"
+	"github.com/arena/arena/internal/mem"
 	"github.com/arena/arena/offheap/cache/internal/clock"
 	"github.com/arena/arena/offheap/cache/internal/space"
 )
@@ -131,7 +131,7 @@ func At(m space.Memory, at space.Location) (e Entry) {
 
 // Decode is At for a caller that has the address.
 func (e *Entry) Decode(address uintptr, at space.Location) {
-	e.Header, e.At = (*Header)(core.Pointer(address)), at
+	e.Header, e.At = (*Header)(mem.Pointer(address)), at
 	word := binary.LittleEndian.Uint64(e.Header[:])
 	e.HeaderLen = shortHeader + int(word&flagExpires) // the flag's value is the field's length
 	e.KeyLen, e.ValueLen = shortLengths(word)
@@ -153,7 +153,7 @@ func (e *Entry) Whole() bool { return e.At.Offset()+e.Size() <= space.SegmentSiz
 
 // Bytes views a part of the entry that lies in its first segment.
 func (e *Entry) Bytes(from, n int) []byte {
-	return core.Bytes(uintptr(unsafe.Pointer(e.Header))+uintptr(from), n)
+	return mem.Bytes(uintptr(unsafe.Pointer(e.Header))+uintptr(from), n)
 }
 
 // HasExpiry reports whether the header has room for one. It goes by what Decode saw.

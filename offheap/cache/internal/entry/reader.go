@@ -3,7 +3,7 @@ package entry
 import (
 	"slices"
 
-	"github.com/arena/arena/internal/core"
+	"github.com/arena/arena/internal/mem"
 	"github.com/arena/arena/offheap/cache/internal/seqlock"
 	"github.com/arena/arena/offheap/cache/internal/space"
 )
@@ -43,11 +43,11 @@ func (r *Reader) Next() []byte {
 		r.Left = 0
 		return nil
 	}
-	r.next = (*space.Record)(core.Pointer(record)).Next
+	r.next = (*space.Record)(mem.Pointer(record)).Next
 	n := min(r.Left, space.SegmentSize-r.offset)
 	r.offset += n
 	r.Left -= n
-	return core.Bytes(address, n)
+	return mem.Bytes(address, n)
 }
 
 // HasKey compares the entry's key. Like every result here, it counts only if g still holds afterwards.

@@ -4,7 +4,7 @@ import (
 	"slices"
 	"unsafe"
 
-	"github.com/arena/arena/internal/core"
+	"github.com/arena/arena/internal/mem"
 	"github.com/arena/arena/offheap/cache/internal/entry"
 	"github.com/arena/arena/offheap/cache/internal/space"
 )
@@ -15,7 +15,7 @@ func (x *Index) directory() []space.ID {
 	if x.moved == 0 {
 		return x.inline[:1<<x.depth()]
 	}
-	return unsafe.Slice((*space.ID)(core.Pointer(x.shape.Load()>>8)), 1<<x.depth())
+	return unsafe.Slice((*space.ID)(mem.Pointer(x.shape.Load()>>8)), 1<<x.depth())
 }
 
 // run returns the directory entries for the keys that share the top depth bits of a place.

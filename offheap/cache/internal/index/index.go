@@ -8,7 +8,7 @@ import (
 	"sync/atomic"
 	"unsafe"
 
-	"github.com/arena/arena/internal/core"
+	"github.com/arena/arena/internal/mem"
 	"github.com/arena/arena/internal/sys"
 	"github.com/arena/arena/offheap/cache/internal/entry"
 	"github.com/arena/arena/offheap/cache/internal/seqlock"
@@ -62,7 +62,7 @@ func (x *Index) pageID(hash uint64) space.ID {
 	if shape>>8 == 0 {
 		return x.inline[i%(1<<inlineDepth)]
 	}
-	return *(*space.ID)(core.Pointer(shape>>8 + uintptr(i)*unsafe.Sizeof(x.moved)))
+	return *(*space.ID)(mem.Pointer(shape>>8 + uintptr(i)*unsafe.Sizeof(x.moved)))
 }
 
 func (x *Index) page(id space.ID) page      { return page(x.space.Start(id)) }

@@ -5,7 +5,7 @@ import (
 	"math/bits"
 	"unsafe"
 
-	"github.com/arena/arena/internal/core"
+	"github.com/arena/arena/internal/mem"
 	"github.com/arena/arena/offheap/cache/internal/space"
 )
 
@@ -35,10 +35,10 @@ func nextBucket(i int) int {
 }
 
 func (p page) bucket(i int) *bucket {
-	return (*bucket)(core.Pointer(uintptr(p) + uintptr(i)*bucketSize))
+	return (*bucket)(mem.Pointer(uintptr(p) + uintptr(i)*bucketSize))
 }
 
-func (p page) bytes() []byte { return core.Bytes(uintptr(p), space.SegmentSize) }
+func (p page) bytes() []byte { return mem.Bytes(uintptr(p), space.SegmentSize) }
 
 // candidates yields the slots in which hash's key may be: those with its tag, from its home on. It
 // ends even if the page is garbage.

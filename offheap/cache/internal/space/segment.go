@@ -4,7 +4,7 @@ import (
 	"sync/atomic"
 	"unsafe"
 
-	"github.com/arena/arena/internal/core"
+	"github.com/arena/arena/internal/mem"
 )
 
 // All of a cache's memory is segments of one size, so it cannot fragment. An extent holds up to 128,
@@ -80,14 +80,14 @@ func (m Memory) Start(id ID) uintptr {
 func (m Memory) Address(l Location) uintptr { return m.Start(l.Segment()) + uintptr(l.Offset()) }
 
 // Bytes views n bytes from a location on, which lie in one segment.
-func (m Memory) Bytes(l Location, n int) []byte { return core.Bytes(m.Address(l), n) }
+func (m Memory) Bytes(l Location, n int) []byte { return mem.Bytes(m.Address(l), n) }
 
 // RecordOf is the address of a segment's record. Like Start, it takes any number.
 //
 //go:norace
 func (m Memory) RecordOf(id ID) unsafe.Pointer {
 	if number := uint(id / segmentsPerExtent); number < uint(len(m)) {
-		return core.Pointer(m[number] - uintptr(id%segmentsPerExtent+1)*RecordSize)
+		return mem.Pointer(m[number] - uintptr(id%segmentsPerExtent+1)*RecordSize)
 	}
 	return nil
 }

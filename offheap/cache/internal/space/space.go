@@ -11,6 +11,7 @@ import (
 	"sync/atomic"
 
 	"github.com/arena/arena/internal/core"
+	"github.com/arena/arena/internal/mem"
 )
 
 // ErrFull never reaches the user: it sends a Set to make room.
@@ -49,7 +50,7 @@ type Space struct {
 	spare atomic.Int64 // limit - used - margin
 
 	mu      sync.Mutex
-	store   core.Store
+	store   core.Raw
 	extents []extent
 	offered []int32 // extents that may have a free segment
 	unused  int     // no extent below this number is unused
@@ -65,7 +66,7 @@ type Space struct {
 
 // New makes a Space whose limit is 0.
 func New() (*Space, error) {
-	store, err := core.NewStore()
+	store, err := core.NewRaw()
 	return &Space{store: store, unused: 1}, err
 }
 
@@ -204,7 +205,7 @@ func (sp *Space) grow() error {
 
 	start, err := sp.store.Take(int64(count) * SegmentCost)
 	if err == nil {
-		clear(core.Bytes(start, count*RecordSize))
+		clear(mem.Bytes(start, count*RecordSize))
 	}
 
 	sp.lock()
@@ -242,7 +243,7 @@ func (sp *Space) forget(number int) {
 }
 
 // Usage reads Held and Peak.
-func (sp *Space) Usage() core.Usage { return sp.store.Usage() }
+func (sp *Space) Usage() mem.Usage { return sp.store.Usage() }
 
 // Count is how many segments are held and used, and how often the lock has been taken.
 func (sp *Space) Count() (held, used int, locks int64) {

@@ -7,6 +7,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/arena/arena/internal/core"
+	"github.com/arena/arena/internal/mem"
 	"github.com/arena/arena/internal/testenv"
 )
 
@@ -64,8 +65,8 @@ func TestTheSystemIsCalledOutsideTheLock(t *testing.T) {
 			sp.mu.Unlock()
 		}
 	}
-	core.Watcher.Store(&watch)
-	defer core.Watcher.Store(nil)
+	mem.OnChange.Store(&watch)
+	defer mem.OnChange.Store(nil)
 	var hand Hand
 	require.NoError(t, sp.Fill(&hand, 2*firstExtent))
 	sp.Give(&hand)

@@ -1,10 +1,12 @@
-package core
+package mem
 
 import "github.com/arena/arena/internal/report"
 
+// ErrTooLarge is for a size beyond MaxSize.
+var ErrTooLarge = report.Invalid("the size overflows the address space")
+
 var (
 	errNegative = report.Invalid("the size is negative")
-	errTooLarge = report.Invalid("the size overflows the address space")
 	errAlign    = report.Invalid("the alignment is not a power of two from 1 to 4096")
 )
 
@@ -14,7 +16,7 @@ func CheckRequest(n, align int) error {
 	case n < 0:
 		return errNegative
 	case n > MaxSize:
-		return errTooLarge
+		return ErrTooLarge
 	case !ValidAlign(align):
 		return errAlign
 	}

@@ -1,12 +1,9 @@
-// Package core is the seam under the allocators, and has two sides with the same exported names.
-//
-// The files c_*.go bind the C core in csrc, and no other package calls C. They read its structs
-// through cgo's own declarations, so the two cannot disagree on a layout. The files go_*.go are the
-// fallback: for builds without cgo, for Windows, and under the tag offheap_fallback.
+// Package mem is what both cores and the allocators above them agree on: units, addresses, counters, and
+// what the race detector is told.
 //
 // Addresses are held as uintptr: the collector has no business with them, and storing one needs no
 // write barrier.
-package core
+package mem
 
 import (
 	"fmt"
@@ -17,7 +14,7 @@ import (
 	"github.com/arena/arena/internal/report"
 )
 
-// The core's units and bounds; csrc/base.h gives the reasons.
+// The units and bounds; csrc/base.h gives the reasons.
 const (
 	PageSize     = 8 << 10
 	HugePageSize = 2 << 20
@@ -66,17 +63,18 @@ const (
 	Sampled // the profile has a sample of it
 )
 
-// Watcher is called, if it is set, after each call that may have changed the Totals, also from a
+// OnChange is called, if it is set, after each call that may have changed core.Totals, also from a
 // heap's timer.
-var Watcher atomic.Pointer[func()]
+var OnChange atomic.Pointer[func()]
 
-func notify() {
-	if watch := Watcher.Load(); watch != nil {
-		(*watch)()
+// Changed calls OnChange.
+func Changed() {
+	if f := OnChange.Load(); f != nil {
+		(*f)()
 	}
 }
 
-// refuseBlock words the system's refusal of a block whose size a pool's counts have set.
-func refuseBlock(cause error, size int64) error {
+// RefuseBlock words the system's refusal of a block whose size a pool's counts have set.
+func RefuseBlock(cause error, size int64) error {
 	return fmt.Errorf("%w for the next block, of %s", cause, report.Bytes(size))
 }

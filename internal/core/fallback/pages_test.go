@@ -1,6 +1,4 @@
-//go:build !cgo || !unix || offheap_fallback
-
-package core
+package fallback
 
 import (
 	"bytes"
@@ -10,7 +8,8 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/arena/arena/internal/vm"
+	"github.com/arena/arena/internal/core/fallback/vm"
+	"github.com/arena/arena/internal/mem"
 )
 
 func TestExtentsAreZeroAndApartWhateverTheSystemsPage(t *testing.T) {
@@ -22,16 +21,16 @@ func TestExtentsAreZeroAndApartWhateverTheSystemsPage(t *testing.T) {
 			i := random.IntN(len(live))
 			x := live[i]
 			live = slices.Delete(live, i, i+1)
-			require.Equal(t, x.size, bytes.Count(Bytes(x.start, x.size), []byte{1}))
+			require.Equal(t, x.size, bytes.Count(mem.Bytes(x.start, x.size), []byte{1}))
 			[]func(extent){givePages, releasePages}[random.IntN(2)](x)
 			require.NoError(t, CheckPages())
 		}
 		for range 300 {
-			x, err := takePages((1+random.IntN(1<<random.IntN(10)))*PageSize, 0)
+			x, err := takePages((1+random.IntN(1<<random.IntN(10)))*mem.PageSize, 0)
 			require.NoError(t, err)
-			extendPages(&x, x.size+random.IntN(2)*PageSize)
+			extendPages(&x, x.size+random.IntN(2)*mem.PageSize)
 			x.zero(0, x.size)
-			b := Bytes(x.start, x.size)
+			b := mem.Bytes(x.start, x.size)
 			require.Equal(t, x.size, bytes.Count(b, []byte{0}))
 			copy(b, bytes.Repeat([]byte{1}, x.size))
 			if live = append(live, x); len(live) > 30 {

@@ -1,14 +1,16 @@
-//go:build !cgo || !unix || offheap_fallback
+package fallback
 
-package core
+import (
+	"sync/atomic"
 
-import "sync/atomic"
+	"github.com/arena/arena/internal/mem"
+)
 
 // Slot is the place of one object, and of the byte that says whether the user has it. Whoever holds
 // the slot writes that byte, in an order that the race detector cannot see.
 type Slot struct {
 	address uintptr
-	live    *State
+	live    *mem.State
 }
 
 // Address is where the object starts.
@@ -17,7 +19,7 @@ func (s Slot) Address() uintptr { return s.address }
 // Mark says whether the user has the object.
 //
 //go:norace
-func (s Slot) Mark(state State) { *s.live = state }
+func (s Slot) Mark(state mem.State) { *s.live = state }
 
 // Span is an extent that is cut into slots. Its record is never reused, so it is read without a lock.
 type Span struct{ *span }
@@ -26,7 +28,7 @@ type span struct {
 	extent
 	owner             *central
 	class, objectSize int
-	live              []State
+	live              []mem.State
 
 	// The owner's lock guards the rest.
 	available []uint16 // the slots that have not been fetched
@@ -36,7 +38,7 @@ type span struct {
 // The address map leads from each page at which a slot starts to its span, in three levels.
 const (
 	fanOut = 1 << 12
-	_      = uint(fanOut*fanOut*fanOut*PageSize - 1<<AddressBits)
+	_      = uint(fanOut*fanOut*fanOut*mem.PageSize - 1<<mem.AddressBits)
 )
 
 type level[T any] [fanOut]atomic.Pointer[T]
@@ -54,14 +56,14 @@ func (l *level[T]) child(i uintptr) *T {
 // mapTo points the entries of the span's pages at another span, or at none.
 func (s *span) mapTo(to *span) {
 	last := s.start + uintptr((len(s.live)-1)*s.objectSize)
-	for page := s.start / PageSize; page <= last/PageSize; page++ {
+	for page := s.start / mem.PageSize; page <= last/mem.PageSize; page++ {
 		addressMap.child(page / fanOut / fanOut).child(page / fanOut % fanOut)[page%fanOut].Store(to)
 	}
 }
 
 // Find returns the span that has an address, if it is one of c's. Any address may be asked for.
 func (c *central) Find(address uintptr) (Span, bool) {
-	if page := address / PageSize; page/fanOut/fanOut < fanOut {
+	if page := address / mem.PageSize; page/fanOut/fanOut < fanOut {
 		if middle := addressMap[page/fanOut/fanOut].Load(); middle != nil {
 			if leaf := middle[page/fanOut%fanOut].Load(); leaf != nil {
 				s := leaf[page%fanOut].Load()
@@ -85,7 +87,7 @@ func (s *span) SlotAt(address uintptr) (Slot, bool) {
 // State is that of a slot from SlotAt.
 //
 //go:norace
-func (s *span) State(slot Slot) State { return *slot.live }
+func (s *span) State(slot Slot) mem.State { return *slot.live }
 
 // Class is the size class of the span's objects.
 func (s *span) Class() int { return s.class }

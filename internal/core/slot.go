@@ -12,6 +12,8 @@ import (
 	"runtime"
 	"sync/atomic"
 	"unsafe"
+
+	"github.com/arena/arena/internal/mem"
 )
 
 // Slot is the place of one object, and of the byte that says whether the user has it.
@@ -21,7 +23,7 @@ type Slot C.offheap_slot
 func (s Slot) Address() uintptr { return uintptr(s.address) }
 
 // Mark says whether the user has the object.
-func (s Slot) Mark(state State) { *(*State)(Pointer(uintptr(s.live))) = state }
+func (s Slot) Mark(state mem.State) { *(*mem.State)(mem.Pointer(uintptr(s.live))) = state }
 
 // Span is a reading of a span that is cut into slots. It is made without a lock.
 //
@@ -35,9 +37,9 @@ type Span struct {
 // Find returns the span that the address map has for an address, if it has slots of c. Any address may
 // be asked for. The map's entry may be stale, which SlotAt catches.
 func (c *Central) Find(address uintptr) (span Span, ok bool) {
-	if root := address / (PageSize * C.OFFHEAP_LEAF_LENGTH); root < C.OFFHEAP_ROOT_LENGTH {
+	if root := address / (mem.PageSize * C.OFFHEAP_LEAF_LENGTH); root < C.OFFHEAP_ROOT_LENGTH {
 		if leaf := C.offheap_addrmap[root]; leaf != nil {
-			if span.c = leaf.spans[address/PageSize%C.OFFHEAP_LEAF_LENGTH]; span.c != nil {
+			if span.c = leaf.spans[address/mem.PageSize%C.OFFHEAP_LEAF_LENGTH]; span.c != nil {
 				span.stamp = atomic.LoadUintptr((*uintptr)(unsafe.Pointer(&span.c.stamp)))
 			}
 		}
@@ -63,13 +65,13 @@ func (s Span) SlotAt(address uintptr) (Slot, bool) {
 }
 
 // State is that of a slot from SlotAt, or Free if the span has gone.
-func (s Span) State(slot Slot) State {
+func (s Span) State(slot Slot) mem.State {
 	if s.unchanged() {
-		if state := *(*State)(Pointer(uintptr(slot.live))); s.unchanged() {
+		if state := *(*mem.State)(mem.Pointer(uintptr(slot.live))); s.unchanged() {
 			return state
 		}
 	}
-	return Free
+	return mem.Free
 }
 
 // Class is the size class of the span's objects.

@@ -1,8 +1,9 @@
-//go:build !cgo || !unix || offheap_fallback
+package fallback
 
-package core
-
-import "github.com/arena/arena/internal/report"
+import (
+	"github.com/arena/arena/internal/mem"
+	"github.com/arena/arena/internal/report"
+)
 
 // FetchLarge takes a slot of n zeroed bytes in a span of its own.
 func (c *central) FetchLarge(n int) (Slot, error) {
@@ -12,7 +13,7 @@ func (c *central) FetchLarge(n int) (Slot, error) {
 		c.mu.Unlock()
 		return Slot{}, err
 	}
-	slot := c.newSpan(x, Large, x.size).slot(0)
+	slot := c.newSpan(x, mem.Large, x.size).slot(0)
 	c.inUse.Add(int64(x.size))
 	c.mu.Unlock()
 	x.zero(0, n)
@@ -32,15 +33,15 @@ func (c *central) PutLarge(slot Slot) {
 // ResizeLarge resizes an object from FetchLarge to n bytes, of which all but the first kept are
 // zeroed, and returns its address. It moves only to grow, and fails only then.
 func (c *central) ResizeLarge(address uintptr, kept, n int) (uintptr, error) {
-	x, old, err := c.respan(address, roundUp(n, PageSize))
+	x, old, err := c.respan(address, roundUp(n, mem.PageSize))
 	if err != nil {
 		return address, err
 	}
 	kept = min(kept, n)
-	for at := 0; old.size > 0; at += HugePageSize { // piece by piece, so that it is never resident twice
-		piece := old.cut(min(old.size, HugePageSize))
-		copy(Bytes(x.start, kept)[min(at, kept):], Bytes(piece.start, piece.size))
-		Relinquish(piece.start, piece.size)
+	for at := 0; old.size > 0; at += mem.HugePageSize { // piece by piece, so that it is never resident twice
+		piece := old.cut(min(old.size, mem.HugePageSize))
+		copy(mem.Bytes(x.start, kept)[min(at, kept):], mem.Bytes(piece.start, piece.size))
+		mem.RaceRelease(piece.start, piece.size)
 		releasePages(piece)
 	}
 	x.zero(kept, n)
@@ -54,7 +55,7 @@ func (c *central) respan(address uintptr, size int) (x, old extent, err error) {
 	defer c.mu.Unlock()
 	s, _ := c.Find(address)
 	x = s.extent
-	switch outgrown := x.kind&huge == 0 && x.size < 2*HugePageSize && size >= 2*HugePageSize; {
+	switch outgrown := x.kind&huge == 0 && x.size < 2*mem.HugePageSize && size >= 2*mem.HugePageSize; {
 	case size == x.size:
 		return x, old, nil
 	case size-x.size > c.room():
@@ -72,13 +73,13 @@ func (c *central) respan(address uintptr, size int) (x, old extent, err error) {
 	c.forget(s.span)
 	c.charge(size - s.size)
 	c.inUse.Add(int64(size - s.size))
-	c.newSpan(x, Large, size).slot(0).Mark(Live)
+	c.newSpan(x, mem.Large, size).slot(0).Mark(mem.Live)
 	return x, old, nil
 }
 
 // takeWithLeeway prefers a place with free pages after it, so that growth in small steps seldom moves.
 func takeWithLeeway(size int) (extent, error) {
-	leeway, err := takePages(roundUp(size+size/4, PageSize), 0)
+	leeway, err := takePages(roundUp(size+size/4, mem.PageSize), 0)
 	if err != nil {
 		return takePages(size, 0)
 	}

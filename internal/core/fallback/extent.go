@@ -1,10 +1,10 @@
-//go:build !cgo || !unix || offheap_fallback
-
-package core
+package fallback
 
 import (
 	"cmp"
 	"slices"
+
+	"github.com/arena/arena/internal/mem"
 )
 
 // A kind says what pages are for. Extents of different kinds never merge.
@@ -47,7 +47,7 @@ func (x extent) join(next extent) extent {
 //go:norace
 func (x *extent) zero(from, to int) {
 	if end := min(to, x.dirty); from < end {
-		clear(Bytes(x.start+uintptr(from), end-from))
+		clear(mem.Bytes(x.start+uintptr(from), end-from))
 	}
 	x.dirty = max(x.dirty, to)
 }
@@ -92,9 +92,9 @@ func (s *stock) takeAt(start uintptr, size int) (x extent, ok bool) {
 
 // take removes the first size bytes that fit. Whole huge pages are aligned, to be released whole.
 func (s *stock) take(size int) (extent, bool) {
-	align := uintptr(PageSize)
-	if size%HugePageSize == 0 {
-		align = HugePageSize
+	align := uintptr(mem.PageSize)
+	if size%mem.HugePageSize == 0 {
+		align = mem.HugePageSize
 	}
 	for _, x := range *s {
 		if start := roundUp(x.start, align); start+uintptr(size) <= x.end() {

@@ -16,6 +16,7 @@ import (
 	"unsafe"
 
 	_ "github.com/arena/arena/csrc" // the code behind the headers
+	"github.com/arena/arena/internal/mem"
 	"github.com/arena/arena/internal/report"
 )
 
@@ -23,27 +24,27 @@ import (
 const Cgo = true
 
 // This compiles only if Go and C agree on the units.
-const _ = -uint((PageSize ^ C.OFFHEAP_PAGE) | (HugePageSize ^ C.OFFHEAP_HUGE_PAGE) | (AddressBits ^ C.OFFHEAP_ADDRESS_BITS) |
-	(MaxSize ^ C.OFFHEAP_MAX_SIZE) | (MaxAlign ^ C.OFFHEAP_MAX_ALIGN) | (Large ^ C.OFFHEAP_LARGE) | (MaxSmall ^ C.OFFHEAP_MAX_SMALL))
+const _ = -uint((mem.PageSize ^ C.OFFHEAP_PAGE) | (mem.HugePageSize ^ C.OFFHEAP_HUGE_PAGE) | (mem.AddressBits ^ C.OFFHEAP_ADDRESS_BITS) |
+	(mem.MaxSize ^ C.OFFHEAP_MAX_SIZE) | (mem.MaxAlign ^ C.OFFHEAP_MAX_ALIGN) | (mem.Large ^ C.OFFHEAP_LARGE) | (mem.MaxSmall ^ C.OFFHEAP_MAX_SMALL))
 
 func load(counter *C.size_t) int64 {
 	return int64(atomic.LoadUint64((*uint64)(unsafe.Pointer(counter))))
 }
 
 // usage reads counters that may be changing, and keeps InUse <= Held <= Peak all the same.
-func usage(account *C.offheap_account) Usage {
+func usage(account *C.offheap_account) mem.Usage {
 	inUse, held := load(&account.in_use), load(&account.held)
-	return Usage{InUse: min(inUse, held), Held: held, Peak: load(&account.peak), Limit: load(&account.limit)}
+	return mem.Usage{InUse: min(inUse, held), Held: held, Peak: load(&account.peak), Limit: load(&account.limit)}
 }
 
-// relinquishAll is Relinquish for every span of an idle account.
-func relinquishAll(account *C.offheap_account) {
-	if !Race {
+// raceReleaseAll is mem.RaceRelease for every span of an idle account.
+func raceReleaseAll(account *C.offheap_account) {
+	if !mem.Race {
 		return
 	}
 	for link := account.spans.first; link != nil; link = link.next {
 		span := (*C.offheap_span)(unsafe.Add(unsafe.Pointer(link), -int(unsafe.Offsetof(C.offheap_span{}.roster))))
-		Relinquish(uintptr(span.start), int(span.size))
+		mem.RaceRelease(uintptr(span.start), int(span.size))
 	}
 }
 
@@ -55,20 +56,20 @@ func Totals() (mapped, held, warm int64) {
 // Trim returns the warm stock, the shelves and the heaps' reserves to the system.
 func Trim() {
 	C.offheap_trim()
-	notify()
+	mem.Changed()
 }
 
 // TrimReserves gives the heaps' reserves to the page cache.
 func TrimReserves() {
 	C.offheap_reserves_trim()
-	notify()
+	mem.Changed()
 }
 
 func forbidHugePages() { C.offheap_os_forbid_huge_pages() }
 
 // result finishes a call that may have taken pages.
 func result(status C.offheap_status) error {
-	notify()
+	mem.Changed()
 	switch status {
 	case C.OFFHEAP_OK:
 		return nil
@@ -77,6 +78,6 @@ func result(status C.offheap_status) error {
 	case C.OFFHEAP_NO_MEMORY:
 		return report.ErrNoMemory
 	default:
-		return errTooLarge
+		return mem.ErrTooLarge
 	}
 }

@@ -1,14 +1,13 @@
-//go:build !cgo || !unix || offheap_fallback
-
-package core
+package fallback
 
 import (
 	"errors"
 	"slices"
 	"sync"
 
+	"github.com/arena/arena/internal/core/fallback/vm"
+	"github.com/arena/arena/internal/mem"
 	"github.com/arena/arena/internal/report"
-	"github.com/arena/arena/internal/vm"
 )
 
 // csrc/pagecache.c gives the reasons.
@@ -39,13 +38,10 @@ func Totals() (mapped, held, warm int64) {
 // Trim returns the warm stock to the system.
 func Trim() { shrinkStock(0) }
 
-// TrimReserves does nothing: no heap has a reserve.
-func TrimReserves() {}
-
 // takePages finds size bytes, a whole number of pages. From a huge page on, their kind is huge.
 func takePages(size int, k kind) (extent, error) {
-	defer notify()
-	if size >= HugePageSize {
+	defer mem.Changed()
+	if size >= mem.HugePageSize {
 		k |= huge
 	}
 	x, ok := takeFree(size, k)
@@ -54,11 +50,11 @@ func takePages(size int, k kind) (extent, error) {
 		x, ok = takeFree(size, k)
 	}
 	// Some kernels fault in small pages where they once did, so whole huge pages get new address space.
-	if !ok && size%HugePageSize != 0 && convert(max(size, regionSize/2), k) {
+	if !ok && size%mem.HugePageSize != 0 && convert(max(size, regionSize/2), k) {
 		x, ok = takeFree(size, k)
 	}
-	least, region := roundUp(size, HugePageSize), regionSize
-	if Race && k&apart == 0 {
+	least, region := roundUp(size, mem.HugePageSize), regionSize
+	if mem.Race && k&apart == 0 {
 		region = goRegionSize
 	}
 	for region < least { // so that slowly growing requests can reuse it
@@ -73,7 +69,7 @@ func takePages(size int, k kind) (extent, error) {
 		}
 	}
 	if k&apart == 0 {
-		Acquire(x.start, x.size)
+		mem.RaceAcquire(x.start, x.size)
 	}
 	return x, nil
 }
@@ -82,7 +78,7 @@ func takeFree(size int, k kind) (x extent, ok bool) {
 	pages.Lock()
 	defer pages.Unlock()
 	for i, x := range slices.Backward(pages.warm) {
-		if x.size == size && x.kind == k && (size%HugePageSize != 0 || x.start%HugePageSize == 0) {
+		if x.size == size && x.kind == k && (size%mem.HugePageSize != 0 || x.start%mem.HugePageSize == 0) {
 			pages.warm = slices.Delete(pages.warm, i, i+1)
 			pages.warmSize -= size
 			pages.held += size
@@ -95,15 +91,15 @@ func takeFree(size int, k kind) (x extent, ok bool) {
 }
 
 func addRegion(size int, k kind) bool {
-	start := vm.Map(size, HugePageSize)
-	if start == 0 || (start+uintptr(size))>>AddressBits != 0 {
+	start := vm.Map(size, mem.HugePageSize)
+	if start == 0 || (start+uintptr(size))>>mem.AddressBits != 0 {
 		return false
 	}
 	x := extent{start: start, size: size, kind: k}
 	if k&apart == 0 {
-		if watched := goRegion(size); watched != 0 { // the mapping, left untouched, has shown that there is room
+		if watched := mem.GoRegion(size); watched != 0 { // the mapping, left untouched, has shown that there is room
 			x.start = watched
-			if vm.Release(Bytes(watched, size), k&huge != 0) != vm.Zeroed {
+			if vm.Release(mem.Bytes(watched, size), k&huge != 0) != vm.Zeroed {
 				x.dirty = size
 			}
 		}
@@ -125,7 +121,7 @@ func addCold(x extent) {
 // convert gives kind k to size cold bytes or more that have the other advice.
 func convert(size int, k kind) bool {
 	pages.Lock()
-	x, ok := pages.cold[k^huge].take(roundUp(size, HugePageSize))
+	x, ok := pages.cold[k^huge].take(roundUp(size, mem.HugePageSize))
 	pages.Unlock()
 	if ok {
 		x.kind = k
@@ -136,11 +132,11 @@ func convert(size int, k kind) bool {
 
 // extendPages lengthens x to size bytes, if the pages after it are cold.
 func extendPages(x *extent, size int) bool {
-	defer notify()
+	defer mem.Changed()
 	pages.Lock()
 	defer pages.Unlock()
 	next, ok := pages.cold[x.kind].takeAt(x.end(), size-x.size)
-	Acquire(next.start, next.size)
+	mem.RaceAcquire(next.start, next.size)
 	*x = x.join(next)
 	pages.held += next.size
 	return ok
@@ -148,7 +144,7 @@ func extendPages(x *extent, size int) bool {
 
 // givePages takes an extent back, and may keep it warm.
 func givePages(x extent) {
-	Relinquish(x.start, x.size)
+	mem.RaceRelease(x.start, x.size)
 	if x.size > warmStock {
 		releasePages(x)
 		return
@@ -167,7 +163,7 @@ func releasePages(x extent) {
 	pages.held -= x.size
 	makeCold(x)
 	pages.Unlock()
-	notify()
+	mem.Changed()
 }
 
 // shrinkStock releases the oldest warm extents until keep bytes are left. Extents that others give
@@ -181,7 +177,7 @@ func shrinkStock(keep int) {
 		makeCold(x)
 	}
 	pages.Unlock()
-	notify()
+	mem.Changed()
 }
 
 // makeCold is called with the lock held, and drops it meanwhile.
@@ -189,7 +185,7 @@ func makeCold(x extent) {
 	// The system's pages are resident as a whole, so the free rest of those at either end goes too.
 	cold, unit := &pages.cold[x.kind], vm.PageSize
 	if x.kind&huge != 0 {
-		unit = HugePageSize
+		unit = mem.HugePageSize
 	}
 	if before, ok := cold.takeAt(roundDown(x.start, unit), int(x.start%unit)); ok {
 		x = before.join(x)
@@ -198,7 +194,7 @@ func makeCold(x extent) {
 	x = x.join(after)
 
 	pages.Unlock()
-	outcome := vm.Release(Bytes(x.start, x.size), x.kind&huge != 0)
+	outcome := vm.Release(mem.Bytes(x.start, x.size), x.kind&huge != 0)
 	pages.Lock()
 	switch outcome {
 	case vm.Lost:

@@ -1,11 +1,10 @@
-//go:build !cgo || !unix || offheap_fallback
-
-package core
+package fallback
 
 import (
 	"errors"
 	"sync"
 
+	"github.com/arena/arena/internal/mem"
 	"github.com/arena/arena/internal/report"
 )
 
@@ -41,7 +40,7 @@ func ClassSize(class int) int {
 		}
 		from, class = band.upTo, class-classes
 	}
-	return from + (class+1)*PageSize
+	return from + (class+1)*mem.PageSize
 }
 
 func newCentral(limit int64, classes int, objectSize func(class int) int) Central {
@@ -52,8 +51,8 @@ func newCentral(limit int64, classes int, objectSize func(class int) int) Centra
 		if limit != 0 && int(limit/256) < size {
 			size, tailShare = int(limit/256), 16
 		}
-		for size = roundUp(max(size, object), PageSize); size%object > size/tailShare; {
-			size += PageSize
+		for size = roundUp(max(size, object), mem.PageSize); size%object > size/tailShare; {
+			size += mem.PageSize
 		}
 		c.lists[class] = classList{objectSize: object, spanSize: size}
 	}
@@ -61,18 +60,18 @@ func newCentral(limit int64, classes int, objectSize func(class int) int) Centra
 }
 
 // NewHeap makes the lists of every size class.
-func NewHeap(limit int64) (Central, error) { return newCentral(limit, Classes, ClassSize), nil }
+func NewHeap(limit int64) (Central, error) { return newCentral(limit, mem.Classes, ClassSize), nil }
 
 // NewPool makes the one list, class 0, of a pool.
 func NewPool(objectSize, initialCount, growCount int, limit int64) (_ Central, err error) {
-	if max(initialCount, growCount, 1) > MaxSize/objectSize {
-		return Central{}, errTooLarge
+	if max(initialCount, growCount, 1) > mem.MaxSize/objectSize {
+		return Central{}, mem.ErrTooLarge
 	}
 	c := newCentral(limit, 1, func(int) int { return objectSize })
 	spanSize := c.lists[0].spanSize
 	sizeFor := func(count int) int {
 		perSpan := spanSize / objectSize
-		return roundUp(count/perSpan*spanSize+count%perSpan*objectSize, PageSize)
+		return roundUp(count/perSpan*spanSize+count%perSpan*objectSize, mem.PageSize)
 	}
 	if c.blockSize, c.counted = sizeFor(growCount), growCount > 0; !c.counted {
 		c.blockSize = max(64<<10/spanSize, 1) * spanSize
@@ -118,7 +117,7 @@ func (c *central) grow(l *classList, class int) (err error) {
 			want = c.blockSize
 		}
 		if c.block, err = c.take(l.objectSize, want, 0); c.counted && errors.Is(err, report.ErrNoMemory) {
-			return refuseBlock(err, int64(min(want, c.room())))
+			return mem.RefuseBlock(err, int64(min(want, c.room())))
 		} else if err != nil {
 			return err
 		}
@@ -138,7 +137,7 @@ func (c *central) grow(l *classList, class int) (err error) {
 
 func (c *central) newSpan(x extent, class, objectSize int) *span {
 	x.dirty = x.size
-	s := &span{extent: x, owner: c, class: class, objectSize: objectSize, live: make([]State, x.size/objectSize)}
+	s := &span{extent: x, owner: c, class: class, objectSize: objectSize, live: make([]mem.State, x.size/objectSize)}
 	s.mapTo(s)
 	c.spans[s] = true
 	return s
@@ -211,12 +210,12 @@ func (c *central) Check() (live int64, _ error) {
 		held += s.size
 		fetched += (len(s.live) - len(s.available)) * s.objectSize
 		for i := range s.live {
-			if s.State(s.slot(i)) != Free {
+			if s.State(s.slot(i)) != mem.Free {
 				live += int64(s.objectSize)
 			}
 		}
 		for _, i := range s.available {
-			sound = sound && s.State(s.slot(int(i))) == Free && c.lists[s.class].spans[s.index] == s
+			sound = sound && s.State(s.slot(int(i))) == mem.Free && c.lists[s.class].spans[s.index] == s
 		}
 	}
 	return live, errors.Join(invariant(sound, "an available slot is listed, and not live"),

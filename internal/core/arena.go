@@ -10,7 +10,10 @@ package core
 */
 import "C"
 
-import "github.com/arena/arena/internal/sys"
+import (
+	"github.com/arena/arena/internal/mem"
+	"github.com/arena/arena/internal/sys"
+)
 
 // Arena is the C half of an arena: its blocks, and the rules for getting new ones.
 type Arena struct{ c *C.offheap_arena }
@@ -25,15 +28,15 @@ func NewArena(blockSize int, limit int64) (Arena, error) {
 }
 
 // AllocateFallback serves a request that does not fit at cursor, which it may move to a new block.
-func (a Arena) AllocateFallback(cursor *Cursor, n, align int) (uintptr, error) {
+func (a Arena) AllocateFallback(cursor *mem.Cursor, n, align int) (uintptr, error) {
 	a.c.cursor, a.c.end = C.uintptr_t(cursor.Next), C.uintptr_t(cursor.End)
 	enter()
 	p := C.offheap_arena_allocate_fallback(a.c, C.size_t(n), C.size_t(align))
 	leave()
 	cursor.Next, cursor.End = uintptr(a.c.cursor), uintptr(a.c.end)
-	if Race && p != nil {
-		Acquire(uintptr(p), n)
-		Acquire(cursor.Next, int(cursor.End-cursor.Next))
+	if mem.Race && p != nil {
+		mem.RaceAcquire(uintptr(p), n)
+		mem.RaceAcquire(cursor.Next, int(cursor.End-cursor.Next))
 	}
 	return uintptr(p), result(a.c.status)
 }
@@ -42,14 +45,14 @@ func (a Arena) AllocateFallback(cursor *Cursor, n, align int) (uintptr, error) {
 func (a Arena) MemoryUsage() int64 { return load(&a.c.usage) }
 
 // Usage reads the counters.
-func (a Arena) Usage() Usage { return usage(&a.c.account) }
+func (a Arena) Usage() mem.Usage { return usage(&a.c.account) }
 
 // Check validates the arena's extents.
 func (a Arena) Check() error { return invariant(C.offheap_account_check(&a.c.account)) }
 
 // Reset forgets the blocks and keeps the pages.
 func (a Arena) Reset() {
-	relinquishAll(&a.c.account)
+	raceReleaseAll(&a.c.account)
 	enter()
 	C.offheap_arena_reset(a.c)
 	leave()
@@ -58,14 +61,14 @@ func (a Arena) Reset() {
 // Trim gives back the pages that no block uses.
 func (a Arena) Trim() {
 	C.offheap_arena_trim(a.c)
-	notify()
+	mem.Changed()
 }
 
 // Destroy gives the pages back. No method may be called afterwards.
 func (a Arena) Destroy() {
-	relinquishAll(&a.c.account)
+	raceReleaseAll(&a.c.account)
 	enter()
 	C.offheap_arena_destroy(a.c)
 	leave()
-	notify()
+	mem.Changed()
 }

@@ -1,12 +1,11 @@
-//go:build !cgo || !unix || offheap_fallback
-
-package core
+package fallback
 
 import (
 	"errors"
 	"slices"
 	"sync/atomic"
 
+	"github.com/arena/arena/internal/mem"
 	"github.com/arena/arena/internal/report"
 )
 
@@ -33,24 +32,24 @@ type arena struct {
 
 // NewArena makes an arena that holds no pages yet.
 func NewArena(blockSize int, limit int64) (Arena, error) {
-	if blockSize > MaxSize {
-		return Arena{}, errTooLarge
+	if blockSize > mem.MaxSize {
+		return Arena{}, mem.ErrTooLarge
 	}
 	return Arena{&arena{account: account{limit: limit}, blockSize: blockSize}}, nil
 }
 
 // AllocateFallback serves a request that does not fit at cursor, which it may move to a new block.
-func (a *arena) AllocateFallback(cursor *Cursor, n, align int) (uintptr, error) {
+func (a *arena) AllocateFallback(cursor *mem.Cursor, n, align int) (uintptr, error) {
 	if n > a.blockSize/4 {
 		return a.newBlock(n, align)
 	}
 	for size := a.blockSize; ; size /= 2 { // at the limit, the last of some very long blocks are shorter
 		block, err := a.newBlock(size, align)
 		if err == nil {
-			*cursor = Cursor{block + uintptr(n), block + uintptr(size)}
+			*cursor = mem.Cursor{Next: block + uintptr(n), End: block + uintptr(size)}
 			return block, nil
 		}
-		if !errors.Is(err, report.ErrLimit) || size/2 < max(n, PageSize) {
+		if !errors.Is(err, report.ErrLimit) || size/2 < max(n, mem.PageSize) {
 			return 0, err
 		}
 	}
@@ -91,14 +90,14 @@ func (a *arena) obtain(size int) (extent, error) {
 	if size > a.room()+sizeOf(a.spare)+tailSize(a.current, a.carved) {
 		return extent{}, report.ErrLimit
 	}
-	want, longest, k := size, HugePageSize, kind(0)
+	want, longest, k := size, mem.HugePageSize, kind(0)
 	if a.limit != 0 && a.limit < hugeExtentsFrom {
 		longest /= 2
-	} else if size >= ownExtent && a.held.Load() >= 2*HugePageSize {
+	} else if size >= ownExtent && a.held.Load() >= 2*mem.HugePageSize {
 		k = huge
 	}
 	if size < ownExtent {
-		want = min(max(2*a.lastSize, PageSize), longest)
+		want = min(max(2*a.lastSize, mem.PageSize), longest)
 	}
 	given := a.giveSpares(max(size, want) - a.room())
 	if size > a.room() {
@@ -117,9 +116,9 @@ func (a *arena) obtain(size int) (extent, error) {
 // tailSize is the whole pages, or huge pages, at the end of an extent of which carved bytes are gone.
 func tailSize(x extent, carved int) int {
 	if x.kind&huge != 0 {
-		return roundDown(x.size-carved, HugePageSize)
+		return roundDown(x.size-carved, mem.HugePageSize)
 	}
-	return roundDown(x.size-carved, PageSize)
+	return roundDown(x.size-carved, mem.PageSize)
 }
 
 func (a *arena) giveTail(x *extent, size int) {
@@ -160,8 +159,8 @@ func (a *arena) Reset() {
 
 // Trim gives back the pages that no block uses.
 func (a *arena) Trim() {
-	a.giveSpares(2 * MaxSize)
-	a.giveTail(&a.current, roundDown(a.current.size-a.carved, PageSize))
+	a.giveSpares(2 * mem.MaxSize)
+	a.giveTail(&a.current, roundDown(a.current.size-a.carved, mem.PageSize))
 	a.lastSize = 0
 }
 

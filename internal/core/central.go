@@ -10,7 +10,11 @@ package core
 */
 import "C"
 
-import "unsafe"
+import (
+	"unsafe"
+
+	"github.com/arena/arena/internal/mem"
+)
 
 // ClassSize is the size of a class's objects.
 func ClassSize(class int) int { return int(C.offheap_class_size(C.uint32_t(class))) }
@@ -57,7 +61,7 @@ func (c *Central) Fetch(class, processor int, slots []Slot) (int, error) {
 	leave()
 	err := result(status)
 	if list := &c.lists[class]; status == C.OFFHEAP_NO_MEMORY && list.frugal { // its counts set the size
-		err = refuseBlock(err, int64(min(list.block_size, C.offheap_account_room(c.account))))
+		err = mem.RefuseBlock(err, int64(min(list.block_size, C.offheap_account_room(c.account))))
 	}
 	return int(count), err
 }
@@ -68,7 +72,7 @@ func (c *Central) Put(class int, slots []Slot) {
 		enter()
 		C.offheap_central_put(&c.lists[class], (*C.offheap_slot)(&slots[0]), C.size_t(len(slots)))
 		leave()
-		notify()
+		mem.Changed()
 	}
 }
 
@@ -86,7 +90,7 @@ func (c *Central) PutLarge(slot Slot) {
 	enter()
 	C.offheap_heap_put_large(c.account, C.offheap_slot(slot))
 	leave()
-	notify()
+	mem.Changed()
 }
 
 // ResizeLarge resizes an object from FetchLarge to n bytes, of which all but the first kept are
@@ -102,7 +106,7 @@ func (c *Central) ResizeLarge(address uintptr, kept, n int) (uintptr, error) {
 // Decay gives the page cache as much of a heap's reserve as went unused since the last call.
 func (c *Central) Decay() {
 	C.offheap_reserve_decay(c.account.reserve)
-	notify()
+	mem.Changed()
 }
 
 // Trim gives empty spans, and a heap's reserve, to the page cache.
@@ -113,11 +117,11 @@ func (c *Central) Trim() {
 	if reserve := c.account.reserve; reserve != nil {
 		C.offheap_reserve_trim(reserve)
 	}
-	notify()
+	mem.Changed()
 }
 
 // Usage reads the counters. InUse counts every slot that was fetched and not put back.
-func (c *Central) Usage() Usage { return usage(c.account) }
+func (c *Central) Usage() mem.Usage { return usage(c.account) }
 
 // Check validates every list and span, and returns the size of the live objects.
 func (c *Central) Check() (int64, error) {
@@ -128,7 +132,7 @@ func (c *Central) Check() (int64, error) {
 
 // Destroy gives every page back. Only Find may be called afterwards.
 func (c *Central) Destroy() {
-	relinquishAll(c.account)
+	raceReleaseAll(c.account)
 	c.destroy()
-	notify()
+	mem.Changed()
 }

@@ -6,6 +6,8 @@ import (
 	"testing"
 
 	"github.com/stretchr/testify/require"
+
+	"github.com/arena/arena/internal/mem"
 )
 
 // A second free is halfway through its checks when the span goes, and its records serve another.
@@ -23,11 +25,11 @@ func TestAStaleReadingOfASpanFindsNothingLive(t *testing.T) {
 	freed := fetch()
 	span, found := central.Find(freed.Address())
 	slot, isSlot := span.SlotAt(freed.Address())
-	require.True(t, found && isSlot && slot == freed && span.State(slot) == Free)
+	require.True(t, found && isSlot && slot == freed && span.State(slot) == mem.Free)
 
 	central.Put(7, []Slot{freed})
 	next := fetch()
-	next.Mark(Live)
+	next.Mark(mem.Live)
 	require.Equal(t, freed.live, next.live)
-	require.Equal(t, Free, span.State(slot))
+	require.Equal(t, mem.Free, span.State(slot))
 }

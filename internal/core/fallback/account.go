@@ -1,36 +1,12 @@
-//go:build !cgo || !unix || offheap_fallback
-
-package core
+package fallback
 
 import (
 	"cmp"
 	"sync/atomic"
 
+	"github.com/arena/arena/internal/mem"
 	"github.com/arena/arena/internal/report"
-	"github.com/arena/arena/internal/vm"
 )
-
-// Cgo reports which core this is.
-const Cgo = false
-
-// ASan is false: only the C core tells AddressSanitizer of its memory.
-const ASan = false
-
-// Expose does nothing.
-func Expose(uintptr, int, int) {}
-
-// SystemCall is a kind of request to the system that tests can make fail.
-type SystemCall = vm.Call
-
-// The requests.
-const (
-	Map     = vm.MapCall
-	Release = vm.ReleaseCall
-	Discard = vm.DiscardCall
-	Remap   = vm.RemapCall
-)
-
-func forbidHugePages() { vm.ForbidHugePages() }
 
 // An account counts what one allocator has. It has one writer at a time, and any number of readers.
 //
@@ -41,14 +17,14 @@ type account struct {
 }
 
 // Usage reads counters that may be changing, and keeps InUse <= Held <= Peak all the same.
-func (a *account) Usage() Usage {
+func (a *account) Usage() mem.Usage {
 	inUse, held := a.inUse.Load(), a.held.Load()
-	return Usage{InUse: min(inUse, held), Held: held, Peak: a.peak.Load(), Limit: a.limit}
+	return mem.Usage{InUse: min(inUse, held), Held: held, Peak: a.peak.Load(), Limit: a.limit}
 }
 
 // room is how much more the account may hold, in whole pages.
 func (a *account) room() int {
-	return roundDown(int(cmp.Or(a.limit, 2*MaxSize)-a.held.Load()), PageSize)
+	return roundDown(int(cmp.Or(a.limit, 2*mem.MaxSize)-a.held.Load()), mem.PageSize)
 }
 
 func (a *account) charge(size int) {
@@ -59,7 +35,7 @@ func (a *account) charge(size int) {
 
 // take gets want bytes, or fewer if the limit demands it, but at least least. Both are rounded up to pages.
 func (a *account) take(least, want int, k kind) (extent, error) {
-	size := min(roundUp(max(least, want), PageSize), a.room())
+	size := min(roundUp(max(least, want), mem.PageSize), a.room())
 	if size < least {
 		return extent{}, report.ErrLimit
 	}

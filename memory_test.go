@@ -63,7 +63,7 @@ func TestCreatingAndClosingLevelsOff(t *testing.T) {
 			}
 			require.NoError(t, a.Close())
 		}
-		offheap.Trim() // the warm stock would blur the readings
+		offheap.Trim() // warm pages would blur the readings
 		debug.FreeOSMemory()
 	}
 	const rounds, leak = 14_000, 80 // bytes for each arena: less than any of its records
@@ -88,15 +88,15 @@ func TestArenasOfRequestsLeaveThePageCacheAlone(t *testing.T) {
 		require.NoError(t, a.Close())
 	}
 	request()
-	_, shelved, _ := core.Totals()
+	_, cached, _ := core.Totals()
 	watch := func() {
 		_, held, _ := core.Totals()
-		assert.Equal(t, shelved, held)
+		assert.Equal(t, cached, held)
 	}
 	mem.OnChange.Store(&watch)
 	request()
 	mem.OnChange.Store(nil)
-	assert.EqualValues(t, shelved, offheap.Total().Held)
+	assert.EqualValues(t, cached, offheap.Total().Held)
 	offheap.Trim()
 	assert.Zero(t, offheap.Total().Held)
 }

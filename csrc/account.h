@@ -2,13 +2,13 @@
 #ifndef OFFHEAP_ACCOUNT_H
 #define OFFHEAP_ACCOUNT_H
 
+#include "extentcache.h"
 #include "pagecache.h"
-#include "shelf.h"
 
 typedef struct offheap_reserve offheap_reserve;
 
-// The page cache's lock guards it, unless it has a shelf and so a single user. The counters may be
-// read at any time, and in_use is the allocator's to keep.
+// The page cache's lock guards it, unless it has an extent cache and so a single user. The counters
+// may be read at any time, and in_use is the allocator's to keep.
 //
 //   held == sum of the sizes of spans + the size of the reserve
 //   held <= limit, unless limit is 0
@@ -17,12 +17,12 @@ typedef struct {
   size_t held;
   size_t peak;
   size_t in_use;
-  uint16_t cuts;  // counts the spans cut into slots, for their stamps
-  bool dense;     // its next span gets huge pages whatever its size
-  bool store;     // see store.h
+  uint16_t cuts;    // counts the spans cut into slots, for their stamps
+  bool wants_huge;  // its next span gets huge pages whatever its size
+  bool raw;         // see raw.h
   offheap_list spans;
-  offheap_reserve *reserve;  // a heap's, or NULL
-  offheap_shelf *shelf;      // an arena's, or NULL
+  offheap_reserve *reserve;    // a heap's, or NULL
+  offheap_extentcache *cache;  // an arena's, or NULL
 } offheap_account;
 
 // How much more the account may take from the page cache, in whole pages.
@@ -37,7 +37,7 @@ offheap_status offheap_account_take(offheap_account *account, size_t least, size
 // no memory for its record.
 offheap_span *offheap_account_split(offheap_account *account, offheap_span *span, size_t size);
 
-// Both give a span back. The first may keep it warm; a store uses the second, which does not.
+// Both give a span back. The first may keep it warm; a raw account uses the second, which does not.
 void offheap_account_give(offheap_account *account, offheap_span *span);
 void offheap_account_release(offheap_account *account, offheap_span *span);
 
@@ -48,7 +48,7 @@ offheap_status offheap_account_grow(offheap_account *account, offheap_span *span
                                     size_t kept);
 void offheap_account_shrink(offheap_account *account, offheap_span *span, size_t size);
 
-// Returns to the system all that is free: reserves, shelves and the warm stock.
+// Returns to the system all that is free: reserves, extent caches and warm spans.
 void offheap_trim(void);
 
 const char *offheap_account_check(const offheap_account *account);

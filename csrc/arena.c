@@ -45,11 +45,11 @@ void *offheap_arena_allocate_fallback(offheap_arena *arena, size_t size, size_t 
 offheap_status offheap_arena_create(size_t block_size, size_t limit, uint32_t processor,
                                     offheap_arena **arena) {
   if (block_size == 0 || block_size > OFFHEAP_MAX_SIZE) return OFFHEAP_INVALID;
-  offheap_shelf *shelf = offheap_shelf_of(processor);
-  *arena = offheap_shelf_take_record(shelf);
+  offheap_extentcache *cache = offheap_extentcache_of(processor);
+  *arena = offheap_extentcache_take_record(cache);
   if (!*arena) *arena = offheap_record_new(&arena_records, RECORD_SIZE);
   if (!*arena) return OFFHEAP_NO_MEMORY;
-  **arena = (offheap_arena){.block_size = block_size, .account = {.limit = limit, .shelf = shelf}};
+  **arena = (offheap_arena){.block_size = block_size, .account = {.limit = limit, .cache = cache}};
   return OFFHEAP_OK;
 }
 
@@ -68,6 +68,6 @@ void offheap_arena_trim(offheap_arena *arena) {
 void offheap_arena_destroy(offheap_arena *arena) {
   offheap_account *account = &arena->account;
   while (account->spans.last)
-    offheap_account_give(account, offheap_span_of_roster(account->spans.last));
-  if (!offheap_shelf_put_record(account->shelf, arena)) offheap_record_delete(arena);
+    offheap_account_give(account, offheap_span_of_owner_link(account->spans.last));
+  if (!offheap_extentcache_put_record(account->cache, arena)) offheap_record_delete(arena);
 }

@@ -9,8 +9,9 @@
 // Under a low limit spans are shorter, so that one of each class does not use it all.
 #define SPANS_IN_LIMIT 256
 
-// Above this size, zeroing an object costs more than sharing a cache line, and lanes cost memory.
-#define MAX_LANED 1024
+// Above this size, zeroing an object costs more than sharing a cache line, and a span for each
+// processor costs memory.
+#define MAX_UNSHARED 1024
 
 static size_t stride_of(const offheap_central *central) {
   return offheap_slots_stride(central->account, central->object_size);
@@ -65,27 +66,27 @@ static offheap_status grow(offheap_central *central, offheap_span **result) {
   return OFFHEAP_OK;
 }
 
-// The lane's own span, or else the first that has no lane.
-static offheap_span *span_for(const offheap_central *central, uint32_t lane) {
+// The fetcher's own span, or else the first that is nobody's.
+static offheap_span *span_for(const offheap_central *central, uint32_t fetcher) {
   OFFHEAP_EACH_SPAN(span, central->spans, link) {
-    if (lane == 0 || span->lane == lane || span->lane == 0) return span;
+    if (fetcher == 0 || span->fetcher == fetcher || span->fetcher == 0) return span;
   }
   return NULL;
 }
 
-static offheap_status fetch(offheap_central *central, uint32_t lane, offheap_slot *slots,
+static offheap_status fetch(offheap_central *central, uint32_t fetcher, offheap_slot *slots,
                             size_t *count) {
-  offheap_span *span = span_for(central, lane);
+  offheap_span *span = span_for(central, fetcher);
   if (!span) {
     offheap_span *shared = offheap_span_of_link(central->spans.first);
-    bool share = shared && central->frugal && !central->block;
+    bool share = shared && central->share_spans && !central->block;
     offheap_status status = share ? OFFHEAP_LIMIT : grow(central, &span);
     if (status != OFFHEAP_OK && !shared) return status;
     if (status != OFFHEAP_OK) span = shared;
   }
   size_t taken = 0;
-  for (; span && taken < *count; span = span_for(central, lane)) {
-    if (span->lane == 0) span->lane = lane;
+  for (; span && taken < *count; span = span_for(central, fetcher)) {
+    if (span->fetcher == 0) span->fetcher = fetcher;
     taken += offheap_slots_take(span, slots + taken, *count - taken);
     if (span->available == 0) offheap_list_remove(&central->spans, &span->link);
   }
@@ -94,10 +95,11 @@ static offheap_status fetch(offheap_central *central, uint32_t lane, offheap_slo
   return OFFHEAP_OK;
 }
 
-offheap_status offheap_central_fetch(offheap_central *central, uint32_t lane, offheap_slot *slots,
-                                     size_t *count) {
+offheap_status offheap_central_fetch(offheap_central *central, uint32_t fetcher,
+                                     offheap_slot *slots, size_t *count) {
   pthread_mutex_lock(&central->lock);
-  offheap_status status = fetch(central, central->object_size > MAX_LANED ? 0 : lane, slots, count);
+  offheap_status status =
+      fetch(central, central->object_size > MAX_UNSHARED ? 0 : fetcher, slots, count);
   pthread_mutex_unlock(&central->lock);
   return status;
 }
@@ -130,7 +132,7 @@ void offheap_central_put(offheap_central *central, const offheap_slot *slots, si
     }
     put++;
     if (span->available == 1) {
-      span->lane = 0;
+      span->fetcher = 0;
       offheap_list_push_back(&central->spans, &span->link);
     }
     if (!central->keep_empty) move_if_empty(central, span, &empty);
@@ -154,12 +156,12 @@ void offheap_central_trim(offheap_central *central) {
 }
 
 static const char *check_list(const offheap_central *central, size_t *listed) {
-  bool laned = true;
+  bool in_front = true;
   OFFHEAP_EACH_SPAN(span, central->spans, link) {
     OFFHEAP_REQUIRE(span->available > 0 && span->object_size == central->object_size);
     OFFHEAP_REQUIRE(span->available < span->capacity || central->keep_empty);
-    OFFHEAP_REQUIRE(span->lane == 0 || (laned && span_for(central, span->lane) == span));
-    laned = span->lane != 0;
+    OFFHEAP_REQUIRE(span->fetcher == 0 || (in_front && span_for(central, span->fetcher) == span));
+    in_front = span->fetcher != 0;
     ++*listed;
   }
   return NULL;
@@ -175,7 +177,7 @@ const char *offheap_central_check(const offheap_account *account, const offheap_
   }
   if (fault) return fault;
   *live = 0;
-  OFFHEAP_EACH_SPAN(span, account->spans, roster) {
+  OFFHEAP_EACH_SPAN(span, account->spans, owner_link) {
     if (!offheap_span_has_slots_of(span, account)) {
       uncut++;
       continue;

@@ -10,10 +10,11 @@
 // Pages come from the page cache a block at a time, and spans are cut off the block as needed.
 //
 // Two processors that used slots of one span would fight over the cache line of its live bytes. So
-// a processor marks the span that it fetches from with its lane, and others pass it by.
+// a processor marks the span that it fetches from as its own, and others pass it by. A fetcher is a
+// processor's number plus 1, or 0 for none.
 //
 //   a span is in `spans` if and only if it has an available slot
-//   spans with a lane come first, at most one for each lane
+//   spans with a fetcher come first, at most one for each
 typedef struct {
   _Alignas(OFFHEAP_CACHE_LINE) pthread_mutex_t lock;  // guards the next two, and the spans' slots
   offheap_list spans;
@@ -22,8 +23,8 @@ typedef struct {
   offheap_account *account;
   size_t object_size, span_size, block_size;
   uint32_t size_class;
-  bool keep_empty;  // empty spans stay until a trim
-  bool frugal;      // share another lane's span rather than take a block
+  bool keep_empty;   // empty spans stay until a trim
+  bool share_spans;  // share another fetcher's span rather than take a block
 } offheap_central;
 
 // Readies a zeroed central list whose blocks are one span long.
@@ -33,9 +34,9 @@ void offheap_central_init(offheap_central *central, offheap_account *account, si
 // The size of a block with room for count objects.
 size_t offheap_central_block_size(const offheap_central *central, size_t count);
 
-// Hands out from 1 to *count slots, not zeroed, and sets *count. Lane 0 takes from any span.
-offheap_status offheap_central_fetch(offheap_central *central, uint32_t lane, offheap_slot *slots,
-                                     size_t *count);
+// Hands out from 1 to *count slots, not zeroed, and sets *count. Fetcher 0 takes from any span.
+offheap_status offheap_central_fetch(offheap_central *central, uint32_t fetcher,
+                                     offheap_slot *slots, size_t *count);
 
 // Takes back slots that are not live.
 void offheap_central_put(offheap_central *central, const offheap_slot *slots, size_t count);

@@ -10,13 +10,13 @@
 // one.
 #define HUGE_EXTENTS_FROM ((size_t)64 << 20)
 
-static bool is_tight(const offheap_account *account) {
+static bool has_low_limit(const offheap_account *account) {
   return account->limit != 0 && account->limit < HUGE_EXTENTS_FROM;
 }
 
 static size_t next_size(const offheap_extents *extents, const offheap_account *account) {
   return offheap_min(offheap_max(2 * extents->last_size, OFFHEAP_PAGE),
-                     is_tight(account) ? OFFHEAP_HUGE_PAGE / 2 : OFFHEAP_HUGE_PAGE);
+                     has_low_limit(account) ? OFFHEAP_HUGE_PAGE / 2 : OFFHEAP_HUGE_PAGE);
 }
 
 // The whole pages, or huge pages, at the end of an extent of which `carved` bytes are gone.
@@ -68,8 +68,8 @@ static offheap_status obtain(offheap_extents *extents, offheap_account *account,
   if (size > room + given) give_tail(extents, account);
 
   // An arena of large blocks comes to huge pages about when one of small blocks does.
-  account->dense =
-      size >= OWN_EXTENT && account->held >= 2 * OFFHEAP_HUGE_PAGE && !is_tight(account);
+  account->wants_huge =
+      size >= OWN_EXTENT && account->held >= 2 * OFFHEAP_HUGE_PAGE && !has_low_limit(account);
   offheap_status status = offheap_account_take(account, size, want, span);
   // Spares that did not fit make way, or ever larger requests between resets would pile them up.
   if (status == OFFHEAP_OK && given < size) give_spares(extents, account, size - given);

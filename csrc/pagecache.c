@@ -7,9 +7,9 @@
 #include "poison.h"
 
 // Free pages kept resident, so that short-lived allocators take no page faults. It is also the most
-// that stays resident after a Close. Shelves may have two thirds of it.
-#define WARM_STOCK ((size_t)12 << 20)
-#define MAX_LENT (WARM_STOCK / 3 * 2)
+// that stays resident after a Close. Extent caches may have two thirds of it.
+#define MAX_WARM ((size_t)12 << 20)
+#define MAX_LENT (MAX_WARM / 3 * 2)
 
 // Address space is mapped this much at a time: Linux's 65,530 mappings then cover 4 TiB at worst.
 #define REGION ((size_t)64 << 20)
@@ -26,14 +26,14 @@
 // Regions are advised as a whole or in long runs, either for huge pages or against them, and spans
 // keep that kind. So advice costs few mappings, and a small span never makes 2 MiB resident.
 //
-//   warm.size + lent <= WARM_STOCK, if releases succeed
+//   warm.size + lent <= MAX_WARM, if releases succeed
 static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
-static offheap_stock warm, cold;
+static offheap_freeset warm, cold;
 static size_t lent;
 
-// With a source, the stores' free spans have a stock and regions of their own.
+// With a source, raw accounts have regions and a free set that the race detector does not watch.
 static uintptr_t (*source)(size_t size);
-static offheap_stock apart;
+static offheap_freeset unwatched;
 
 offheap_totals offheap_pages;
 
@@ -63,34 +63,34 @@ static offheap_os_outcome zero_and_release(uintptr_t start, size_t size, bool hu
 
 // Leaves a span busy for good, so that nothing merges with it or hands it out.
 static void abandon(offheap_span *span) {
-  if (span->stock) offheap_stock_remove(span);
+  if (span->set) offheap_freeset_remove(span);
   OFFHEAP_STORE(offheap_pages.mapped, offheap_pages.mapped - span->size);
 }
 
 // A huge page, or a system page that is larger than ours, is resident as a whole. One that two cold
 // spans shared is free after they merge.
-static void release_seam(offheap_span *merged, uintptr_t seam) {
+static void release_shared_page(offheap_span *merged, uintptr_t boundary) {
   size_t page = merged->huge ? OFFHEAP_HUGE_PAGE : offheap_os_page_size();
-  uintptr_t start = offheap_round_down(seam, page);
-  if (start == seam || start < merged->start || start + page > offheap_span_end(merged)) return;
-  if (merged->stock && zero_and_release(start, page, merged->huge) == OFFHEAP_OS_LOST) {
+  uintptr_t start = offheap_round_down(boundary, page);
+  if (start == boundary || start < merged->start || start + page > offheap_span_end(merged)) return;
+  if (merged->set && zero_and_release(start, page, merged->huge) == OFFHEAP_OS_LOST) {
     abandon(merged);
   }
 }
 
-// Moves a busy span to cold or apart. If the system refuses, one that is not apart is left warm.
-static bool release(offheap_span *span, offheap_stock *stock) {
+// Moves a busy span to cold or unwatched. If the system refuses, warm stands in for cold.
+static bool release(offheap_span *span, offheap_freeset *set) {
   uintptr_t start = span->start, end = offheap_span_end(span);
   offheap_pages_unlock();
   offheap_os_outcome outcome = zero_and_release(start, end - start, span->huge);
   offheap_pages_lock();
   if (outcome == OFFHEAP_OS_RELEASED) {
     span->dirty = 0;
-    offheap_stock_add(stock, span);
-    release_seam(span, start);
-    release_seam(span, end);
+    offheap_freeset_add(set, span);
+    release_shared_page(span, start);
+    release_shared_page(span, end);
   } else if (outcome == OFFHEAP_OS_KEPT) {
-    offheap_stock_add(stock == &cold ? &warm : stock, span);
+    offheap_freeset_add(set == &cold ? &warm : set, span);
   } else {
     abandon(span);
   }
@@ -99,26 +99,26 @@ static bool release(offheap_span *span, offheap_stock *stock) {
 
 // Releases the oldest warm spans until `keep` bytes are left. Spans that other threads give back
 // meanwhile do not prolong it.
-static void shrink_stock(size_t keep) {
+static void shrink_warm(size_t keep) {
   size_t excess = warm.size - offheap_min(warm.size, keep);
   while (excess > 0 && warm.size > keep) {
-    offheap_span *oldest = offheap_span_of_roster(warm.by_age.first);
+    offheap_span *oldest = offheap_span_of_owner_link(warm.by_age.first);
     excess -= offheap_min(excess, oldest->size);
-    offheap_stock_remove(oldest);
+    offheap_freeset_remove(oldest);
     if (!release(oldest, &cold)) return;
   }
 }
 
 static offheap_span *carve(size_t size, size_t align, bool huge) {
-  offheap_span *span = offheap_stock_carve(&warm, size, align, huge);
-  return span ? span : offheap_stock_carve(&cold, size, align, huge);
+  offheap_span *span = offheap_freeset_carve(&warm, size, align, huge);
+  return span ? span : offheap_freeset_carve(&cold, size, align, huge);
 }
 
-static bool add_region(offheap_stock *stock, size_t size, bool huge) {
+static bool add_region(offheap_freeset *set, size_t size, bool huge) {
   offheap_pages_unlock();
   uintptr_t start = offheap_os_map(size, OFFHEAP_HUGE_PAGE, HEADROOM);
   // Go dies if it is refused, so the mapping shows first that the system has room.
-  uintptr_t sourced = start && source && stock == &cold ? source(size) : 0;
+  uintptr_t sourced = start && source && set == &cold ? source(size) : 0;
   if (sourced) {
     offheap_os_unmap(start, size);
     start = sourced;
@@ -135,9 +135,9 @@ static bool add_region(offheap_stock *stock, size_t size, bool huge) {
   OFFHEAP_STORE(offheap_pages.mapped, offheap_pages.mapped + size);
   if (sourced) {
     span->dirty = size;
-    release(span, stock);
+    release(span, set);
   } else {
-    offheap_stock_add(stock, span);
+    offheap_freeset_add(set, span);
   }
   return true;
 }
@@ -148,14 +148,14 @@ static bool convert(size_t size, bool huge) {
   if (!span) return false;
   offheap_os_advise(span->start, span->size, huge);
   span->huge = huge;
-  offheap_stock_add(span->dirty ? &warm : &cold, span);
+  offheap_freeset_add(span->dirty ? &warm : &cold, span);
   return true;
 }
 
 static offheap_span *obtain(size_t size, size_t align, bool huge) {
   offheap_span *span = carve(size, align, huge);
   if (span) return span;
-  shrink_stock(0);  // warm spans may be all that keeps cold ones from merging
+  shrink_warm(0);  // warm spans may be all that keeps cold ones from merging
   if ((span = carve(size, align, huge))) return span;
   size_t least = offheap_round_up(size, OFFHEAP_HUGE_PAGE);
   size_t region = source ? SOURCE_REGION : REGION;
@@ -170,14 +170,14 @@ static offheap_span *obtain(size_t size, size_t align, bool huge) {
   return carve(size, align, huge && found);
 }
 
-static offheap_span *obtain_apart(size_t size, size_t align, bool huge) {
-  offheap_span *span = offheap_stock_carve(&apart, size, align, huge);
-  if (span || !add_region(&apart, offheap_round_up(size, REGION), huge)) return span;
-  return offheap_stock_carve(&apart, size, align, huge);
+static offheap_span *obtain_unwatched(size_t size, size_t align, bool huge) {
+  offheap_span *span = offheap_freeset_carve(&unwatched, size, align, huge);
+  if (span || !add_region(&unwatched, offheap_round_up(size, REGION), huge)) return span;
+  return offheap_freeset_carve(&unwatched, size, align, huge);
 }
 
-offheap_span *offheap_pages_take(size_t size, size_t align, bool huge, bool store) {
-  offheap_span *span = (store && source ? obtain_apart : obtain)(size, align, huge);
+offheap_span *offheap_pages_take(size_t size, size_t align, bool huge, bool raw) {
+  offheap_span *span = (raw && source ? obtain_unwatched : obtain)(size, align, huge);
   if (span) OFFHEAP_STORE(offheap_pages.held, offheap_pages.held + size);
   return span;
 }
@@ -187,29 +187,29 @@ void offheap_pages_release(offheap_span *span) {
   release(span, &cold);
 }
 
-void offheap_pages_release_stored(offheap_span *span) {
+void offheap_pages_release_raw(offheap_span *span) {
   OFFHEAP_STORE(offheap_pages.held, offheap_pages.held - span->size);
-  release(span, source ? &apart : &cold);
+  release(span, source ? &unwatched : &cold);
 }
 
 void offheap_pages_give(offheap_span *span) {
-  if (span->size > WARM_STOCK - lent) {
+  if (span->size > MAX_WARM - lent) {
     offheap_pages_release(span);
     return;
   }
   OFFHEAP_STORE(offheap_pages.held, offheap_pages.held - span->size);
-  offheap_stock_add(&warm, span);
-  shrink_stock(WARM_STOCK - lent);
+  offheap_freeset_add(&warm, span);
+  shrink_warm(MAX_WARM - lent);
 }
 
 void offheap_pages_trim(void) {
-  shrink_stock(0);
+  shrink_warm(0);
 }
 
 bool offheap_pages_lend(size_t size) {
   if (lent + size > MAX_LENT) return false;
   lent += size;
-  shrink_stock(WARM_STOCK - lent);
+  shrink_warm(MAX_WARM - lent);
   return true;
 }
 
@@ -218,22 +218,23 @@ void offheap_pages_repay(size_t size) {
 }
 
 bool offheap_pages_have(const offheap_span *span) {
-  return span->stock == &warm || span->stock == &cold;
+  return span->set == &warm || span->set == &cold;
 }
 
-void offheap_pages_cede(offheap_span *next, offheap_span *span, size_t size) {
-  offheap_stock_cede(next, span, size);
+void offheap_pages_extend(offheap_span *next, offheap_span *span, size_t size) {
+  offheap_freeset_extend(next, span, size);
   OFFHEAP_STORE(offheap_pages.held, offheap_pages.held + size);
 }
 
 static const char *check_pages(void) {
-  OFFHEAP_REQUIRE(offheap_pages.mapped == offheap_pages.held + warm.size + cold.size + apart.size);
-  OFFHEAP_EACH_SPAN(span, cold.by_age, roster) {
+  OFFHEAP_REQUIRE(offheap_pages.mapped ==
+                  offheap_pages.held + warm.size + cold.size + unwatched.size);
+  OFFHEAP_EACH_SPAN(span, cold.by_age, owner_link) {
     OFFHEAP_REQUIRE(span->dirty == 0);
   }
-  const char *fault = offheap_stock_check(&warm);
-  if (!fault) fault = offheap_stock_check(&apart);
-  return fault ? fault : offheap_stock_check(&cold);
+  const char *fault = offheap_freeset_check(&warm);
+  if (!fault) fault = offheap_freeset_check(&unwatched);
+  return fault ? fault : offheap_freeset_check(&cold);
 }
 
 const char *offheap_pages_check(void) {

@@ -20,7 +20,7 @@ offheap_status offheap_pool_create(size_t object_size, size_t initial_count, siz
   offheap_central *central = &pool->central;
   offheap_central_init(central, &pool->account, object_size, 0);
   central->keep_empty = true;
-  central->frugal = initial_count > 0 || grow_count > 0;
+  central->share_spans = initial_count > 0 || grow_count > 0;
   central->block_size =
       grow_count > 0 ? offheap_central_block_size(central, grow_count)
                      : offheap_max(DEFAULT_BLOCK / central->span_size, 1) * central->span_size;

@@ -55,7 +55,7 @@ void *offheap_record_new(offheap_record_pool *pool, size_t size) {
 }
 
 // Hands an empty chunk's pages back, and makes it the last choice.
-static void retire(chunk *c) {
+static void release_chunk(chunk *c) {
   size_t header = offheap_os_page_size();
   offheap_list_remove(&c->pool->chunks, &c->link);
   if (c->carved > header) {
@@ -75,6 +75,6 @@ void offheap_record_delete(void *record) {
   if (c->full) offheap_list_push_front(&c->pool->chunks, &c->link);
   c->full = false;
   // A chunk that was barely used keeps its pages, or a create-and-close loop would fault each time.
-  if (--c->in_use == 0 && c->carved > CHUNK_SIZE / 8) retire(c);
+  if (--c->in_use == 0 && c->carved > CHUNK_SIZE / 8) release_chunk(c);
   pthread_mutex_unlock(&lock);
 }

@@ -11,72 +11,72 @@ static void note_use(offheap_reserve *reserve) {
 }
 
 offheap_span *offheap_reserve_carve(offheap_reserve *reserve, size_t size, bool huge) {
-  offheap_span *span = offheap_stock_carve(&reserve->spare, size, OFFHEAP_PAGE, huge);
+  offheap_span *span = offheap_freeset_carve(&reserve->spare, size, OFFHEAP_PAGE, huge);
   note_use(reserve);
   return span;
 }
 
-void offheap_reserve_cede(offheap_reserve *reserve, offheap_span *next, offheap_span *span,
-                          size_t size) {
-  offheap_stock_cede(next, span, size);
+void offheap_reserve_extend(offheap_reserve *reserve, offheap_span *next, offheap_span *span,
+                            size_t size) {
+  offheap_freeset_extend(next, span, size);
   note_use(reserve);
 }
 
-void offheap_reserve_join_leeway(offheap_reserve *reserve, offheap_span *span) {
+void offheap_reserve_join_growth_room(offheap_reserve *reserve, offheap_span *span) {
   offheap_span *next = offheap_addrmap_get(offheap_span_end(span));
-  if (next && next->stock == &reserve->leeway && next->huge == span->huge) {
-    offheap_stock_cede(next, span, next->size);
+  if (next && next->set == &reserve->growth_room && next->huge == span->huge) {
+    offheap_freeset_extend(next, span, next->size);
   }
 }
 
 void offheap_reserve_add(offheap_reserve *reserve, offheap_span *span) {
-  offheap_reserve_join_leeway(reserve, span);
-  offheap_stock_add(&reserve->spare, span);
+  offheap_reserve_join_growth_room(reserve, span);
+  offheap_freeset_add(&reserve->spare, span);
 }
 
 // Moves up to size bytes of the oldest spans out of the account, and returns how many are missing.
 // Of a longer span the end goes, since requests are served from its start.
-static size_t withdraw(offheap_reserve *reserve, offheap_stock *stock, size_t size, int kinds,
+static size_t withdraw(offheap_reserve *reserve, offheap_freeset *set, size_t size, int kinds,
                        offheap_list *out) {
-  for (offheap_link *link = stock->by_age.first, *next; link && size > 0; link = next) {
+  for (offheap_link *link = set->by_age.first, *next; link && size > 0; link = next) {
     next = link->next;
-    offheap_span *span = offheap_span_of_roster(link);
+    offheap_span *span = offheap_span_of_owner_link(link);
     if (!(kinds & (span->huge ? HUGE_KIND : SMALL_KIND))) continue;
-    offheap_stock_remove(span);
+    offheap_freeset_remove(span);
     offheap_span *end = span->size > size ? offheap_span_split(span, span->size - size) : NULL;
     if (end) {
-      offheap_stock_add(stock, span);
+      offheap_freeset_add(set, span);
       span = end;
     }
     size -= offheap_min(size, span->size);
     OFFHEAP_STORE(reserve->account->held, reserve->account->held - span->size);
-    offheap_list_push_back(out, &span->roster);
+    offheap_list_push_back(out, &span->owner_link);
   }
   note_use(reserve);
   return size;
 }
 
 static void withdraw_any(offheap_reserve *reserve, size_t size, offheap_list *out) {
-  withdraw(reserve, &reserve->leeway, withdraw(reserve, &reserve->spare, size, ANY_KIND, out),
+  withdraw(reserve, &reserve->growth_room, withdraw(reserve, &reserve->spare, size, ANY_KIND, out),
            ANY_KIND, out);
 }
 
 // Giving may drop the lock, and a heap may be closed meanwhile. So spans are withdrawn first.
 static void give(offheap_list *spans, void (*how)(offheap_span *)) {
   while (spans->first) {
-    offheap_span *span = offheap_span_of_roster(spans->first);
-    offheap_list_remove(spans, &span->roster);
+    offheap_span *span = offheap_span_of_owner_link(spans->first);
+    offheap_list_remove(spans, &span->owner_link);
     how(span);
   }
 }
 
-void offheap_reserve_shed(offheap_reserve *reserve, size_t size) {
+void offheap_reserve_give_back(offheap_reserve *reserve, size_t size) {
   offheap_list out = {0};
   withdraw_any(reserve, size, &out);
   give(&out, offheap_pages_give);
 }
 
-void offheap_reserve_shed_kind(offheap_reserve *reserve, size_t size, bool huge) {
+void offheap_reserve_release_kind(offheap_reserve *reserve, size_t size, bool huge) {
   offheap_list out = {0};
   withdraw(reserve, &reserve->spare, size, huge ? HUGE_KIND : SMALL_KIND, &out);
   give(&out, offheap_pages_release);
@@ -85,7 +85,7 @@ void offheap_reserve_shed_kind(offheap_reserve *reserve, size_t size, bool huge)
 void offheap_reserve_decay(offheap_reserve *reserve) {
   offheap_list out = {0};
   offheap_pages_lock();
-  withdraw(reserve, &reserve->leeway, SIZE_MAX, ANY_KIND, &out);
+  withdraw(reserve, &reserve->growth_room, SIZE_MAX, ANY_KIND, &out);
   withdraw(reserve, &reserve->spare, reserve->unused, ANY_KIND, &out);
   reserve->unused = reserve->spare.size;
   give(&out, offheap_pages_give);
@@ -94,7 +94,7 @@ void offheap_reserve_decay(offheap_reserve *reserve) {
 
 void offheap_reserve_trim(offheap_reserve *reserve) {
   offheap_pages_lock();
-  offheap_reserve_shed(reserve, SIZE_MAX);
+  offheap_reserve_give_back(reserve, SIZE_MAX);
   offheap_pages_unlock();
 }
 
@@ -119,6 +119,6 @@ void offheap_reserve_open(offheap_reserve *reserve, offheap_account *account) {
 void offheap_reserve_close(offheap_reserve *reserve) {
   offheap_pages_lock();
   offheap_list_remove(&reserves, &reserve->link);
-  offheap_reserve_shed(reserve, SIZE_MAX);
+  offheap_reserve_give_back(reserve, SIZE_MAX);
   offheap_pages_unlock();
 }

@@ -40,7 +40,7 @@ bool offheap_slots_cut(offheap_account *account, offheap_span *span, size_t obje
   span->reciprocal = (uint32_t)(UINT32_MAX / stride + 1);
   span->capacity = span->available = (uint32_t)capacity;
   span->size_class = size_class;
-  span->lane = 0;
+  span->fetcher = 0;
   for (size_t i = 0; i < capacity; i += 64) {
     bits(span)[i / 64] = capacity - i >= 64 ? UINT64_MAX : bit(capacity) - 1;
   }
@@ -63,7 +63,7 @@ void offheap_slots_give_span(offheap_account *account, offheap_span *span) {
 
 void offheap_slots_give_all(offheap_account *account) {
   while (account->spans.last) {
-    offheap_slots_give_span(account, offheap_span_of_roster(account->spans.last));
+    offheap_slots_give_span(account, offheap_span_of_owner_link(account->spans.last));
   }
 }
 

@@ -20,11 +20,11 @@ typedef struct offheap_span {
   uint32_t size_class;
 
   offheap_link link;            // in a free list, or in a list of the allocator that took it
-  offheap_link roster;          // in its account's list, or in its stock's
-  struct offheap_stock *stock;  // where it is free, or NULL while it is busy
+  offheap_link owner_link;      // in its account's list, or in its free set's
+  struct offheap_freeset *set;  // where it is free, or NULL while it is busy
   size_t dirty;        // from this offset on, a span that is free or was just taken is zero
   uint32_t available;  // slots that its central list has not handed out
-  uint32_t lane;       // the processor that is fetching from it, or 0
+  uint32_t fetcher;    // the processor that is fetching from it; see central.h
   bool huge;           // its kind: from a region that is advised for huge pages
 } offheap_span;
 
@@ -46,8 +46,8 @@ static inline offheap_span *offheap_span_of_link(offheap_link *link) {
   return link ? (offheap_span *)((char *)link - offsetof(offheap_span, link)) : NULL;
 }
 
-static inline offheap_span *offheap_span_of_roster(offheap_link *link) {
-  return link ? (offheap_span *)((char *)link - offsetof(offheap_span, roster)) : NULL;
+static inline offheap_span *offheap_span_of_owner_link(offheap_link *link) {
+  return link ? (offheap_span *)((char *)link - offsetof(offheap_span, owner_link)) : NULL;
 }
 
 // These reshape busy spans, under the page cache's lock. The first two return NULL if there is no

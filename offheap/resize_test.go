@@ -50,7 +50,7 @@ func TestGrowingNeedsRoomOnlyForTheNewSize(t *testing.T) {
 		assert.Equal(t, blocked, addressOf(grown) != addressOf(b))
 		assert.True(t, Filled(grown[:len(b)-5], 3) && Filled(grown[len(b)-5:], 0))
 		assert.Len(t, Must(h.Reallocate(grown, 55<<20)), 55<<20)
-		Must(h.Allocate(6 << 20)) // the leeway gives way
+		Must(h.Allocate(6 << 20)) // the growth room gives way
 		require.NoError(t, h.front.Check())
 		require.NoError(t, h.Close())
 		Trim()
@@ -105,7 +105,7 @@ func TestShrinkingReturnsTheTailAndMakesNoCopy(t *testing.T) {
 	assert.Less(t, h.Stats().Held, 64*KiB)
 }
 
-func TestShrinkingReturnsTheLeewayToo(t *testing.T) {
+func TestShrinkingReturnsTheGrowthRoomToo(t *testing.T) {
 	SkipOnFallback(t)
 	h := openHeap(t, 0)
 	b := Must(h.Reallocate(Must(h.Allocate(300<<10)), 16<<20)) // it moves, to huge pages

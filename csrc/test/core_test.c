@@ -8,7 +8,7 @@
 #include "../heap.h"
 #include "../poison.h"
 #include "../pool.h"
-#include "../store.h"
+#include "../raw.h"
 
 #define CHECK(condition)                                                  \
   do {                                                                    \
@@ -72,17 +72,18 @@ static size_t below(uint64_t *state, size_t n) {
   return (size_t)(*state >> 33) % n;
 }
 
-static void use_central(offheap_central *central, uint32_t lane, size_t count) {
+static void use_central(offheap_central *central, uint32_t fetcher, size_t count) {
   offheap_slot slots[BATCH];
-  offheap_status status = offheap_central_fetch(central, lane, slots, &count);
+  offheap_status status = offheap_central_fetch(central, fetcher, slots, &count);
   CHECK(status == OFFHEAP_OK || status == OFFHEAP_LIMIT);
   if (status != OFFHEAP_OK) return;
   size_t size = offheap_min(central->object_size, 256);
   for (size_t i = 0; i < count; i++) {
     OFFHEAP_UNPOISON(slots[i].address, size);
-    memset((void *)slots[i].address, (int)lane, size);
+    memset((void *)slots[i].address, (int)fetcher, size);
   }
-  for (size_t i = 0; i < count; i++) CHECK(filled((void *)slots[i].address, size, (uint8_t)lane));
+  for (size_t i = 0; i < count; i++)
+    CHECK(filled((void *)slots[i].address, size, (uint8_t)fetcher));
   offheap_central_put(central, slots, count);
 }
 
@@ -109,21 +110,21 @@ static void use_arena_and_store(uint64_t *random) {
   }
   offheap_arena_destroy(arena);
 
-  offheap_account *store;
+  offheap_account *raw;
   uintptr_t extent;
-  CHECK(offheap_store_create(&store) == OFFHEAP_OK);
-  CHECK(offheap_store_take(store, OFFHEAP_HUGE_PAGE, &extent) == OFFHEAP_OK);
+  CHECK(offheap_raw_create(&raw) == OFFHEAP_OK);
+  CHECK(offheap_raw_take(raw, OFFHEAP_HUGE_PAGE, &extent) == OFFHEAP_OK);
   CHECK(extent % OFFHEAP_HUGE_PAGE == 0);
-  offheap_store_destroy(store);
+  offheap_raw_destroy(raw);
 }
 
 static void *work(void *argument) {
-  uint32_t lane = (uint32_t)(uintptr_t)argument;
-  uint64_t random = lane;
+  uint32_t fetcher = (uint32_t)(uintptr_t)argument;
+  uint64_t random = fetcher;
   for (int round = 0; round < ROUNDS; round++) {
-    use_central(&shared_heap->centrals[below(&random, OFFHEAP_CLASSES)], lane, BATCH);
-    use_central(&shared_heap->centrals[7], lane, 1 + below(&random, BATCH));
-    use_central(&shared_pool->central, lane, 1 + below(&random, BATCH));
+    use_central(&shared_heap->centrals[below(&random, OFFHEAP_CLASSES)], fetcher, BATCH);
+    use_central(&shared_heap->centrals[7], fetcher, 1 + below(&random, BATCH));
+    use_central(&shared_pool->central, fetcher, 1 + below(&random, BATCH));
     if (round % 8 == 0)
       use_large(OFFHEAP_MAX_SMALL + 1 + below(&random, 3 << 20), 256 + (size_t)round * 3000);
     if (round % 50 == 0) offheap_reserve_decay(&shared_heap->reserve);
@@ -155,7 +156,7 @@ static void test_threads_share_every_tier(void) {
   offheap_pool_destroy(shared_pool);
 }
 
-static void test_shelves_and_the_warm_stock_share_one_allowance(void) {
+static void test_extent_caches_and_warm_spans_share_one_allowance(void) {
   for (uint32_t processor = 0; processor < 200; processor++) {
     offheap_arena *arena;
     CHECK(offheap_arena_create(4096, 0, processor, &arena) == OFFHEAP_OK);
@@ -170,7 +171,7 @@ int main(int argc, char **argv) {
   for (int i = 1; i < argc; i++) test_arena_matches_leveldb(argv[i]);
   test_overflowing_sizes_are_refused();
   test_threads_share_every_tier();
-  test_shelves_and_the_warm_stock_share_one_allowance();
+  test_extent_caches_and_warm_spans_share_one_allowance();
   check_valid(offheap_pages_check());
   offheap_trim();
   CHECK(offheap_pages.held == 0);

@@ -46,7 +46,7 @@ type budget struct {
 	applied int64 // the limit that the runtime should have now, unless the program changed it
 
 	// The background goroutine makes these, so that they belong to no synctest bubble.
-	squeezed, stopped chan struct{}
+	limitDropped, stopped chan struct{}
 }
 
 // Set starts, changes or with 0 ends the budget, and returns the previous total.
@@ -87,10 +87,10 @@ func start(total int64) *budget {
 // stop ends the background goroutine of a budget that has ended. One that is yet to run ends itself.
 func (b *budget) stop() {
 	b.mu.Lock()
-	squeezed, stopped := b.squeezed, b.stopped
+	limitDropped, stopped := b.limitDropped, b.stopped
 	b.mu.Unlock()
 	if stopped != nil {
-		close(squeezed)
+		close(limitDropped)
 		<-stopped
 	}
 }
@@ -132,7 +132,7 @@ func (b *budget) adjust(change func()) (limit int64) {
 	}
 	if limit < b.applied {
 		select {
-		case b.squeezed <- struct{}{}:
+		case b.limitDropped <- struct{}{}:
 		default:
 		}
 	}
@@ -148,19 +148,19 @@ func (b *budget) adjust(change func()) (limit int64) {
 }
 
 func (b *budget) run() {
-	var squeezes chan struct{}
+	var drops chan struct{}
 	b.adjust(func() {
-		squeezes = make(chan struct{}, 1)
-		b.squeezed, b.stopped = squeezes, make(chan struct{})
+		drops = make(chan struct{}, 1)
+		b.limitDropped, b.stopped = drops, make(chan struct{})
 	})
-	if squeezes == nil {
+	if drops == nil {
 		return
 	}
 	defer close(b.stopped)
 	ticker := time.NewTicker(period)
 	defer ticker.Stop()
 	var recount recount
-	for squeezed := true; ; { // the limit may have dropped before there was a channel to say so
+	for dropped := true; ; { // the limit may have dropped before there was a channel to say so
 		var total int64
 		memory := readGoMemory()
 		limit := b.adjust(func() { b.floor, total = memory.floor(), b.total })
@@ -176,14 +176,14 @@ func (b *budget) run() {
 			began := time.Now()
 			collect()
 			recount.done(began, time.Now(), readGoMemory().cycles)
-		} else if squeezed && limit >= memory.floor() && memory.resident-limit > limit/32 {
+		} else if dropped && limit >= memory.floor() && memory.resident-limit > limit/32 {
 			collect()
 		}
 		select {
 		case <-ticker.C:
-			squeezed = false
-		case <-squeezes:
-			squeezed = true
+			dropped = false
+		case <-drops:
+			dropped = true
 		}
 	}
 }

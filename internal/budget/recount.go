@@ -14,19 +14,19 @@ const (
 // last collection, and a program that allocates only off-heap never causes another.
 type recount struct {
 	next   time.Time     // none is due before then
-	pause  time.Duration // 0 until the first recount of a doubt
+	pause  time.Duration // 0 until the first recount since the process went over
 	cycles int64         // the collections seen so far
 }
 
-// due reports whether to collect now. doubt says that the floor holds the process over its budget.
-func (r *recount) due(now time.Time, cycles int64, doubt bool) bool {
-	if !doubt {
+// due reports whether to collect now. overBudget says that the floor holds the process over its budget.
+func (r *recount) due(now time.Time, cycles int64, overBudget bool) bool {
+	if !overBudget {
 		r.pause = 0
 	} else if later := now.Add(r.pause); cycles != r.cycles && later.After(r.next) {
 		r.next = later // a collection of the program's own is as good
 	}
 	r.cycles = cycles
-	return doubt && !now.Before(r.next)
+	return overBudget && !now.Before(r.next)
 }
 
 // done records a collection that due asked for.

@@ -10,15 +10,15 @@ import (
 func TestRecountsArePaced(t *testing.T) {
 	always, never := func(int) bool { return true }, func(int) bool { return false }
 	for name, c := range map[string]struct {
-		doubt, collects func(second int) bool
-		takes           time.Duration
-		want            []int
+		overBudget, collects func(second int) bool
+		takes                time.Duration
+		want                 []int
 	}{
-		"within the budget":  {never, never, 0, nil},
-		"the data lives":     {always, never, 0, []int{0, 1, 3, 7, 15, 23}},
-		"a slow collection":  {always, never, time.Second / 2, []int{0, 11, 22}},
-		"a busy program":     {always, func(s int) bool { return s < 20 }, 0, []int{0, 20, 22, 26}},
-		"doubt comes, twice": {func(s int) bool { return s < 5 || s >= 25 }, never, 0, []int{0, 1, 3, 25, 26, 28}},
+		"within the budget":       {never, never, 0, nil},
+		"the data lives":          {always, never, 0, []int{0, 1, 3, 7, 15, 23}},
+		"a slow collection":       {always, never, time.Second / 2, []int{0, 11, 22}},
+		"a busy program":          {always, func(s int) bool { return s < 20 }, 0, []int{0, 20, 22, 26}},
+		"overBudget comes, twice": {func(s int) bool { return s < 5 || s >= 25 }, never, 0, []int{0, 1, 3, 25, 26, 28}},
 	} {
 		var r recount
 		var cycles int64
@@ -27,7 +27,7 @@ func TestRecountsArePaced(t *testing.T) {
 			if c.collects(second) {
 				cycles++
 			}
-			if now := time.Unix(int64(second), 0); r.due(now, cycles, c.doubt(second)) {
+			if now := time.Unix(int64(second), 0); r.due(now, cycles, c.overBudget(second)) {
 				cycles++
 				r.done(now, now.Add(c.takes), cycles)
 				got = append(got, second)

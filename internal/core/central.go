@@ -60,7 +60,7 @@ func (c *Central) Fetch(class, processor int, slots []Slot) (int, error) {
 	status := C.offheap_central_fetch(&c.lists[class], C.uint32_t(processor+1), (*C.offheap_slot)(&slots[0]), &count)
 	leave()
 	err := result(status)
-	if list := &c.lists[class]; status == C.OFFHEAP_NO_MEMORY && list.frugal { // its counts set the size
+	if list := &c.lists[class]; status == C.OFFHEAP_NO_MEMORY && list.share_spans { // its counts set the size
 		err = mem.RefuseBlock(err, int64(min(list.block_size, C.offheap_account_room(c.account))))
 	}
 	return int(count), err

@@ -43,17 +43,17 @@ func raceReleaseAll(account *C.offheap_account) {
 		return
 	}
 	for link := account.spans.first; link != nil; link = link.next {
-		span := (*C.offheap_span)(unsafe.Add(unsafe.Pointer(link), -int(unsafe.Offsetof(C.offheap_span{}.roster))))
+		span := (*C.offheap_span)(unsafe.Add(unsafe.Pointer(link), -int(unsafe.Offsetof(C.offheap_span{}.owner_link))))
 		mem.RaceRelease(uintptr(span.start), int(span.size))
 	}
 }
 
-// Totals are the page cache's counters: address space, what allocators and shelves hold, and the warm stock.
+// Totals are the page cache's counters: address space, what allocators and extent caches hold, and the warm spans.
 func Totals() (mapped, held, warm int64) {
 	return load(&C.offheap_pages.mapped), load(&C.offheap_pages.held), load(&C.offheap_pages.warm)
 }
 
-// Trim returns the warm stock, the shelves and the heaps' reserves to the system.
+// Trim returns the warm spans, the extent caches and the heaps' reserves to the system.
 func Trim() {
 	C.offheap_trim()
 	mem.Changed()

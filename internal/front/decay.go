@@ -9,22 +9,22 @@ var DecayPeriod = 4 * time.Second
 // flushFrom is the least that an idle heap must hold for its lists to be worth a stop-the-world.
 const flushFrom = 1 << 20
 
-// The states of Front.activity. A timer is pending unless the heap is asleep.
+// The states of Front.activity. A timer is pending unless the heap is idle.
 const (
-	asleep = iota
-	quiet  // no slow path has run since the last tick
+	idle  = iota
+	quiet // no slow path has run since the last tick
 	active
 )
 
-// stir notes that a slow path ran. The caller does not hold the gate.
-func (f *Front) stir() {
-	if f.classMask != 0 && f.activity.Load() != active && f.activity.Swap(active) == asleep {
+// noteActivity notes that a slow path ran. The caller does not hold mu.
+func (f *Front) noteActivity() {
+	if f.classMask != 0 && f.activity.Load() != active && f.activity.Swap(active) == idle {
 		f.timer.After(DecayPeriod, f.tick)
 	}
 }
 
 // tick gives back what went unused for a period. If the whole heap did, its lists go too, since a
-// few slots can keep many spans from emptying. The next call then takes a slow path, and wakes it.
+// few slots can keep many spans from emptying. The next call then takes a slow path, and starts the timer again.
 func (f *Front) tick() {
 	var held int64
 	if f.whileOpen(func() {
@@ -33,7 +33,7 @@ func (f *Front) tick() {
 	}) != nil {
 		return
 	}
-	if !f.activity.CompareAndSwap(quiet, asleep) {
+	if !f.activity.CompareAndSwap(quiet, idle) {
 		f.activity.Store(quiet)
 		f.timer.After(DecayPeriod, f.tick)
 	} else if held >= flushFrom {

@@ -26,8 +26,8 @@ type Front struct {
 
 	identity registry.Identity // words the errors, and keeps the samples
 
-	gate        sync.RWMutex // slow paths read-lock it; whoever empties the table write-locks it
-	growing     sync.Mutex   // guards additions to the table
+	mu          sync.RWMutex // slow paths read-lock it; whoever empties the table write-locks it
+	addRowMu    sync.Mutex   // guards additions to the table
 	pausedUntil atomic.Int64 // on the monotonic clock, or 0; no list is made before then
 	activity    atomic.Int32 // of a heap; see decay.go
 	timer       sys.Timer

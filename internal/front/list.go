@@ -47,7 +47,7 @@ func listLength(objectSize int) int { return min(max(maxListBytes/objectSize, 1)
 func (l *list) ready() bool { return l.slots != nil }
 
 //go:norace
-func (l *list) adopt(slots []core.Slot) { l.slots = slots }
+func (l *list) setSlots(slots []core.Slot) { l.slots = slots }
 
 //go:norace
 func (l *list) hasRoom() bool { return uint(l.n) < uint(len(l.slots)) }

@@ -23,7 +23,7 @@ func (f *Front) paused() bool {
 }
 
 // isShortage tells a refusal that spares could cure from a request that is simply too large, which
-// should not slow the others down. The caller holds the gate. Only under its write lock is the answer
+// should not slow the others down. The caller holds mu. Only under its write lock is the answer
 // exact, for a batch on its way to or from a list counts as in use.
 func (f *Front) isShortage(n int, refusal error) bool {
 	if n <= mem.MaxSmall {
@@ -36,7 +36,7 @@ func (f *Front) isShortage(n int, refusal error) bool {
 	return int64(n) <= usage.Held-usage.InUse
 }
 
-// refused reports whether the lists may hold what a request lacked. The caller holds the gate.
+// refused reports whether the lists may hold what a request lacked. The caller holds mu.
 func (f *Front) refused(n int, refusal error) (spares bool) {
 	if spares = f.hasLists(); !spares && f.isShortage(n, refusal) {
 		f.pause()
@@ -46,8 +46,8 @@ func (f *Front) refused(n int, refusal error) (spares bool) {
 
 // reclaim empties the lists after a refusal, and reports whether the request is worth another try.
 func (f *Front) reclaim(n int, refusal error) bool {
-	f.gate.Lock()
-	defer f.gate.Unlock()
+	f.mu.Lock()
+	defer f.mu.Unlock()
 	if f.hasLists() && !f.isShortage(n, refusal) { // a closed Front has none
 		return false
 	}
@@ -61,8 +61,8 @@ func (f *Front) Trim() {
 	if f == nil {
 		return
 	}
-	f.gate.Lock()
-	defer f.gate.Unlock()
+	f.mu.Lock()
+	defer f.mu.Unlock()
 	if !f.closed.Load() {
 		f.flush()
 		f.central.Trim()
@@ -74,8 +74,8 @@ func (f *Front) Close() {
 	if f == nil {
 		return
 	}
-	f.gate.Lock()
-	defer f.gate.Unlock()
+	f.mu.Lock()
+	defer f.mu.Unlock()
 	if !f.closed.Swap(true) {
 		f.timer.Close()
 		f.detach()
@@ -83,7 +83,7 @@ func (f *Front) Close() {
 	}
 }
 
-// flush returns every listed slot to its central list. The caller has write-locked the gate.
+// flush returns every listed slot to its central list. The caller has write-locked mu.
 func (f *Front) flush() {
 	var buffer [maxListLength]core.Slot
 	for class, l := range f.detach().lists {

@@ -68,7 +68,7 @@ func (f *Front) resize(b []byte, n, align int) (resized []byte, size int, err er
 		var spares bool
 		resized, size, spares, err = f.resizeSlow(b, n, align)
 		again = spares && f.reclaim(n-size, err)
-		f.stir()
+		f.noteActivity()
 	}
 	return resized, size, err
 }
@@ -86,8 +86,8 @@ func resizeSmall(b []byte, n, align, size int) []byte {
 
 // resizeSlow is one try at resize. If memory is short, spares says whether the lists may hold some.
 func (f *Front) resizeSlow(b []byte, n, align int) (resized []byte, size int, spares bool, err error) {
-	f.gate.RLock()
-	defer f.gate.RUnlock()
+	f.mu.RLock()
+	defer f.mu.RUnlock()
 	address := addressOf(b)
 	span, slot, err := f.find(address)
 	if err != nil {
@@ -108,7 +108,7 @@ func (f *Front) resizeSlow(b []byte, n, align int) (resized []byte, size int, sp
 	size = roundUp(n, mem.PageSize)
 	span, _ = f.central.Find(address)
 	slot, _ = span.SlotAt(address)
-	f.markLive(slot, size, sampledAlone(size)) // to the profile it is a new allocation
+	f.markLive(slot, size, sampledUnlisted(size)) // to the profile it is a new allocation
 	return mem.Bytes(address, n), size, false, nil
 }
 
@@ -128,8 +128,8 @@ func (f *Front) copyWhileOpen(to, from []byte) error {
 
 // whileOpen does work unless the Front is closed, and holds Close off meanwhile.
 func (f *Front) whileOpen(work func()) error {
-	f.gate.RLock()
-	defer f.gate.RUnlock()
+	f.mu.RLock()
+	defer f.mu.RUnlock()
 	err := f.CheckOpen()
 	if err == nil {
 		work()

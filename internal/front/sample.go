@@ -34,8 +34,8 @@ func (l *list) draw(objectSize int) {
 	l.countdown, l.due = uint16(min(objects, math.MaxUint16)), objects <= math.MaxUint16
 }
 
-// sampledAlone is count for an object that comes from no list.
-func sampledAlone(size int) bool { return profile.Distance(profile.Rate.Load()) < size }
+// sampledUnlisted is count for an object that comes from no list.
+func sampledUnlisted(size int) bool { return profile.Distance(profile.Rate.Load()) < size }
 
 // markLive hands a slot to the user.
 func (f *Front) markLive(slot core.Slot, size int, sampled bool) {
@@ -56,7 +56,7 @@ func (f *Front) dropSample(span core.Span, slot core.Slot) (_ profile.Sample, ha
 
 // RestartCountdowns drops the lists, whose countdowns were drawn at an earlier rate.
 func (f *Front) RestartCountdowns() {
-	f.gate.Lock()
-	defer f.gate.Unlock()
+	f.mu.Lock()
+	defer f.mu.Unlock()
 	f.flush() // a closed Front has no lists
 }

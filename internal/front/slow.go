@@ -52,7 +52,7 @@ func (f *Front) allocate(n, align int) ([]byte, error) {
 	}
 	for {
 		address, spares, err := f.fetch(class&f.classMask, n)
-		f.stir()
+		f.noteActivity()
 		if err == nil {
 			return mem.Bytes(address, n), nil
 		}
@@ -64,8 +64,8 @@ func (f *Front) allocate(n, align int) ([]byte, error) {
 
 // fetch gets an object from C. If memory is short, spares says whether the lists may hold some.
 func (f *Front) fetch(class, n int) (address uintptr, spares bool, err error) {
-	f.gate.RLock()
-	defer f.gate.RUnlock()
+	f.mu.RLock()
+	defer f.mu.RUnlock()
 	if f.closed.Load() {
 		return 0, false, report.ErrClosed
 	}
@@ -74,7 +74,7 @@ func (f *Front) fetch(class, n int) (address uintptr, spares bool, err error) {
 	size := roundUp(n, mem.PageSize)
 	if class == mem.Large {
 		slot, err = f.central.FetchLarge(n)
-		sampled = sampledAlone(size)
+		sampled = sampledUnlisted(size)
 	} else {
 		size = f.central.ObjectSize(class)
 		slot, sampled, err = f.refill(class, size)
@@ -97,7 +97,7 @@ func (f *Front) refill(class, size int) (_ core.Slot, sampled bool, _ error) {
 	want := 1
 	processor, l := f.pinList(class)
 	if l == nil {
-		sampled = sampledAlone(size)
+		sampled = sampledUnlisted(size)
 	} else if sampled = l.count(size); l.hasSlot() {
 		defer sys.Unpin()
 		return l.pop(), sampled, nil
@@ -125,7 +125,7 @@ func (f *Front) freeSlow(address uintptr, size int) error {
 	err := f.CheckOpen()
 	if err == nil && address != 0 && size != 0 {
 		err = f.put(address)
-		f.stir()
+		f.noteActivity()
 	}
 	if err != nil {
 		return f.refuse(fmt.Sprintf("free %#x", address), err)
@@ -134,8 +134,8 @@ func (f *Front) freeSlow(address uintptr, size int) error {
 }
 
 func (f *Front) put(address uintptr) error {
-	f.gate.RLock()
-	defer f.gate.RUnlock()
+	f.mu.RLock()
+	defer f.mu.RUnlock()
 	span, slot, err := f.find(address)
 	if err != nil {
 		return err
@@ -165,8 +165,8 @@ func (f *Front) put(address uintptr) error {
 
 // SizeOf returns the rounded size of the live object at address, or the error that Free would.
 func (f *Front) SizeOf(address uintptr) (int, error) {
-	f.gate.RLock()
-	defer f.gate.RUnlock()
+	f.mu.RLock()
+	defer f.mu.RUnlock()
 	span, _, err := f.find(address)
 	if err != nil {
 		return 0, err

@@ -26,7 +26,7 @@ func (f *Front) row(processor int) []list {
 }
 
 // pinList pins the goroutine and returns its processor's list, making it if need be. The list is nil
-// if the class is not to be cached now. The caller holds the gate, and unpins.
+// if the class is not to be cached now. The caller holds mu, and unpins.
 func (f *Front) pinList(class int) (int, *list) {
 	var slots []core.Slot
 	for {
@@ -34,7 +34,7 @@ func (f *Front) pinList(class int) (int, *list) {
 		if row := f.row(processor); row != nil {
 			l := &row[class]
 			if !l.ready() {
-				l.adopt(slots)
+				l.setSlots(slots)
 			}
 			if l.ready() {
 				return processor, l
@@ -52,8 +52,8 @@ func (f *Front) pinList(class int) (int, *list) {
 }
 
 func (f *Front) addRow(processor int) {
-	f.growing.Lock()
-	defer f.growing.Unlock()
+	f.addRowMu.Lock()
+	defer f.addRowMu.Unlock()
 	if f.row(processor) == nil {
 		rows := *f.table.Load()
 		rows = slices.Concat(rows, make(table, max(processor+1-len(rows), 0)))
@@ -75,8 +75,8 @@ func (t table) lists(yield func(class int, l *list) bool) {
 
 // Usage reads the counters. It is exact while nothing is running. It may not be called after Close.
 func (f *Front) Usage() mem.Usage {
-	f.gate.RLock()
-	defer f.gate.RUnlock()
+	f.mu.RLock()
+	defer f.mu.RUnlock()
 	return f.usage()
 }
 

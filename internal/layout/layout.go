@@ -13,10 +13,10 @@ import (
 	"github.com/arena/arena/internal/report"
 )
 
-// verdicts maps a reflect.Type to its error, or to nil. accepted is a lossy front for it that costs
+// results maps a reflect.Type to its error, or to nil. accepted is a lossy front for it that costs
 // one load: the first pointer-free type to hash to an entry keeps it.
 var (
-	verdicts sync.Map
+	results  sync.Map
 	accepted [1024]atomic.Uintptr
 )
 
@@ -41,16 +41,16 @@ func Check[T any]() error {
 }
 
 func check(t reflect.Type, id uintptr) error {
-	verdict, known := verdicts.Load(t)
+	result, known := results.Load(t)
 	if !known {
-		if path, culprit := findPointer(t); culprit != nil {
-			verdict = fmt.Errorf("%w: %v%s is of type %v", report.ErrPointers, t, path, culprit)
+		if path, found := findPointer(t); found != nil {
+			result = fmt.Errorf("%w: %v%s is of type %v", report.ErrPointers, t, path, found)
 		} else {
 			accepted[id/32%1024].CompareAndSwap(0, id)
 		}
-		verdicts.Store(t, verdict)
+		results.Store(t, result)
 	}
-	err, _ := verdict.(error)
+	err, _ := result.(error)
 	return err
 }
 
@@ -62,13 +62,13 @@ func findPointer(t reflect.Type) (string, reflect.Type) {
 		return "", t
 	case reflect.Array:
 		if t.Len() > 0 {
-			path, culprit := findPointer(t.Elem())
-			return "[0]" + path, culprit
+			path, found := findPointer(t.Elem())
+			return "[0]" + path, found
 		}
 	case reflect.Struct:
 		for i := range t.NumField() {
-			if path, culprit := findPointer(t.Field(i).Type); culprit != nil {
-				return "." + t.Field(i).Name + path, culprit
+			if path, found := findPointer(t.Field(i).Type); found != nil {
+				return "." + t.Field(i).Name + path, found
 			}
 		}
 	}

@@ -18,7 +18,7 @@ func TestPointersAreFoundAtAnyDepthAndNamed(t *testing.T) {
 		N  int
 		In inner
 	}
-	for range 2 { // the second verdict is a remembered one
+	for range 2 { // the second result is a remembered one
 		for text, err := range map[string]error{
 			"layout.outer.In.Tags[0].M is of type map[int]int": Check[outer](),
 			"time.Time.loc is of type *time.Location":          Check[time.Time](),

@@ -11,10 +11,10 @@ import (
 // onlyInC lists every test that the fallback skips, with the part of the C core that it is about.
 // Besides these, the tests of the binding itself, in internal/core, are not compiled.
 var onlyInC = map[string]string{
-	"TestArenasOfRequestsLeaveThePageCacheAlone":  "the shelves",
+	"TestArenasOfRequestsLeaveThePageCacheAlone":  "the extent caches",
 	"TestSwingingMemoryStaysWarmUntilTrimOrClose": "a heap's reserve",
 	"TestAHeapsWarmMemoryMakesWayForTheBudget":    "a heap's reserve",
-	"TestShrinkingReturnsTheLeewayToo":            "a heap's reserve",
+	"TestShrinkingReturnsTheGrowthRoomToo":        "a heap's reserve",
 	"TestAHopelessRequestLeavesTheFastPathsOn":    "the number of calls into C",
 	"TestAShortageOutsideABubbleEndsInsideIt":     "the number of calls into C",
 	"TestAddressSanitizerReportsMisuse":           "its hooks for AddressSanitizer",

@@ -11,9 +11,9 @@ import (
 type kind uint8
 
 const (
-	huge  kind = 1 << iota // advised for huge pages
-	apart                  // a store's, which the race detector must never watch
-	kinds = 1 << iota
+	huge      kind = 1 << iota // advised for huge pages
+	unwatched                  // a Raw's, which the race detector must never watch
+	kinds     = 1 << iota
 )
 
 // An extent is a run of pages.
@@ -52,16 +52,16 @@ func (x *extent) zero(from, to int) {
 	x.dirty = max(x.dirty, to)
 }
 
-// A stock is free extents of one kind, in the order of their addresses. No two of them touch.
-type stock []extent
+// A freeSet has free extents of one kind, in the order of their addresses. No two of them touch.
+type freeSet []extent
 
 // after returns the index of the first extent that ends after address.
-func (s stock) after(address uintptr) int {
+func (s freeSet) after(address uintptr) int {
 	i, _ := slices.BinarySearchFunc(s, address, func(x extent, at uintptr) int { return cmp.Compare(x.end()-1, at) })
 	return i
 }
 
-func (s *stock) add(x extent) {
+func (s *freeSet) add(x extent) {
 	from := s.after(x.start)
 	to := from
 	if to < len(*s) && (*s)[to].start == x.end() {
@@ -74,7 +74,7 @@ func (s *stock) add(x extent) {
 }
 
 // takeAt removes the size bytes at start, if they are all free.
-func (s *stock) takeAt(start uintptr, size int) (x extent, ok bool) {
+func (s *freeSet) takeAt(start uintptr, size int) (x extent, ok bool) {
 	i := s.after(start)
 	if size == 0 || i == len(*s) || start < (*s)[i].start || start+uintptr(size) > (*s)[i].end() {
 		return x, false
@@ -91,7 +91,7 @@ func (s *stock) takeAt(start uintptr, size int) (x extent, ok bool) {
 }
 
 // take removes the first size bytes that fit. Whole huge pages are aligned, to be released whole.
-func (s *stock) take(size int) (extent, bool) {
+func (s *freeSet) take(size int) (extent, bool) {
 	align := uintptr(mem.PageSize)
 	if size%mem.HugePageSize == 0 {
 		align = mem.HugePageSize

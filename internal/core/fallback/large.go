@@ -66,7 +66,7 @@ func (c *central) respan(address uintptr, size int) (x, old extent, err error) {
 		defer givePages(tail)
 	case outgrown || !extendPages(&x, size): // one short copy is worth it, to go on in huge pages
 		old = x
-		if x, err = takeWithLeeway(size); err != nil {
+		if x, err = takeWithGrowthRoom(size); err != nil {
 			return x, extent{}, err
 		}
 	}
@@ -77,13 +77,13 @@ func (c *central) respan(address uintptr, size int) (x, old extent, err error) {
 	return x, old, nil
 }
 
-// takeWithLeeway prefers a place with free pages after it, so that growth in small steps seldom moves.
-func takeWithLeeway(size int) (extent, error) {
-	leeway, err := takePages(roundUp(size+size/4, mem.PageSize), 0)
+// takeWithGrowthRoom prefers a place with free pages after it, so that growth in small steps seldom moves.
+func takeWithGrowthRoom(size int) (extent, error) {
+	rest, err := takePages(roundUp(size+size/4, mem.PageSize), 0)
 	if err != nil {
 		return takePages(size, 0)
 	}
-	x := leeway.cut(size)
-	releasePages(leeway)
+	x := rest.cut(size)
+	releasePages(rest)
 	return x, nil
 }

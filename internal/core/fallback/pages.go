@@ -12,7 +12,7 @@ import (
 
 // csrc/pagecache.c gives the reasons.
 const (
-	warmStock    = 12 << 20
+	maxWarm      = 12 << 20
 	regionSize   = 64 << 20
 	goRegionSize = 8 << 20
 )
@@ -20,23 +20,23 @@ const (
 // pages is the fallback's page cache. No system call is made under its lock.
 //
 //	mapped == held + warmSize + the sizes of cold + what is being released
-//	warmSize == the sizes of warm <= warmStock, once every give has returned
+//	warmSize == the sizes of warm <= maxWarm, once every give has returned
 var pages struct {
 	sync.Mutex
 	warm                   []extent // resident, oldest first; each serves a request of its own size
-	cold                   [kinds]stock
+	cold                   [kinds]freeSet
 	mapped, held, warmSize int
 }
 
-// Totals are the page cache's counters: address space, what allocators hold, and the warm stock.
+// Totals are the page cache's counters: address space, what allocators hold, and the warm spans.
 func Totals() (mapped, held, warm int64) {
 	pages.Lock()
 	defer pages.Unlock()
 	return int64(pages.mapped), int64(pages.held), int64(pages.warmSize)
 }
 
-// Trim returns the warm stock to the system.
-func Trim() { shrinkStock(0) }
+// Trim returns the warm spans to the system.
+func Trim() { shrinkWarm(0) }
 
 // takePages finds size bytes, a whole number of pages. From a huge page on, their kind is huge.
 func takePages(size int, k kind) (extent, error) {
@@ -46,7 +46,7 @@ func takePages(size int, k kind) (extent, error) {
 	}
 	x, ok := takeFree(size, k)
 	if !ok {
-		shrinkStock(0) // warm extents may be all that keeps cold ones from merging
+		shrinkWarm(0) // warm extents may be all that keeps cold ones from merging
 		x, ok = takeFree(size, k)
 	}
 	// Some kernels fault in small pages where they once did, so whole huge pages get new address space.
@@ -54,7 +54,7 @@ func takePages(size int, k kind) (extent, error) {
 		x, ok = takeFree(size, k)
 	}
 	least, region := roundUp(size, mem.HugePageSize), regionSize
-	if mem.Race && k&apart == 0 {
+	if mem.Race && k&unwatched == 0 {
 		region = goRegionSize
 	}
 	for region < least { // so that slowly growing requests can reuse it
@@ -68,7 +68,7 @@ func takePages(size int, k kind) (extent, error) {
 			return x, report.ErrNoMemory
 		}
 	}
-	if k&apart == 0 {
+	if k&unwatched == 0 {
 		mem.RaceAcquire(x.start, x.size)
 	}
 	return x, nil
@@ -96,7 +96,7 @@ func addRegion(size int, k kind) bool {
 		return false
 	}
 	x := extent{start: start, size: size, kind: k}
-	if k&apart == 0 {
+	if k&unwatched == 0 {
 		if watched := mem.GoRegion(size); watched != 0 { // the mapping, left untouched, has shown that there is room
 			x.start = watched
 			if vm.Release(mem.Bytes(watched, size), k&huge != 0) != vm.Zeroed {
@@ -145,7 +145,7 @@ func extendPages(x *extent, size int) bool {
 // givePages takes an extent back, and may keep it warm.
 func givePages(x extent) {
 	mem.RaceRelease(x.start, x.size)
-	if x.size > warmStock {
+	if x.size > maxWarm {
 		releasePages(x)
 		return
 	}
@@ -154,7 +154,7 @@ func givePages(x extent) {
 	pages.warmSize += x.size
 	pages.warm = append(pages.warm, x)
 	pages.Unlock()
-	shrinkStock(warmStock)
+	shrinkWarm(maxWarm)
 }
 
 // releasePages takes an extent back, and lowers resident memory at once.
@@ -166,9 +166,9 @@ func releasePages(x extent) {
 	mem.Changed()
 }
 
-// shrinkStock releases the oldest warm extents until keep bytes are left. Extents that others give
+// shrinkWarm releases the oldest warm extents until keep bytes are left. Extents that others give
 // back meanwhile do not prolong it.
-func shrinkStock(keep int) {
+func shrinkWarm(keep int) {
 	pages.Lock()
 	for n := len(pages.warm); n > 0 && pages.warmSize > keep; n-- {
 		x := pages.warm[0]

@@ -24,7 +24,7 @@ func (r *raw) Take(size int64) (uintptr, error) {
 	defer r.mu.Unlock()
 	var k kind
 	if mem.Race {
-		k = apart
+		k = unwatched
 	}
 	x, err := r.take(int(size), 0, k)
 	if err == nil {

@@ -1,5 +1,6 @@
 // Package registry gives every allocator its identity: a name and creation site, counters that
-// outlive Close, a place in the list of open allocators, and a warning if it is dropped unclosed.
+// outlive Close, a place in the list of open allocators, and a warning if it is dropped unclosed. A
+// dropped container, such as a cache, is also closed.
 package registry
 
 import (
@@ -37,7 +38,7 @@ type entry struct {
 // The zero Handle is a closed, nameless one.
 type Handle struct {
 	Identity
-	tripwire *tripwire // guarded by entry.mu
+	detector *leakDetector // only the call that closes the entry uses it
 }
 
 // Open lists an allocator. The exported constructor calls it directly, so that its caller is the site.
@@ -45,16 +46,21 @@ func Open(kind, name string, source Source) Handle {
 	e := &entry{kind: kind, name: name, source: source, opened: sys.Now()}
 	runtime.Callers(3, e.caller[:])
 	enlist(e)
-	return Handle{Identity{e}, arm(e)}
+	return Handle{Identity{e}, newLeakDetector(e)}
 }
 
 // Close takes a last reading and unlists the allocator, after which its Source is never used. It
 // reports whether this call was the one that did so.
 func (h *Handle) Close() bool {
-	e := h.entry
-	if e == nil {
+	if h.entry == nil || !h.entry.close() {
 		return false
 	}
+	h.detector.stop()
+	h.detector = nil
+	return true
+}
+
+func (e *entry) close() bool {
 	e.mu.Lock()
 	defer e.mu.Unlock()
 	if e.source == nil {
@@ -63,8 +69,6 @@ func (h *Handle) Close() bool {
 	last := e.source.Usage()
 	e.source, e.final = nil, mem.Usage{Peak: last.Peak, Limit: last.Limit}
 	e.samples.Clear()
-	h.tripwire.disarm()
-	h.tripwire = nil
 	unlist(e)
 	return true
 }

@@ -12,7 +12,6 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/arena/arena/offheap"
-	"github.com/arena/arena/offheap/cache/internal/clock"
 )
 
 // inBubbles runs a test with a cache that was made in its bubble, and with one that was made outside.
@@ -63,7 +62,7 @@ func TestARunOfRewritesMayAddShortenOrRemoveTTLs(t *testing.T) {
 		synctest.Test(t, func(t *testing.T) {
 			c := open(t, 3*miB)
 			set := func(i int, ttl time.Duration) {
-				require.NoError(t, c.set(keyOf(i), valueOf(i, 1000), clock.In(ttl)))
+				require.NoError(t, c.set(keyOf(i), valueOf(i, 1000), ttl))
 			}
 			for i := range each {
 				set(i, ttls[0])

@@ -13,9 +13,9 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/arena/arena/internal/kv/snapshot"
 	. "github.com/arena/arena/internal/testenv"
 	"github.com/arena/arena/offheap"
-	"github.com/arena/arena/offheap/cache/internal/snapshot"
 )
 
 // madeUp is a snapshot of empty values, with any time and any guess in its header.
@@ -34,7 +34,7 @@ func madeUp(savedAt time.Time, about, entries int, ttl func(i int) time.Duration
 
 func TestTheFirstFormatLoadsForEver(t *testing.T) {
 	c := open(t, miB)
-	Must(c.LoadFile(t.Context(), "internal/snapshot/testdata/v1.snapshot", label))
+	Must(c.LoadFile(t.Context(), "../../internal/kv/snapshot/testdata/v1.snapshot", label))
 	assert.Equal(t, []string{"Ada", ""}, []string{text(c, []byte("user:7")), text(c, nil)})
 }
 
@@ -145,7 +145,7 @@ func TestAnInterruptedLoadSaysSo(t *testing.T) {
 		}[want]), label)
 		cancel()
 		require.ErrorIs(t, err, want)
-		assert.True(t, n < 3000 && (c.closed() || n == c.Len()), n)
+		assert.True(t, n < 3000 && (c.store.Closed() || n == c.Len()), n)
 	}
 }
 

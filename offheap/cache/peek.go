@@ -4,7 +4,7 @@ import (
 	"runtime"
 	"time"
 
-	"github.com/arena/arena/offheap/cache/internal/shard"
+	"github.com/arena/arena/internal/kv"
 )
 
 // An Entry is a value with its deadline.
@@ -17,23 +17,18 @@ type Entry struct {
 // Has reports whether key has an entry that has not expired. It copies nothing, and counts as neither
 // a hit, a miss nor a read: it does not keep the entry from eviction.
 func (c *Cache) Has(key []byte) bool {
-	_, ok := c.look(nil, key, shard.Has)
+	_, _, ok := c.store.Lookup(nil, key, kv.Has)
+	runtime.KeepAlive(c)
 	return ok
 }
 
 // Peek is Get with the deadline, but counts as neither a hit, a miss nor a read. The Entry's Value is
 // dst with the value appended, or after a miss dst as it was.
-func (c *Cache) Peek(dst, key []byte) (Entry, bool) { return c.look(dst, key, shard.Peek) }
-
-func (c *Cache) look(dst, key []byte, how shard.Lookup) (Entry, bool) {
-	if c.engine == nil {
-		return Entry{Value: dst}, false
-	}
-	hash := c.engine.Hash(key)
-	value, expiry, ok := c.engine.Shard(hash).Get(hash, dst, key, how)
+func (c *Cache) Peek(dst, key []byte) (Entry, bool) {
+	value, expiry, ok := c.store.Lookup(dst, key, kv.Peek)
 	runtime.KeepAlive(c)
-	if !ok || how == shard.Has {
-		return Entry{Value: value}, ok
+	if !ok {
+		return Entry{Value: dst}, false
 	}
 	return Entry{value, expiry.Time()}, true
 }

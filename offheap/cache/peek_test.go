@@ -1,7 +1,6 @@
 package cache
 
 import (
-	"math"
 	"testing"
 	"time"
 
@@ -9,13 +8,12 @@ import (
 	"github.com/stretchr/testify/require"
 
 	. "github.com/arena/arena/internal/testenv"
-	"github.com/arena/arena/offheap/cache/internal/clock"
 )
 
 // expire ends an entry at once, and leaves it where it is.
 func expire(t *testing.T, c *Cache, key []byte) {
 	t.Helper()
-	require.True(t, c.engine.Touch(key, clock.Now()))
+	require.True(t, c.store.Touch(key, -1))
 }
 
 // expiresIn checks a deadline that was set to ttl at some time since a moment.
@@ -59,7 +57,7 @@ func TestHasAndPeekCountAsNothing(t *testing.T) {
 // wasRead tells for each key whether the policy takes it as read.
 func wasRead(c *Cache) map[string]bool {
 	read := map[string]bool{}
-	for d := range c.engine.Walk(0, math.MaxUint64, 0) {
+	for d := range c.store.All {
 		read[string(d.Key)] = d.Reads > 0
 	}
 	return read

@@ -14,9 +14,9 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/arena/arena/internal/kv/snapshot"
 	. "github.com/arena/arena/internal/testenv"
 	"github.com/arena/arena/offheap"
-	"github.com/arena/arena/offheap/cache/internal/snapshot"
 )
 
 // These tests hold that every call returns, and that nothing is evicted while there is room to spare.
@@ -182,7 +182,7 @@ func TestEveryMixOfCallsEndsAndEvictsOnlyWhenRoomIsShort(t *testing.T) {
 			file := snapshotOf(t, source)
 			require.NoError(t, source.Close())
 			if !roomy && round%2 == 1 { // one that has the index split for far more than it brings
-				file = madeUp(time.Now(), 2_000_000, 2*minSample, func(int) time.Duration { return snapshot.NoTTL })
+				file = madeUp(time.Now(), 2_000_000, 128_000, func(int) time.Duration { return snapshot.NoTTL })
 			}
 			for _, workers := range []int{1, 2, 8} {
 				m := &mix{t: t, c: open(t, least), least: least, file: file, zeros: make([]byte, longest), room: room}

@@ -32,7 +32,7 @@ func snapshotOf(t *testing.T, c *Cache) []byte {
 func restored(t *testing.T, file []byte, maxBytes offheap.Size) *Cache {
 	t.Helper()
 	c := open(t, maxBytes)
-	c.engine.Secrets[0]++
+	c.store.Secrets[0]++
 	n := Must(c.Load(t.Context(), bytes.NewReader(file), label))
 	require.EqualValues(t, n, c.Stats().Sets)
 	validate(t, c)
@@ -70,7 +70,7 @@ func midway(file *bytes.Buffer, f func() error) *hook {
 func TestEntriesOfEverySizeSurviveASnapshot(t *testing.T) {
 	c := open(t, 64*miB)
 	assert.Zero(t, restored(t, snapshotOf(t, c), miB).Len())
-	sizes := []int{0, 1, 5000, 40_000, walkAhead / 4, walkAhead/4 + 1, 900_000, 1 << 20, 3 << 20}
+	sizes := []int{0, 1, 5000, 40_000, 256 << 10, 256<<10 + 1, 900_000, 1 << 20, 3 << 20}
 	for i, size := range sizes {
 		fill(t, c, 2*i, 2*i+2, size)
 	}

@@ -9,7 +9,6 @@ import (
 
 	"github.com/arena/arena/internal/registry"
 	"github.com/arena/arena/offheap"
-	"github.com/arena/arena/offheap/cache/internal/engine"
 )
 
 // Stats is a reading of a cache. InUse counts the entries with their headers, and Limit is MaxBytes.
@@ -23,17 +22,9 @@ type Stats struct {
 // Stats reports the cache's memory and counts.
 func (c *Cache) Stats() Stats {
 	defer runtime.KeepAlive(c)
-	n := c.count()
-	memory := offheap.Stats(registry.Read[offheap.Size](c.handle(), kind))
+	n := c.store.Count()
+	memory := offheap.Stats(registry.Read[offheap.Size](c.registered(), kind))
 	return Stats{memory, n.Entries, n.Hits, n.Misses, n.Evictions, n.Expirations, n.Sets}
-}
-
-func (c *Cache) count() engine.Counts {
-	if c.engine == nil {
-		return engine.Counts{}
-	}
-	defer runtime.KeepAlive(c)
-	return c.engine.Count()
 }
 
 // String gives one line, such as

@@ -9,7 +9,6 @@ import (
 
 	. "github.com/arena/arena/internal/testenv"
 	"github.com/arena/arena/offheap"
-	"github.com/arena/arena/offheap/cache/internal/clock"
 )
 
 // thin fills a cache, and then deletes all but every twentieth entry, or lets them expire.
@@ -19,11 +18,11 @@ func thin(t *testing.T, c *Cache, size int, expiring bool) (keys int) {
 		Must(0, c.SetWithTTL(keyOf(i), valueOf(i, size), time.Hour))
 	}
 	require.Greater(t, c.Stats().Held, c.Stats().Limit*9/10)
-	for i, now := 0, clock.Now(); i < keys; i++ {
+	for i := range keys {
 		switch {
 		case i%20 == 19:
 		case expiring:
-			c.engine.Touch(keyOf(i), now)
+			c.store.Touch(keyOf(i), -1)
 		default:
 			c.Delete(keyOf(i))
 		}

@@ -3,17 +3,15 @@ package cache
 import (
 	"bytes"
 	"context"
-	"errors"
 	"fmt"
 	"reflect"
 	"runtime"
 	"time"
-	"unsafe"
 
-	"github.com/arena/arena/internal/layout"
+	"github.com/arena/arena/internal/codec"
+	"github.com/arena/arena/internal/kv"
 	"github.com/arena/arena/internal/registry"
 	"github.com/arena/arena/internal/report"
-	"github.com/arena/arena/offheap/cache/internal/shape"
 )
 
 // Typed is a view of a [Cache] with keys of type K and values of type V. The caller still owns the
@@ -25,22 +23,11 @@ import (
 //
 // docs/snapshots.md gives the bytes of keys and values.
 type Typed[K comparable, V any] struct {
-	cache   Cache
-	keys    shape.Key
-	form    form
-	codec   Codec[V]
-	padding shape.Padding
+	cache Cache
+	keys  codec.Keys[K]
+	codec Codec[V]       // or nil
+	plain codec.Plain[V] // if there is no codec
 }
-
-// A form is how a value is stored.
-type form uint8
-
-const (
-	asMemory form = iota
-	asString
-	asBytes
-	asEncoded
-)
 
 // NewTyped makes a view of c.
 //
@@ -56,36 +43,16 @@ func NewTyped[K comparable, V any](c *Cache, values Codec[V]) (*Typed[K, V], err
 	}
 	t := &Typed[K, V]{cache: *c, codec: values}
 	var err error
-	if t.keys, err = shape.KeyOf(reflect.TypeFor[K]()); err != nil {
+	if t.keys, err = codec.NewKeys[K](); err != nil {
 		return nil, c.refuse(request, err)
 	}
-	switch v := reflect.TypeFor[V](); {
-	case values != nil:
-		t.form = asEncoded
-	case v.Kind() == reflect.String:
-		t.form = asString
-	case v.Kind() == reflect.Slice && v.Elem().Kind() == reflect.Uint8:
-		t.form = asBytes
-	default:
-		if err := layout.Check[V](); err != nil {
-			return nil, c.refuse(request, fmt.Errorf("%w; pass a codec, such as cache.JSON[%v]()", err, v))
+	if values == nil {
+		if t.plain, err = codec.NewPlain[V](); err != nil {
+			return nil, c.refuse(request, fmt.Errorf("%w; pass a codec, such as cache.JSON[%v]()", err, reflect.TypeFor[V]()))
 		}
-		t.padding = shape.PaddingOf(v)
 	}
 	return t, nil
 }
-
-// keyRoom is on the stack, for a key that must be put together. A longer one costs an allocation.
-type keyRoom [128]byte
-
-func (t *Typed[K, V]) encodeKey(room *keyRoom, key *K) []byte {
-	if k, ok := t.keys.View(unsafe.Pointer(key)); ok {
-		return k
-	}
-	return t.keys.Append(room[:0], unsafe.Pointer(key))
-}
-
-func memoryOf[V any](v *V) []byte { return unsafe.Slice((*byte)(unsafe.Pointer(v)), unsafe.Sizeof(*v)) }
 
 // Get returns a copy of key's value.
 func (t *Typed[K, V]) Get(key K) (value V, ok bool) {
@@ -95,54 +62,39 @@ func (t *Typed[K, V]) Get(key K) (value V, ok bool) {
 
 // get fills a zero value in place, for copies of a large one would cost as much as the lookup.
 func (t *Typed[K, V]) get(key *K, value *V) (ok bool) {
-	e := t.cache.engine
-	if e == nil {
-		return false
-	}
-	k, ok := t.keys.View(unsafe.Pointer(key))
-	if !ok {
-		k = t.keys.Append(new(keyRoom)[:0], unsafe.Pointer(key))
-	}
-	if t.form == asMemory {
+	k, store := t.keys.Encode(new(codec.KeyRoom), key), t.cache.store
+	if t.codec == nil && t.plain.IsMemory() {
 		var src []byte
-		if src, ok = e.Lookup(e.Hash(k), memoryOf(value)[:0], k); ok && len(src) != len(memoryOf(value)) {
+		room := codec.MemoryOf(value)
+		if src, _, ok = store.Lookup(room[:0], k, kv.Read); ok && len(src) != len(room) {
 			t.drop(k, src)
-			clear(memoryOf(value))
+			clear(room)
 			ok = false
 		}
 	} else {
 		*value, ok = t.getAndDecode(k)
 	}
-	e.Tally(ok)
+	store.CountLookup(ok)
 	runtime.KeepAlive(t)
 	return ok
 }
 
 func (t *Typed[K, V]) getAndDecode(key []byte) (value V, ok bool) {
-	b, e := newBuffer(), t.cache.engine
-	defer b.free()
-	if b.bytes, ok = e.Lookup(e.Hash(key), b.bytes[:0], key); !ok {
+	b := kv.NewBuffer()
+	defer b.Free()
+	if b.Bytes, _, ok = t.cache.store.Lookup(b.Bytes[:0], key, kv.Read); !ok {
 		return value, false
 	}
-	value, err := t.decode(key, b.bytes)
+	value, err := t.decode(key, b.Bytes)
 	return value, err == nil
 }
 
-var errLength = errors.New("its length is not that of the type")
-
 // decode drops the entry if it fails.
 func (t *Typed[K, V]) decode(key, src []byte) (value V, err error) {
-	switch t.form {
-	case asMemory:
-		if copy(memoryOf(&value), src); len(src) != len(memoryOf(&value)) {
-			err = errLength
-		}
-	case asString:
-		*(*string)(unsafe.Pointer(&value)) = string(src)
-	case asBytes:
-		*(*[]byte)(unsafe.Pointer(&value)) = bytes.Clone(src)
-	case asEncoded:
+	if t.codec != nil {
 		value, err = t.codec.Decode(src)
+	} else {
+		value, err = t.plain.Decode(src)
 	}
 	if err != nil {
 		t.drop(key, src)
@@ -157,19 +109,6 @@ func (t *Typed[K, V]) drop(key, value []byte) {
 	_ = t.cache.Update(key, func(old Entry, found bool) (Entry, bool) { // if it is closed, the entry is gone
 		return Entry{Expires: time.Now()}, found && bytes.Equal(old.Value, value)
 	})
-}
-
-// view is the encoding of a value that needs no codec.
-func (t *Typed[K, V]) view(value *V) []byte {
-	switch p := unsafe.Pointer(value); t.form {
-	case asString:
-		return shape.Bytes(*(*string)(p))
-	case asBytes:
-		return *(*[]byte)(p)
-	default:
-		t.padding.Clear(p)
-		return memoryOf(value)
-	}
 }
 
 func (t *Typed[K, V]) encode(dst []byte, value V) ([]byte, error) {
@@ -190,20 +129,20 @@ func (t *Typed[K, V]) SetWithTTL(key K, value V, ttl time.Duration) error {
 }
 
 func (t *Typed[K, V]) set(key K, value V, ttl time.Duration, expires bool) error {
-	k := t.encodeKey(new(keyRoom), &key)
+	k := t.keys.Encode(new(codec.KeyRoom), &key)
 	var v []byte
-	if t.form == asEncoded {
-		b := newBuffer()
-		defer b.free()
-		encoded, err := t.encode(b.bytes[:0], value)
+	if t.codec != nil {
+		b := kv.NewBuffer()
+		defer b.Free()
+		encoded, err := t.encode(b.Bytes[:0], value)
 		if err != nil {
 			t.cache.Delete(k)
 			return err
 		}
-		b.bytes = append(b.bytes[:0], encoded...) // what a codec returns may not be ours to reuse
-		v = b.bytes
+		b.Bytes = append(b.Bytes[:0], encoded...) // what a codec returns may not be ours to reuse
+		v = b.Bytes
 	} else {
-		v = t.view(&value)
+		v = t.plain.View(&value)
 	}
 	if expires {
 		return t.cache.SetWithTTL(k, v, ttl)
@@ -212,7 +151,9 @@ func (t *Typed[K, V]) set(key K, value V, ttl time.Duration, expires bool) error
 }
 
 // Delete is [Cache.Delete].
-func (t *Typed[K, V]) Delete(key K) bool { return t.cache.Delete(t.encodeKey(new(keyRoom), &key)) }
+func (t *Typed[K, V]) Delete(key K) bool {
+	return t.cache.Delete(t.keys.Encode(new(codec.KeyRoom), &key))
+}
 
 // GetOrLoad is [Cache.GetOrLoad]. The caller whose load ran gets the value that it returned, and each
 // other one a copy of its own. A value that the codec refuses is an error, as in Set. If the codec cannot
@@ -228,17 +169,17 @@ func (t *Typed[K, V]) GetOrLoad(ctx context.Context, key K,
 
 // miss goes round again only if it finds an entry that does not decode, which it drops.
 func (t *Typed[K, V]) miss(ctx context.Context, key K, load func(context.Context) (V, time.Duration, error)) (V, error) {
-	k := t.encodeKey(new(keyRoom), &key)
+	k := t.keys.Encode(new(codec.KeyRoom), &key)
 	for {
 		var own, none V
 		loaded := false
 		src, shared, err := t.cache.miss(ctx, nil, k, func(ctx context.Context) (encoded []byte, ttl time.Duration, err error) {
 			switch own, ttl, err = load(ctx); {
 			case err != nil:
-			case t.form == asEncoded:
+			case t.codec != nil:
 				encoded, err = t.encode(nil, own)
 			default:
-				encoded = t.view(&own)
+				encoded = t.plain.View(&own)
 			}
 			loaded = true
 			return encoded, ttl, err

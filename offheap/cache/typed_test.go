@@ -15,6 +15,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/arena/arena/internal/codec"
 	. "github.com/arena/arena/internal/testenv"
 	"github.com/arena/arena/offheap"
 )
@@ -53,7 +54,7 @@ type padded struct {
 }
 
 func dirty() (p padded) {
-	Fill(memoryOf(&p), 0xee)
+	Fill(codec.MemoryOf(&p), 0xee)
 	p.A, p.B, p.C = 1, 0x02020202, true
 	return p
 }

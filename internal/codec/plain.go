@@ -1,0 +1,75 @@
+package codec
+
+import (
+	"bytes"
+	"errors"
+	"reflect"
+	"unsafe"
+
+	"github.com/arena/arena/internal/layout"
+)
+
+// Plain encodes the values that need no codec. A string or a []byte is its bytes, and a pointer-free value
+// is its memory.
+type Plain[V any] struct {
+	kind    reflect.Kind
+	padding []run // the bytes that belong to no named field, and may hold anything that was in memory before
+}
+
+// NewPlain refuses any other V with ErrPointers.
+func NewPlain[V any]() (Plain[V], error) {
+	t := reflect.TypeFor[V]()
+	p := Plain[V]{kind: t.Kind()}
+	if t.Kind() == reflect.String || t.Kind() == reflect.Slice && t.Elem().Kind() == reflect.Uint8 {
+		return p, nil
+	}
+	if err := layout.Check[V](); err != nil {
+		return p, err
+	}
+	end := uintptr(0)
+	for _, r := range append(runsOf(t, true), run{offset: t.Size()}) {
+		if r.offset > end {
+			p.padding = append(p.padding, run{offset: end, size: r.offset - end})
+		}
+		end = r.offset + r.size
+	}
+	return p, nil
+}
+
+// MemoryOf views a pointer-free value as bytes.
+func MemoryOf[V any](v *V) []byte { return unsafe.Slice((*byte)(unsafe.Pointer(v)), unsafe.Sizeof(*v)) }
+
+// IsMemory reports whether a value's encoding is its memory.
+func (p *Plain[V]) IsMemory() bool { return p.kind != reflect.String && p.kind != reflect.Slice }
+
+// View gives a value's encoding without a copy. It zeroes the value's padding.
+func (p *Plain[V]) View(value *V) []byte {
+	switch at := unsafe.Pointer(value); p.kind {
+	case reflect.String:
+		return bytesOf(*(*string)(at))
+	case reflect.Slice:
+		return *(*[]byte)(at)
+	default:
+		for _, r := range p.padding {
+			clear(r.of(at))
+		}
+		return MemoryOf(value)
+	}
+}
+
+var errLength = errors.New("its length is not that of the type")
+
+// Decode copies a value out of its encoding.
+func (p *Plain[V]) Decode(src []byte) (value V, err error) {
+	switch at := unsafe.Pointer(&value); {
+	case p.kind == reflect.String:
+		*(*string)(at) = string(src)
+	case p.kind == reflect.Slice:
+		*(*[]byte)(at) = bytes.Clone(src)
+	case len(src) == len(MemoryOf(&value)):
+		copy(MemoryOf(&value), src)
+	default:
+		err = errLength
+	}
+	return value, err
+}

@@ -1,0 +1,149 @@
+package kv
+
+import (
+	"unsafe"
+
+	"github.com/arena/arena/internal/core"
+	"github.com/arena/arena/internal/kv/entry"
+	"github.com/arena/arena/internal/kv/seqlock"
+)
+
+// An Access says what a lookup does with the entry that it finds.
+type Access uint8
+
+// The kinds of access.
+const (
+	Read Access = iota // copy its value, and tell the policy of the read, or of the miss
+	Peek               // copy its value
+	Has                // neither
+)
+
+// Lookup appends a key's value to dst, or returns dst as it was. It counts as neither a hit nor a miss,
+// since the caller may yet find the value useless. CountLookup does that.
+func (st *Store) Lookup(dst, key []byte, how Access) (value []byte, expiry entry.Instant, ok bool) {
+	if st == nil {
+		return dst, 0, false
+	}
+	return st.lookup(st.Hash(key), dst, key, how)
+}
+
+// attempts is how often a lookup tries without the lock. A busy writer could starve a long copy.
+const attempts = 2
+
+// lookup reads without a lock, and then checks that no write came between. Package seqlock says why that is
+// safe. It takes the lock after its last attempt, or to drop an entry that has expired.
+func (st *Store) lookup(hash uint64, dst, key []byte, how Access) ([]byte, entry.Instant, bool) {
+	s := st.shardFor(hash)
+	for n := 0; n < attempts && mayTry(dst, key); n++ {
+		var e entry.Entry
+		g := s.seq.Read()
+		m := s.space.Shared()
+		if !s.index.Find(m, g, hash, key, &e).Found() {
+			ghosts := s.index.Ghosts(m, g, hash)
+			if !g.Holds() {
+				continue
+			}
+			if how == Read && ghosts != nil {
+				s.policy.Missed(ghosts, hash)
+			}
+			return dst, 0, false
+		}
+		value, expiry := dst, e.Expiry()
+		switch {
+		case how == Has:
+		case e.Whole(): // the first case of Append, to save a call
+			value = append(value, e.Bytes(e.HeaderLen+e.KeyLen, e.ValueLen)...)
+		default:
+			value = e.Append(dst, m, g, e.HeaderLen+e.KeyLen, e.ValueLen)
+		}
+		counts := how == Read && e.Reads() < entry.MaxReads
+		if valid := g.Holds(); !valid || expiry.Passed() {
+			if clear(value[len(dst):]); valid { // it may be another key's
+				break
+			}
+			continue
+		}
+		if counts {
+			s.tryCountRead(g, e.Header)
+		}
+		return value, expiry, true
+	}
+
+	s = st.lock(hash)
+	defer s.mu.Unlock()
+	return s.get(hash, dst, key, how)
+}
+
+// mayTry is false where a failed attempt would do harm: AddressSanitizer would report its stale reads, and
+// it would overwrite a key that lies in the room of dst. No call, which might move the stack, comes
+// between the two addresses.
+func mayTry(dst, key []byte) bool {
+	keyEnd := uintptr(unsafe.Pointer(unsafe.SliceData(key))) + uintptr(len(key)) - uintptr(unsafe.Pointer(unsafe.SliceData(dst)))
+	return !core.ASan && (keyEnd <= uintptr(len(dst)) || keyEnd >= uintptr(cap(dst)+len(key)))
+}
+
+// tryCountRead takes the lock, since without it the bytes may have a new owner at any moment. It does not
+// wait: a read that meets a writer goes uncounted.
+func (s *shard) tryCountRead(g seqlock.Guard, h *entry.Header) {
+	if s.mu.TryLock() {
+		if g.Holds() {
+			h.CountRead()
+		}
+		s.mu.Unlock()
+	}
+}
+
+// get is lookup under the lock.
+func (s *shard) get(hash uint64, dst, key []byte, how Access) ([]byte, entry.Instant, bool) {
+	var f found
+	if !s.access(hash, key, how, &f) {
+		return dst, 0, false
+	}
+	if how != Has {
+		dst = f.Append(dst, s.space.Memory, seqlock.Locked, f.HeaderLen+f.KeyLen, f.ValueLen)
+	}
+	return dst, f.Expiry(), true
+}
+
+// access is findLive, and tells the policy of a Read. It hears of a miss too, since no Set may follow.
+func (s *shard) access(hash uint64, key []byte, how Access, f *found) bool {
+	live := s.findLive(hash, key, f)
+	if how != Read {
+		return live
+	}
+	if live {
+		f.CountRead()
+	} else if ghosts := s.index.Ghosts(s.space.Memory, seqlock.Locked, hash); ghosts != nil {
+		s.policy.Missed(ghosts, hash)
+	}
+	return live
+}
+
+// lookAhead is how many keys start loading together: about what a core keeps in flight.
+const lookAhead = 32
+
+// GetMany reads keys, counts the lookups, and yields the hits with their indexes. A value is valid until the
+// next step. It starts loading the buckets of a batch of keys, then their entries, and then looks each up.
+func (st *Store) GetMany(keys [][]byte, yield func(int, []byte) bool) {
+	b := NewBuffer()
+	defer b.Free()
+	var hashes [lookAhead]uint64
+	for from := 0; st != nil && from < len(keys); from += lookAhead {
+		batch, l := keys[from:min(from+lookAhead, len(keys))], st.layout.Load()
+		for i, key := range batch {
+			hashes[i] = st.Hash(key)
+			l.shardFor(hashes[i]).index.PrefetchBucket(hashes[i])
+		}
+		for _, hash := range hashes[:len(batch)] {
+			s := l.shardFor(hash)
+			s.index.PrefetchEntry(s.seq.Read(), hash)
+		}
+		for i, key := range batch {
+			value, _, ok := st.lookup(hashes[i], b.Bytes[:0], key, Read)
+			st.CountLookup(ok)
+			if b.Bytes = value; ok && !yield(from+i, value) {
+				return
+			}
+		}
+	}
+}

@@ -1,0 +1,153 @@
+// Package index maps a key to the location of its entry, for one shard.
+//
+// It is an extendible hash table: the top bits of a key's place pick a directory entry, which names a
+// page. It grows and shrinks one page at a time, so no call rehashes more than that.
+package index
+
+import (
+	"sync/atomic"
+	"unsafe"
+
+	"github.com/arena/arena/internal/kv/entry"
+	"github.com/arena/arena/internal/kv/seqlock"
+	"github.com/arena/arena/internal/kv/space"
+	"github.com/arena/arena/internal/mem"
+	"github.com/arena/arena/internal/sys"
+)
+
+const (
+	slotsPerPage = bucketsPerPage * slotsPerBucket
+	// SplitAt is the most keys in a page. Beyond it, probes get long.
+	SplitAt = slotsPerPage * 7 / 8
+	mergeAt = slotsPerPage / 2 // for two pages together; far enough below not to flap
+
+	// BytesPerEntry is what an entry takes of a page that has just been split.
+	BytesPerEntry = 2 * space.SegmentSize / SplitAt
+
+	inlineDepth = 6  // a directory this deep fits in the Index
+	maxDepth    = 11 // and one this deep in a segment: 3.6 million entries for each shard
+
+	// entryLines is how much of an entry is asked for at once, before its length is known.
+	entryLines = 3
+)
+
+// Index is guarded by its shard's lock. Only the prefetches, and the methods that take a seqlock.Guard, may
+// be called without it.
+type Index struct {
+	// The directory has 1<<depth entries. Its address, or 0 if it is inline, shares a word with its
+	// depth, so that a reader never has the one of one directory and the other of another.
+	shape  atomic.Uintptr
+	shards uint64 // how many there are
+	space  *space.Space
+	hasher *entry.Hasher
+	number int      // of the shard
+	moved  space.ID // the segment that holds the directory, or 0
+	inline [1 << inlineDepth]space.ID
+}
+
+// Init readies the empty index of shard number, of so many.
+func (x *Index) Init(sp *space.Space, hasher *entry.Hasher, number, shards int) {
+	x.space, x.hasher, x.number, x.shards = sp, hasher, number, uint64(shards)
+}
+
+// place spreads the hashes of one shard over all 64 bits again, keeping their order.
+func (x *Index) place(hash uint64) uint64 { return hash * x.shards }
+
+// pageID is 0 if the index has no page.
+//
+//go:norace
+func (x *Index) pageID(hash uint64) space.ID {
+	shape := x.shape.Load()
+	i := x.place(hash) >> 1 >> (^shape & 63) // by 64 less the depth, which may be 0
+	if shape>>8 == 0 {
+		return x.inline[i%(1<<inlineDepth)]
+	}
+	return *(*space.ID)(mem.Pointer(shape>>8 + uintptr(i)*unsafe.Sizeof(x.moved)))
+}
+
+func (x *Index) page(id space.ID) page      { return page(x.space.Start(id)) }
+func (x *Index) record(id space.ID) *record { return (*record)(x.space.RecordOf(id)) }
+
+// Find looks a key up, and fills e. The result counts only if g still holds afterwards, but if there is
+// a slot then e's lengths were true at one time, so its bytes can be read.
+func (x *Index) Find(m space.Memory, g seqlock.Guard, hash uint64, key []byte, e *entry.Entry) Slot {
+	p := page(m.Start(x.pageID(hash)))
+	if p == 0 || !g.Holds() {
+		return Slot{}
+	}
+	for slot := range p.candidates(hash) {
+		at := slot.Target()
+		address := m.Address(at)
+		if !g.Holds() {
+			break
+		}
+		sys.Prefetch(address, entryLines)
+		if e.Decode(address, at); !g.Holds() {
+			break
+		}
+		if e.Whole() {
+			if string(e.Bytes(e.HeaderLen, e.KeyLen)) == string(key) {
+				return slot
+			}
+		} else if e.HasKey(m, g, key) {
+			return slot
+		}
+	}
+	return Slot{}
+}
+
+// Ghosts is Home.Ghosts for a reader, which may get nil. What it reads there may be garbage.
+func (x *Index) Ghosts(m space.Memory, g seqlock.Guard, hash uint64) *[6]uint16 {
+	if p := page(m.Start(x.pageID(hash))); p != 0 && g.Holds() {
+		return Home{page: p, hash: hash}.Ghosts()
+	}
+	return nil
+}
+
+// A Home is the page of a hash, until the next Grow or Remove.
+type Home struct {
+	page   page
+	record *record
+	hash   uint64
+}
+
+// Home finds it.
+func (x *Index) Home(hash uint64) Home {
+	id := x.pageID(hash)
+	return Home{x.page(id), x.record(id), hash}
+}
+
+// HasRoom reports whether there is a page, and whether Insert may be called.
+func (h Home) HasRoom() bool { return h.page != 0 && h.record.count < SplitAt }
+
+// Ghosts are the policy's bytes in the home bucket.
+func (h Home) Ghosts() *[6]uint16 { return &h.page.bucket(homeOf(h.hash)).ghosts }
+
+// Insert adds a key that is not there.
+func (h Home) Insert(at space.Location) {
+	h.page.insert(h.hash, at)
+	h.record.count++
+}
+
+// SlotOf returns the slot that points to an entry, which must be indexed.
+func (h Home) SlotOf(at space.Location) Slot {
+	for slot := range h.page.candidates(h.hash) {
+		if slot.Target() == at {
+			return slot
+		}
+	}
+	panic("cache: a live entry is not in the index; something has overwritten the cache's memory")
+}
+
+// Remove takes a key out. Other slots may move, and pages may go to the local list.
+func (x *Index) Remove(h Home, slot Slot, local *space.LocalList) {
+	h.page.remove(slot, x)
+	if h.record.count--; h.record.count <= mergeAt*2/3 {
+		x.Merge(h.hash, mergeAt, local)
+	}
+}
+
+func (x *Index) hashAt(at space.Location) uint64 {
+	e := entry.At(x.space.Memory, at)
+	return x.hasher.HashOf(x.space.Memory, &e)
+}

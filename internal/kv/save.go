@@ -1,0 +1,74 @@
+package kv
+
+import (
+	"context"
+	"io"
+	"time"
+
+	"github.com/arena/arena/internal/kv/atomicfile"
+	"github.com/arena/arena/internal/kv/entry"
+	"github.com/arena/arena/internal/kv/seqlock"
+	"github.com/arena/arena/internal/kv/snapshot"
+	"github.com/arena/arena/internal/kv/space"
+	"github.com/arena/arena/internal/report"
+)
+
+// SaveFile is Save to a file that replaces the one at path, once it is whole and on the disk.
+func (st *Store) SaveFile(ctx context.Context, path, label string) (n int, err error) {
+	if st.Closed() {
+		return 0, report.ErrClosed
+	}
+	err = atomicfile.Replace(ctx, path, func(w io.Writer) (err error) {
+		n, err = st.Save(ctx, w, label)
+		return err
+	})
+	return n, err
+}
+
+// Save writes a snapshot of the entries that All would yield, and returns how many it wrote. It copies them
+// to a block, one at a time, and writes each full block without a lock.
+func (st *Store) Save(ctx context.Context, to io.Writer, label string) (int, error) {
+	if err := st.interrupted(ctx); err != nil {
+		return 0, err
+	}
+	now := time.Now()
+	w, err := snapshot.NewWriter(to, label, now, int(st.Count().Entries))
+	if err != nil {
+		return 0, err
+	}
+	var block snapshot.Block
+	start := entry.ExpiryAt(now) // from which TTLs count
+	add := func(m space.Memory, e entry.Entry) {
+		ttl := snapshot.NoTTL
+		if expiry := e.Expiry(); expiry != entry.Never {
+			ttl = time.Duration(expiry - start)
+		}
+		room := block.Reserve(e.KeyLen, e.ValueLen, ttl, e.Reads())
+		e.Append(room[:0], m, seqlock.Locked, e.HeaderLen, e.KeyLen+e.ValueLen)
+	}
+	flush := func() error {
+		if err := st.interrupted(ctx); err != nil {
+			return err
+		}
+		return w.Write(&block)
+	}
+	for hash := range st.hashes {
+		if st.withHash(hash, add); block.Full() {
+			if err := flush(); err != nil {
+				return w.Count(), err
+			}
+		}
+	}
+	if err = flush(); err == nil {
+		err = w.Close()
+	}
+	return w.Count(), err
+}
+
+// interrupted says why a Save or a Load must stop, if it must.
+func (st *Store) interrupted(ctx context.Context) error {
+	if st.Closed() {
+		return report.ErrClosed
+	}
+	return ctx.Err()
+}

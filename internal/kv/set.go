@@ -1,0 +1,212 @@
+package kv
+
+import (
+	"fmt"
+	"time"
+
+	"github.com/arena/arena/internal/kv/entry"
+	"github.com/arena/arena/internal/kv/logs"
+	"github.com/arena/arena/internal/kv/policy"
+	"github.com/arena/arena/internal/kv/seqlock"
+	"github.com/arena/arena/internal/kv/space"
+	"github.com/arena/arena/internal/report"
+)
+
+// A write is an entry on its way in. Nothing changes it, or the compiler would copy the strings in
+// Set([]byte(key), []byte(value)).
+type write struct {
+	entry.Input
+	hash uint64
+	mode writeMode
+}
+
+type writeMode uint8
+
+const (
+	put     writeMode = iota
+	restore           // from a snapshot: it has its count of reads, and replaces no live entry
+	retime            // the value is the same, so it does not count as stored
+)
+
+// An outcome is what became of a write. Unless it was stored, no entry has changed.
+// One above 0 is the number of free segments that it needs, and could not get.
+type outcome int
+
+const (
+	stored   outcome = -iota
+	declined         // by its watch, or its mode
+	closed
+)
+
+func (o outcome) result() (bool, error) {
+	if o == closed {
+		return false, report.ErrClosed
+	}
+	return o == stored, nil
+}
+
+// Set stores an entry, evicting others if it must. A ttl of 0 is none.
+func (st *Store) Set(key, value []byte, ttl time.Duration) error {
+	if st == nil {
+		return report.ErrClosed
+	}
+	var w write // a literal would be built elsewhere and copied, which stalls
+	w.Key, w.Value, w.Expiry = key, value, entry.ExpiryIn(ttl)
+	w.hash = st.Hash(key)
+	_, err := st.set(&w, nil)
+	return err
+}
+
+// set reports false without an error if the watch, which may be nil, or the write's mode declines it.
+func (st *Store) set(w *write, unless *watch) (bool, error) {
+	l := st.layout.Load()
+	l.shardFor(w.hash).index.PrefetchToWrite(w.hash)
+	if !l.fits(w) {
+		return false, l.tooLong(w)
+	}
+	o := st.trySet(w, unless, nil)
+	if o > 0 {
+		return st.setSlow(w, unless, o)
+	}
+	return o.result()
+}
+
+func (l *layout) fits(w *write) bool { return len(w.Key) <= entry.MaxKey && len(w.Value) <= l.maxValue }
+
+func (l *layout) tooLong(w *write) error {
+	if len(w.Key) > entry.MaxKey {
+		return fmt.Errorf("%w: a key may have %s", report.ErrLimit, report.Exact(entry.MaxKey))
+	}
+	return fmt.Errorf("%w: with MaxBytes of %s, a value may have %s", report.ErrLimit,
+		report.Bytes(l.global.Capacity()), report.Exact(int64(l.maxValue)))
+}
+
+// trySet stores an entry if that takes no eviction. It uses the segments of a job's local list first, if it
+// is given one. Otherwise it frees what it has left before it unlocks, as roomMu requires.
+func (st *Store) trySet(w *write, unless *watch, local *space.LocalList) (o outcome) {
+	s := st.lock(w.hash)
+	var own space.LocalList
+	switch {
+	case s.closed:
+		o = closed
+	case unless != nil && unless.changed.Load():
+		o = declined
+	case local != nil:
+		o = s.set(w, local)
+	default:
+		o = s.set(w, &own)
+		s.space.Give(&own)
+	}
+	if o == stored {
+		if s.changed(w.hash); w.mode != retime {
+			s.sets++
+		}
+	}
+	s.mu.Unlock()
+	return o
+}
+
+// fill reports whether the local list has, or could get, n segments. The caller finds out why not.
+func (s *shard) fill(local *space.LocalList, n int) bool {
+	return n <= local.Len() || n-local.Len() <= s.space.Spare() && s.space.Fill(local, n) == nil
+}
+
+// set rewrites the key's entry if it has one, and otherwise appends one and indexes it.
+func (s *shard) set(w *write, local *space.LocalList) outcome {
+	if !s.rewriting {
+		s.logs.PrefetchTail(len(w.Value))
+	}
+	s.rewriting = false
+	var old found
+	if old.slot = s.index.Find(s.space.Memory, seqlock.Locked, w.hash, w.Key, &old.Entry); old.slot.Found() {
+		return s.rewrite(w, &old, local)
+	}
+	home := s.index.Home(w.hash)
+	for ; !home.HasRoom(); home = s.index.Home(w.hash) {
+		n := s.index.SegmentsToGrow(w.hash)
+		if !s.fill(local, n) {
+			return outcome(n)
+		}
+		s.makeSlot(w.hash, n, local)
+	}
+
+	size, q, reads := w.Size(), policy.Restored(w.Reads), w.Reads
+	if w.mode != restore {
+		q, reads = s.policy.Admit(home.Ghosts(), w.hash)
+	}
+	n := s.logs.SegmentsFor(q, size)
+	if n > 0 && !s.fill(local, n) {
+		return outcome(n)
+	}
+	at := s.logs.Append(q, &w.Input, reads, s.logs.CountWrite(&w.Input), local)
+	s.seq.Begin()
+	s.link(home, at, size)
+	s.seq.End()
+	if n > 0 {
+		s.global.Advance(int64(n) * space.SegmentCost)
+		s.syncPolicy()
+	}
+	return stored
+}
+
+// rewrite overwrites an entry of the same size in place. Any other it replaces with a new one in its queue.
+func (s *shard) rewrite(w *write, old *found, local *space.LocalList) outcome {
+	if w.mode == restore && !old.Expired() {
+		return declined
+	}
+	reads := policy.Rewritten(old.Reads())
+	if old.ValueLen == len(w.Value) && (old.HasExpiry() || w.Expiry == entry.Never) && old.Whole() {
+		stamp, sooner := s.logs.CountWrite(&w.Input), w.Expiry < old.Expiry()
+		s.seq.Begin()
+		old.SetReads(reads)
+		old.SetStamp(stamp, true)
+		if old.HasExpiry() {
+			old.SetExpiry(w.Expiry)
+		}
+		copy(old.Bytes(old.HeaderLen+old.KeyLen, old.ValueLen), w.Value)
+		s.seq.End()
+		if s.rewriting = true; sooner {
+			s.logs.ExpiresBy(old.At.Segment(), w.Expiry)
+		}
+		return stored
+	}
+
+	size, q := w.Size(), s.logs.Queue(old.At.Segment())
+	if n := s.logs.SegmentsFor(q, size); !s.fill(local, n) {
+		return outcome(n)
+	}
+	stamp := old.Stamp()
+	if w.mode != retime {
+		stamp = s.logs.CountWrite(&w.Input)
+	}
+	at := s.logs.Append(q, &w.Input, reads, stamp, local) // readers go on finding the old value meanwhile
+	s.seq.Begin()
+	old.slot.Point(at)
+	s.logs.Kill(&old.Entry, logs.Garbage, local)
+	s.seq.End()
+	s.bytes += int64(size - old.Size())
+	return stored
+}
+
+// Delete removes a key's entry, and reports whether there was one that had not expired.
+func (st *Store) Delete(key []byte) (was bool) {
+	if st != nil {
+		was, _ = st.delete(st.Hash(key), key, nil)
+	}
+	return was
+}
+
+// delete is not done if the watch, which may be nil, has seen a change.
+func (st *Store) delete(hash uint64, key []byte, unless *watch) (was, done bool) {
+	s := st.lock(hash)
+	defer s.mu.Unlock()
+	if unless != nil && unless.changed.Load() {
+		return false, false
+	}
+	var f found
+	if was = s.findLive(hash, key, &f); was {
+		s.drop(&f)
+	}
+	s.changed(hash)
+	return was, true
+}

@@ -1,0 +1,253 @@
+// Package space owns a store's extents, and knows which of their segments are free. One count of
+// segments enforces the cap.
+package space
+
+import (
+	"errors"
+	"math/bits"
+	"runtime"
+	"slices"
+	"sync"
+	"sync/atomic"
+
+	"github.com/arena/arena/internal/core"
+	"github.com/arena/arena/internal/mem"
+)
+
+// ErrFull never reaches the user: it sends a Set to make room.
+var ErrFull = errors.New("no free segment")
+
+// Extents start at 256 KiB and double, so that a cache with little in it stays small. None is more
+// than a sixteenth of the limit when it is added, since Resize gives up whole extents. They are added and
+// released only at the end, so those that fit a smaller limit always make up more than half of it.
+const (
+	firstExtent  = 16 // segments
+	leastExtents = 16
+	shortExtents = leastExtents + 8 // with number 0, those that double, and the last
+)
+
+type extent struct {
+	free     [segmentsPerExtent / 64]uint64 // a bit for each segment
+	segments uint8                          // 0 if its number is unused
+	ready    bool                           // the system has given it
+	listed   bool                           // it is in Space.nonFull
+	draining bool                           // it is being emptied, so its free segments are not handed out
+}
+
+// Space hands out segments. Its lock is the innermost, and is never held during a system call or a
+// first touch of memory.
+//
+//	held == the segments of all extents; held <= limit, except while the limit is being lowered
+//	used == those of them that are not free
+//	free == the free ones in extents that are not draining
+type Space struct {
+	// Memory is for the holder of any shard's lock. Readers without one use Shared.
+	Memory
+	shared atomic.Pointer[Memory]
+
+	_ [128]byte // every lookup reads the above, so they stay off the lock's cache line
+
+	spare atomic.Int64 // limit - used - margin
+
+	mu      sync.Mutex
+	raw     core.Raw
+	extents []extent
+	nonFull []int32 // extents that may have a free segment
+	unused  int     // no extent below this number is unused
+
+	held, used, free int
+	limit            int
+	margin           int  // segments that only cleaning may take: it writes before it frees
+	inTransit        int  // extents that the system is giving or taking back
+	draining         int  // extents that are being emptied
+	refused          bool // the system refused the last one
+	locks            int64
+}
+
+// New makes a Space whose limit is 0.
+func New() (*Space, error) {
+	raw, err := core.NewRaw()
+	return &Space{raw: raw, unused: 1}, err
+}
+
+func (sp *Space) lock() {
+	sp.mu.Lock()
+	sp.locks++
+}
+
+func (sp *Space) unlock() {
+	sp.spare.Store(int64(sp.limit - sp.used - sp.margin))
+	sp.mu.Unlock()
+}
+
+// Shared is Memory for a reader that holds no lock.
+func (sp *Space) Shared() Memory { return *sp.shared.Load() }
+
+// Spare is how many more segments Sets may take. Below 0, the cache is over its limit or its margin
+// is short.
+func (sp *Space) Spare() int { return int(sp.spare.Load()) }
+
+// Fill tops a local list up to n segments for a Set, or as far as it can.
+func (sp *Space) Fill(local *LocalList, n int) error {
+	switch {
+	case local.n >= n:
+		return nil
+	case sp.Spare() <= 0:
+		return ErrFull
+	}
+	return sp.take(local, n, false)
+}
+
+// Borrow is Fill for cleaning, which may use the margin.
+func (sp *Space) Borrow(local *LocalList, n int) error {
+	had := local.n
+	if had >= n {
+		return nil
+	}
+	err := sp.take(local, n, true)
+	local.Borrowed += local.n - had
+	return err
+}
+
+// take ends because each round hands out a segment, adds an extent, stops the draining of one, fails, or
+// waits for a system call that is under way.
+func (sp *Space) take(local *LocalList, n int, fromMargin bool) (err error) {
+	sp.lock()
+	defer sp.unlock()
+	for local.n < n && err == nil {
+		// The margin is only a count, until the system shows that it would not make it good.
+		kept := 0
+		if sp.refused && !fromMargin {
+			kept = min(sp.margin, sp.held/8)
+		}
+		switch {
+		case !fromMargin && sp.used+sp.margin >= sp.limit:
+			err = ErrFull
+		case sp.free > kept:
+			local.push(sp.Memory, sp.pop())
+		default:
+			err = sp.grow()
+		}
+	}
+	return err
+}
+
+func (sp *Space) pop() ID {
+	for {
+		number := int(sp.nonFull[len(sp.nonFull)-1])
+		x := &sp.extents[number]
+		for i, word := range x.free {
+			if word != 0 && !x.draining {
+				x.free[i] &= word - 1
+				sp.free--
+				sp.used++
+				return ID(number*segmentsPerExtent + i*64 + bits.TrailingZeros64(word))
+			}
+		}
+		x.listed, sp.nonFull = false, sp.nonFull[:len(sp.nonFull)-1]
+	}
+}
+
+// Give frees all that is left of a local list.
+func (sp *Space) Give(local *LocalList) {
+	if local.n > 0 {
+		sp.Repay(local, 0)
+	}
+	local.Borrowed = 0
+}
+
+// Repay frees all of a local list but keep segments.
+func (sp *Space) Repay(local *LocalList, keep int) {
+	sp.lock()
+	defer sp.unlock()
+	for local.Borrowed = 0; local.n > keep; {
+		sp.used--
+		sp.markFree(local.Pop(sp.Memory))
+	}
+}
+
+func (sp *Space) markFree(id ID) {
+	x := &sp.extents[id.extent()]
+	x.free[id%segmentsPerExtent/64] |= 1 << (id % 64)
+	if !x.draining {
+		sp.addFree(id.extent(), 1)
+	}
+}
+
+// addFree makes n more free segments of an extent available.
+func (sp *Space) addFree(number, n int) {
+	sp.free += n
+	if x := &sp.extents[number]; !x.listed {
+		x.listed, sp.nonFull = true, append(sp.nonFull, int32(number))
+	}
+}
+
+// grow makes more segments free, or waits a moment for the system. It drops the lock meanwhile.
+func (sp *Space) grow() error {
+	for sp.unused < len(sp.extents) && sp.extents[sp.unused].segments != 0 {
+		sp.unused++
+	}
+	number := sp.unused
+	count := min(max(sp.held, firstExtent), segmentsPerExtent, max(sp.limit/leastExtents, 1), sp.limit-sp.held)
+	if count <= 0 || sp.draining > 0 || number == len(sp.extents) { // numbers run out within megabytes of 1 TiB
+		if sp.inTransit == 0 {
+			return sp.takeBack()
+		}
+		sp.unlock()
+		runtime.Gosched()
+		sp.lock()
+		return nil
+	}
+	sp.extents[number].segments = uint8(count)
+	sp.held += count
+	sp.inTransit++
+	sp.unlock()
+
+	start, err := sp.raw.Take(int64(count) * SegmentCost)
+	if err == nil {
+		clear(mem.Bytes(start, count*RecordSize))
+	}
+
+	sp.lock()
+	sp.inTransit--
+	if sp.refused = err != nil; sp.refused {
+		sp.forget(number)
+		return err
+	}
+	sp.Memory[number] = start + uintptr(count)*RecordSize
+	sp.extents[number].ready = true
+	for i := range count {
+		sp.markFree(ID(number*segmentsPerExtent + i))
+	}
+	return nil
+}
+
+// takeBack puts the first of the extents that Trim is emptying back in use, so that a Trim never makes a
+// Set evict. Those that a shrink is emptying lie beyond the limit, and must go.
+func (sp *Space) takeBack() error {
+	if sp.draining == 0 || sp.held > sp.limit {
+		return ErrFull
+	}
+	sp.setDraining(slices.IndexFunc(sp.extents, func(x extent) bool { return x.draining }), false)
+	return nil
+}
+
+func (sp *Space) forget(number int) {
+	x := &sp.extents[number]
+	sp.held -= int(x.segments)
+	if x.draining {
+		sp.draining--
+	}
+	*x = extent{listed: x.listed}
+	sp.unused = min(sp.unused, number)
+}
+
+// Usage reads Held and Peak.
+func (sp *Space) Usage() mem.Usage { return sp.raw.Usage() }
+
+// Count is how many segments are held and used, and how often the lock has been taken.
+func (sp *Space) Count() (held, used int, locks int64) {
+	sp.lock()
+	defer sp.unlock()
+	return sp.held, sp.used, sp.locks
+}

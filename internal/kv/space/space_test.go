@@ -1,0 +1,119 @@
+package space
+
+import (
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/arena/arena/internal/core"
+	"github.com/arena/arena/internal/mem"
+	"github.com/arena/arena/internal/testenv"
+)
+
+// open's Space must have all its segments back when the test ends.
+func open(t *testing.T, limit, margin int) *Space {
+	sp := testenv.Must(New())
+	sp.Extend(limit)
+	sp.SetLimit(limit, margin)
+	t.Cleanup(func() {
+		require.NoError(t, sp.Check(nil))
+		sp.Destroy()
+	})
+	return sp
+}
+
+func TestOnlyCleaningTakesTheReserveAndNobodyMore(t *testing.T) {
+	sp := open(t, 300, 10)
+	var local LocalList
+	require.ErrorIs(t, sp.Fill(&local, 1000), ErrFull)
+	assert.Equal(t, [3]int{290, 0, 0}, [3]int{local.Len(), local.Borrowed, sp.Spare()})
+	require.ErrorIs(t, sp.Borrow(&local, 1000), ErrFull)
+	assert.Equal(t, [3]int{300, 10, -10}, [3]int{local.Len(), local.Borrowed, sp.Spare()})
+	assert.EqualValues(t, 300*SegmentCost, sp.Usage().Held)
+	sp.Repay(&local, 5)
+	assert.Equal(t, [3]int{5, 0, 285}, [3]int{local.Len(), local.Borrowed, sp.Spare()})
+	sp.Give(&local)
+}
+
+func TestNoSegmentIsHandedOutTwice(t *testing.T) {
+	sp := open(t, 200, 0)
+	testenv.Parallel(8, func(worker int) {
+		for range 50 {
+			var local, marked LocalList
+			_ = sp.Fill(&local, 40) // as far as it can
+			for local.Len() > 0 {
+				id := local.Pop(sp.Memory)
+				sp.Bytes(id.At(0), 1)[0] = byte(worker)
+				marked.push(sp.Memory, id)
+			}
+			for marked.Len() > 0 {
+				id := marked.Pop(sp.Memory)
+				assert.EqualValues(t, worker, sp.Bytes(id.At(0), 1)[0])
+				local.push(sp.Memory, id)
+			}
+			sp.Give(&local)
+		}
+	})
+	assert.LessOrEqual(t, sp.Usage().Peak, int64(200*SegmentCost))
+}
+
+func TestTheSystemIsCalledOutsideTheLock(t *testing.T) {
+	sp, calls := open(t, 1000, 0), 0
+	watch := func() {
+		if calls++; assert.True(t, sp.mu.TryLock()) {
+			sp.mu.Unlock()
+		}
+	}
+	mem.OnChange.Store(&watch)
+	defer mem.OnChange.Store(nil)
+	var local LocalList
+	require.NoError(t, sp.Fill(&local, 2*firstExtent))
+	sp.Give(&local)
+	sp.SetDraining(2, true)
+	require.True(t, sp.Release(2))
+	sp.Clear()
+	assert.Equal(t, 4, calls, "two extents came and went")
+}
+
+func TestADrainingExtentGoesOnceItsSegmentsAreBack(t *testing.T) {
+	sp := open(t, 1000, 0)
+	var first, later LocalList
+	require.NoError(t, sp.Fill(&later, firstExtent))
+	require.NoError(t, sp.Fill(&first, 1))
+	sp.Give(&later)
+	id := first.top
+	sp.SetDraining(id.extent(), true)
+	require.NoError(t, sp.Fill(&later, 1))
+	assert.NotEqual(t, id.extent(), later.top.extent())
+	assert.False(t, sp.Release(id.extent()))
+	sp.Give(&first)
+	assert.True(t, sp.Release(id.extent()))
+	assert.Zero(t, sp.OwnerOf(id))
+	if !core.ASan {
+		assert.True(t, testenv.Filled(sp.Shared().Bytes(id.At(0), SegmentSize), 0), "a reader that is out of date does not fault")
+	}
+	sp.Give(&later)
+}
+
+func TestMemoryTakesAnyNumber(t *testing.T) {
+	m := open(t, 100, 0).Shared()
+	assert.Zero(t, m.Start(0))
+	assert.Zero(t, m.Start(^ID(0)))
+	assert.Zero(t, m.RecordOf(^ID(0)))
+}
+
+// Were one added after it, its release would leave a gap, and a shrink might find only large extents.
+func TestNoExtentIsAddedWhileOneIsDraining(t *testing.T) {
+	sp := open(t, 1000, 0)
+	var local LocalList
+	require.NoError(t, sp.Fill(&local, 4*firstExtent))
+	sp.Give(&local)
+	require.Equal(t, []int{3, 2, 1}, sp.DrainUnneeded(0))
+	require.NoError(t, sp.Fill(&local, firstExtent+1))
+	for _, number := range []int{3, 2, 1} {
+		assert.True(t, sp.Release(number))
+	}
+	assert.EqualValues(t, 2*firstExtent*SegmentCost, sp.Usage().Held)
+	sp.Give(&local)
+}

@@ -159,15 +159,19 @@ func Repeat(step func(i int)) (stop func()) {
 // Err drops the value of a call that is expected to fail.
 func Err[T any](_ T, err error) error { return err }
 
-// Await polls until done returns true. Its deadline only keeps a failure from hanging.
+// stuckAfter only keeps a failure from hanging. It is far more than any call takes, even under a sanitizer on
+// a busy machine.
+const stuckAfter = 5 * time.Minute
+
+// Await polls until done returns true.
 func Await(t *testing.T, done func() bool) {
 	t.Helper()
-	for deadline := time.Now().Add(30 * time.Second); !done(); time.Sleep(time.Millisecond) {
+	for deadline := time.Now().Add(stuckAfter); !done(); time.Sleep(time.Millisecond) {
 		require.True(t, time.Now().Before(deadline), "it never came to pass")
 	}
 }
 
-// Start runs f in the background. The deadline of wait only keeps a failure from hanging.
+// Start runs f in the background. If it hangs, wait ends the process.
 func Start(f func()) (wait func()) {
 	done := make(chan struct{})
 	go func() {
@@ -177,7 +181,7 @@ func Start(f func()) (wait func()) {
 	return func() {
 		select {
 		case <-done:
-		case <-time.After(time.Minute):
+		case <-time.After(stuckAfter):
 			debug.SetTraceback("all")
 			panic("a call is stuck") // which shows where
 		}

@@ -188,7 +188,7 @@ func TestEveryMixOfCallsEndsAndEvictsOnlyWhenRoomIsShort(t *testing.T) {
 				m := &mix{t: t, c: open(t, least), least: least, file: file, zeros: make([]byte, longest), room: room}
 				Finishes(func() {
 					Parallel(workers, func(worker int) {
-						m.work(worker, 400/workers, rand.New(rand.NewPCG(*seed+uint64(round), uint64(worker))))
+						m.work(worker, max(Scale(400), 96)/workers, rand.New(rand.NewPCG(*seed+uint64(round), uint64(worker))))
 					})
 				})
 				name := fmt.Sprintf("round %d, %d workers", round, workers)

@@ -37,9 +37,7 @@ func (st *Store) lookup(hash uint64, dst, key []byte, how Access) ([]byte, entry
 	for n := 0; n < attempts && mayTry(dst, key); n++ {
 		var e entry.Entry
 		g := s.seq.Read()
-		m := s.space.Shared()
-		if !s.index.Find(m, g, hash, key, &e).Found() {
-			ghosts := s.index.Ghosts(m, g, hash)
+		if slot, ghosts := s.index.Find(g, hash, key, &e); !slot.Found() {
 			if !g.Holds() {
 				continue
 			}
@@ -54,7 +52,7 @@ func (st *Store) lookup(hash uint64, dst, key []byte, how Access) ([]byte, entry
 		case e.Whole(): // the first case of Append, to save a call
 			value = append(value, e.Bytes(e.HeaderLen+e.KeyLen, e.ValueLen)...)
 		default:
-			value = e.Append(dst, m, g, e.HeaderLen+e.KeyLen, e.ValueLen)
+			value = e.Append(dst, s.space.Shared(), g, e.HeaderLen+e.KeyLen, e.ValueLen)
 		}
 		counts := how == Read && e.Reads() < entry.MaxReads
 		if valid := g.Holds(); !valid || expiry.Passed() {
@@ -96,27 +94,13 @@ func (s *shard) tryCountRead(g seqlock.Guard, h *entry.Header) {
 // get is lookup under the lock.
 func (s *shard) get(hash uint64, dst, key []byte, how Access) ([]byte, entry.Instant, bool) {
 	var f found
-	if !s.access(hash, key, how, &f) {
+	if !s.findLive(hash, key, how, &f) {
 		return dst, 0, false
 	}
 	if how != Has {
 		dst = f.Append(dst, s.space.Memory, seqlock.Locked, f.HeaderLen+f.KeyLen, f.ValueLen)
 	}
 	return dst, f.Expiry(), true
-}
-
-// access is findLive, and tells the policy of a Read. It hears of a miss too, since no Set may follow.
-func (s *shard) access(hash uint64, key []byte, how Access, f *found) bool {
-	live := s.findLive(hash, key, f)
-	if how != Read {
-		return live
-	}
-	if live {
-		f.CountRead()
-	} else if ghosts := s.index.Ghosts(s.space.Memory, seqlock.Locked, hash); ghosts != nil {
-		s.policy.Missed(ghosts, hash)
-	}
-	return live
 }
 
 // lookAhead is how many keys start loading together: about what a core keeps in flight.

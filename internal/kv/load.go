@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"io"
+	"math"
 	"os"
 	"runtime"
 	"sync"
@@ -40,9 +41,7 @@ func (st *Store) Load(ctx context.Context, from io.Reader, label string) (int, e
 	ld.estimate.room, ld.estimate.about = float64(l.maxBytes), float64(r.About())
 	if ld.before.Entries > 0 {
 		ld.had = newFilter(int(ld.before.Entries))
-		for hash := range st.hashes {
-			ld.had.add(hash)
-		}
+		st.walk(math.MaxInt, func(e *entry.Entry) { ld.had.add(st.HashOf(st.space.Memory, e)) }, func() bool { return true })
 	}
 	defer st.undoPresize()
 	if err = ld.readBlocks(ctx, r); errors.Is(err, io.EOF) {

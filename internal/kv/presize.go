@@ -1,6 +1,8 @@
 package kv
 
 import (
+	"math"
+
 	"github.com/arena/arena/internal/kv/index"
 	"github.com/arena/arena/internal/kv/space"
 )
@@ -29,7 +31,7 @@ func (st *Store) presize(entries float64) {
 			}
 			s.makeSlot(hash, n, &local)
 		}
-	}, nil)
+	})
 }
 
 // undoPresize merges pages as far as Sets would not have split them, and reports whether it may have freed
@@ -47,8 +49,18 @@ func (st *Store) undoPresize() bool {
 			s.index.Merge(hash, index.SplitAt, &freed)
 			s.seq.End()
 			s.space.Give(&freed)
-		}, nil)
+		})
 		st.presized.Store(false)
 	}
 	return true
+}
+
+// eachPage calls visit with the first hash of each index page in turn, under its shard's lock.
+func (st *Store) eachPage(visit func(s *shard, hash uint64)) {
+	for from, last := uint64(0), uint64(0); last != math.MaxUint64; from = last + 1 {
+		s := st.lock(from)
+		visit(s, from)
+		_, last = s.index.Range(from)
+		s.mu.Unlock()
+	}
 }

@@ -7,9 +7,7 @@ import (
 
 	"github.com/arena/arena/internal/kv/atomicfile"
 	"github.com/arena/arena/internal/kv/entry"
-	"github.com/arena/arena/internal/kv/seqlock"
 	"github.com/arena/arena/internal/kv/snapshot"
-	"github.com/arena/arena/internal/kv/space"
 	"github.com/arena/arena/internal/report"
 )
 
@@ -25,8 +23,11 @@ func (st *Store) SaveFile(ctx context.Context, path, label string) (n int, err e
 	return n, err
 }
 
+// saveStep is the most that Save copies under one lock: an index page of entries of 580 bytes.
+const saveStep = 1 << 20
+
 // Save writes a snapshot of the entries that All would yield, and returns how many it wrote. It copies them
-// to a block, one at a time, and writes each full block without a lock.
+// to a block under their shard's lock, and writes each full block without it.
 func (st *Store) Save(ctx context.Context, to io.Writer, label string) (int, error) {
 	if err := st.interrupted(ctx); err != nil {
 		return 0, err
@@ -38,28 +39,20 @@ func (st *Store) Save(ctx context.Context, to io.Writer, label string) (int, err
 	}
 	var block snapshot.Block
 	start := entry.ExpiryAt(now) // from which TTLs count
-	add := func(m space.Memory, e entry.Entry) {
+	flush := func() bool {
+		if err = st.interrupted(ctx); err == nil {
+			err = w.Write(&block)
+		}
+		return err == nil
+	}
+	st.walk(saveStep, func(e *entry.Entry) {
 		ttl := snapshot.NoTTL
 		if expiry := e.Expiry(); expiry != entry.Never {
 			ttl = time.Duration(expiry - start)
 		}
-		room := block.Reserve(e.KeyLen, e.ValueLen, ttl, e.Reads())
-		e.Append(room[:0], m, seqlock.Locked, e.HeaderLen, e.KeyLen+e.ValueLen)
-	}
-	flush := func() error {
-		if err := st.interrupted(ctx); err != nil {
-			return err
-		}
-		return w.Write(&block)
-	}
-	for hash := range st.hashes {
-		if st.withHash(hash, add); block.Full() {
-			if err := flush(); err != nil {
-				return w.Count(), err
-			}
-		}
-	}
-	if err = flush(); err == nil {
+		st.appendKeyAndValue(block.Reserve(e.KeyLen, e.ValueLen, ttl, e.Reads())[:0], e)
+	}, func() bool { return !block.Full() || flush() })
+	if err == nil && flush() {
 		err = w.Close()
 	}
 	return w.Count(), err

@@ -118,7 +118,7 @@ func (s *shard) set(w *write, local *space.LocalList) outcome {
 	}
 	s.rewriting = false
 	var old found
-	if old.slot = s.index.Find(s.space.Memory, seqlock.Locked, w.hash, w.Key, &old.Entry); old.slot.Found() {
+	if old.slot, _ = s.index.Find(seqlock.Locked, w.hash, w.Key, &old.Entry); old.slot.Found() {
 		return s.rewrite(w, &old, local)
 	}
 	home := s.index.Home(w.hash)
@@ -204,7 +204,7 @@ func (st *Store) delete(hash uint64, key []byte, unless *watch) (was, done bool)
 		return false, false
 	}
 	var f found
-	if was = s.findLive(hash, key, &f); was {
+	if was = s.findLive(hash, key, Has, &f); was {
 		s.drop(&f)
 	}
 	s.changed(hash)

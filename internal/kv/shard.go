@@ -63,18 +63,24 @@ type found struct {
 	slot index.Slot
 }
 
-// findLive looks a key up, and drops an entry that has expired.
-func (s *shard) findLive(hash uint64, key []byte, f *found) bool {
-	f.hash, f.slot = hash, s.index.Find(s.space.Memory, seqlock.Locked, hash, key, &f.Entry)
-	if !f.slot.Found() {
+// findLive looks a key up, and drops an entry that has expired. It tells the policy of a Read, also one that
+// misses, since no Set may follow.
+func (s *shard) findLive(hash uint64, key []byte, how Access, f *found) bool {
+	slot, ghosts := s.index.Find(seqlock.Locked, hash, key, &f.Entry)
+	switch f.hash, f.slot = hash, slot; {
+	case !slot.Found():
+		if how == Read && ghosts != nil {
+			s.policy.Missed(ghosts, hash)
+		}
 		return false
+	case f.Expired():
+		s.drop(f)
+		s.expirations++
+		return false
+	case how == Read:
+		f.CountRead()
 	}
-	if !f.Expired() {
-		return true
-	}
-	s.drop(f)
-	s.expirations++
-	return false
+	return true
 }
 
 // drop is remove for a caller that has no local list, and has not called Begin.

@@ -86,13 +86,16 @@ func TestALookupTrustsNothingDuringAWrite(t *testing.T) {
 	key := keyOf(0)
 	s.seq.Begin()
 	defer s.seq.End()
-	assert.False(t, s.index.Find(r.space.Memory, s.seq.Read(), r.Hash(key), key, new(entry.Entry)).Found())
-	assert.True(t, s.index.Find(r.space.Memory, seqlock.Locked, r.Hash(key), key, new(entry.Entry)).Found())
+	var e entry.Entry
+	find := func(g seqlock.Guard) bool {
+		slot, _ := s.index.Find(g, r.Hash(key), key, &e)
+		return slot.Found()
+	}
+	assert.False(t, find(s.seq.Read()))
+	assert.True(t, find(seqlock.Locked))
 
 	// A lookup that meets the write reports no miss, but goes on to the lock. Only there is a read counted now.
 	_, _, found := r.Lookup(nil, key, Read)
-	var e entry.Entry
-	s.index.Find(r.space.Memory, seqlock.Locked, r.Hash(key), key, &e)
 	assert.True(t, found && e.Reads() == 1)
 }
 

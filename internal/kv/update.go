@@ -87,7 +87,7 @@ func (st *Store) touchInPlace(w *write) (live, done bool) {
 	s := st.lock(w.hash)
 	defer s.mu.Unlock()
 	var f found
-	if !s.access(w.hash, w.Key, Read, &f) {
+	if !s.findLive(w.hash, w.Key, Read, &f) {
 		return false, true
 	}
 	if !f.HasExpiry() {

@@ -7,7 +7,6 @@ import (
 	"github.com/arena/arena/internal/kv/entry"
 	"github.com/arena/arena/internal/kv/index"
 	"github.com/arena/arena/internal/kv/seqlock"
-	"github.com/arena/arena/internal/kv/space"
 )
 
 // A Copy is what All yields of an entry.
@@ -17,68 +16,73 @@ type Copy struct {
 }
 
 // All yields copies of the live entries, which are valid until the next step, and holds no lock meanwhile.
-// An entry that stays unchanged is yielded once, and any other at most once.
 func (st *Store) All(yield func(Copy) bool) {
 	var copies []Copy
 	bytes := []byte{} // so that an empty key or value is not nil
-	for hash := range st.hashes {
-		copies, bytes = copies[:0], bytes[:0]
-		st.withHash(hash, func(m space.Memory, e entry.Entry) {
-			key, value := len(bytes), len(bytes)+e.KeyLen
-			bytes = e.Append(bytes, m, seqlock.Locked, e.HeaderLen, e.KeyLen+e.ValueLen)
-			copies = append(copies, Copy{bytes[key:value:value], slices.Clip(bytes[value:]), e.Reads()})
-		})
-		for _, e := range copies {
-			if !yield(e) {
-				return
-			}
-		}
-	}
-}
-
-// hashes yields the hashes of the entries, each once, and holds no lock meanwhile. It goes by ascending hash,
-// the one order that moves, splits and resizes all leave alone.
-func (st *Store) hashes(yield func(uint64) bool) {
-	var page []uint64
-	st.eachPage(func(s *shard, from uint64) {
-		page = page[:0]
-		s.index.Each(from, int(min(s.meanSize()/64+2, 4)), func(_ index.Slot, e entry.Entry) bool {
-			if hash := s.hasher.HashOf(s.space.Memory, &e); hash >= from {
-				page = append(page, hash)
-			}
-			return true
-		})
+	st.walk(0, func(e *entry.Entry) {
+		key, value := len(bytes), len(bytes)+e.KeyLen
+		bytes = st.appendKeyAndValue(bytes, e)
+		copies = append(copies, Copy{bytes[key:value:value], slices.Clip(bytes[value:]), e.Reads()})
 	}, func() bool {
-		slices.Sort(page)
-		for _, hash := range slices.Compact(page) {
-			if !yield(hash) {
+		for _, c := range copies {
+			if !yield(c) {
 				return false
 			}
 		}
+		copies, bytes = copies[:0], bytes[:0]
 		return true
 	})
 }
 
-// eachPage goes through the index pages in the order of their hashes. It calls locked with each one's shard and
-// first hash, and then unlocked, which says whether to go on.
-func (st *Store) eachPage(locked func(s *shard, from uint64), unlocked func() bool) {
-	for from, last := uint64(0), uint64(0); st != nil && last != math.MaxUint64; from = last + 1 {
-		s := st.lock(from)
-		locked(s, from)
-		_, last = s.index.Range(from)
-		if s.mu.Unlock(); unlocked != nil && !unlocked() {
-			return
-		}
-	}
+// appendKeyAndValue is for the holder of the entry's lock.
+func (st *Store) appendKeyAndValue(dst []byte, e *entry.Entry) []byte {
+	return e.Append(dst, st.space.Memory, seqlock.Locked, e.HeaderLen, e.KeyLen+e.ValueLen)
 }
 
-// withHash calls visit, under the shard's lock, with the live entries that have a hash: nearly always one.
-func (st *Store) withHash(hash uint64, visit func(space.Memory, entry.Entry)) {
-	s := st.lock(hash)
-	defer s.mu.Unlock()
-	s.index.Candidates(hash, func(e entry.Entry) {
-		if s.hasher.HashOf(s.space.Memory, &e) == hash && !e.Expired() {
-			visit(s.space.Memory, e)
+// walk visits the live entries in steps. A step calls visit under a shard's lock, and then next without it,
+// which says whether to go on. It covers an index page if that page's entries have no more than maxBytes, and
+// otherwise one hash.
+//
+// The steps go by ascending hash, the one order that moves, splits and resizes all leave alone. So an entry
+// that stays unchanged is visited once, and any other at most once.
+func (st *Store) walk(maxBytes int, visit func(*entry.Entry), next func() bool) {
+	var entries []entry.Entry
+	var hashes []uint64
+	add := func(e entry.Entry) { entries = append(entries, e) }
+	for from, last := uint64(0), uint64(0); st != nil && last != math.MaxUint64; from = last + 1 {
+		s, bytes, now := st.lock(from), 0, entry.Now()
+		entries, hashes = entries[:0], hashes[:0]
+		s.index.Each(from, int(min(s.meanSize()/64+2, 12)), func(_ index.Slot, e entry.Entry) bool {
+			bytes += e.Size()
+			add(e)
+			return true
+		})
+		for i := range entries {
+			switch hash := st.HashOf(st.space.Memory, &entries[i]); {
+			case hash < from || entries[i].Expiry() <= now: // the first is for a page that has just been merged
+			case bytes <= maxBytes:
+				visit(&entries[i])
+			default:
+				hashes = append(hashes, hash)
+			}
 		}
-	})
+		_, last = s.index.Range(from)
+		if s.mu.Unlock(); !next() {
+			return
+		}
+
+		slices.Sort(hashes)
+		for _, hash := range slices.Compact(hashes) {
+			s, entries = st.lock(hash), entries[:0]
+			s.index.Candidates(hash, add)
+			for i := range entries {
+				if st.HashOf(st.space.Memory, &entries[i]) == hash && !entries[i].Expired() {
+					visit(&entries[i])
+				}
+			}
+			if s.mu.Unlock(); !next() {
+				return
+			}
+		}
+	}
 }

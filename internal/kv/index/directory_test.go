@@ -28,7 +28,8 @@ func TestADirectoryOutgrowsItsShardAndMoves(t *testing.T) {
 	keyOf := func(i int) []byte { return binary.LittleEndian.AppendUint64(nil, uint64(i)) }
 	find := func(i int) (Home, Slot) {
 		hash := hasher.Hash(keyOf(i))
-		return x.Home(hash), x.Find(sp.Memory, seqlock.Locked, hash, keyOf(i), new(entry.Entry))
+		slot, _ := x.Find(seqlock.Locked, hash, keyOf(i), new(entry.Entry))
+		return x.Home(hash), slot
 	}
 	check := func(from int) map[space.ID]space.Owner {
 		owned := map[space.ID]space.Owner{}

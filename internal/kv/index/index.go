@@ -68,12 +68,15 @@ func (x *Index) pageID(hash uint64) space.ID {
 func (x *Index) page(id space.ID) page      { return page(x.space.Start(id)) }
 func (x *Index) record(id space.ID) *record { return (*record)(x.space.RecordOf(id)) }
 
-// Find looks a key up, and fills e. The result counts only if g still holds afterwards, but if there is
-// a slot then e's lengths were true at one time, so its bytes can be read.
-func (x *Index) Find(m space.Memory, g seqlock.Guard, hash uint64, key []byte, e *entry.Entry) Slot {
+// Find looks a key up, and fills e. If there is no slot, it gives the ghosts of the key's bucket, or nil.
+//
+// The result counts only if g still holds afterwards. But if there is a slot then e's lengths were true at one
+// time, so its bytes can be read.
+func (x *Index) Find(g seqlock.Guard, hash uint64, key []byte, e *entry.Entry) (_ Slot, ghosts *[6]uint16) {
+	m := x.space.Shared()
 	p := page(m.Start(x.pageID(hash)))
 	if p == 0 || !g.Holds() {
-		return Slot{}
+		return Slot{}, nil
 	}
 	for slot := range p.candidates(hash) {
 		at := slot.Target()
@@ -87,21 +90,13 @@ func (x *Index) Find(m space.Memory, g seqlock.Guard, hash uint64, key []byte, e
 		}
 		if e.Whole() {
 			if string(e.Bytes(e.HeaderLen, e.KeyLen)) == string(key) {
-				return slot
+				return slot, nil
 			}
 		} else if e.HasKey(m, g, key) {
-			return slot
+			return slot, nil
 		}
 	}
-	return Slot{}
-}
-
-// Ghosts is Home.Ghosts for a reader, which may get nil. What it reads there may be garbage.
-func (x *Index) Ghosts(m space.Memory, g seqlock.Guard, hash uint64) *[6]uint16 {
-	if p := page(m.Start(x.pageID(hash))); p != 0 && g.Holds() {
-		return Home{page: p, hash: hash}.Ghosts()
-	}
-	return nil
+	return Slot{}, Home{page: p, hash: hash}.Ghosts()
 }
 
 // A Home is the page of a hash, until the next Grow or Remove.

@@ -24,52 +24,57 @@ func (st *Store) Lookup(dst, key []byte, how Access) (value []byte, expiry entry
 	if st == nil {
 		return dst, 0, false
 	}
-	return st.lookup(st.Hash(key), dst, key, how)
+	hash := st.Hash(key)
+	value, expiry, ok, sure := st.shardFor(hash).tryLookup(hash, dst, key, how)
+	if !sure {
+		return st.lookup(hash, dst, key, how)
+	}
+	return value, expiry, ok
 }
 
-// attempts is how often a lookup tries without the lock. A busy writer could starve a long copy.
-const attempts = 2
-
-// lookup reads without a lock, and then checks that no write came between. Package seqlock says why that is
-// safe. It takes the lock after its last attempt, or to drop an entry that has expired.
+// lookup tries once without the lock, and then takes it: a busy writer could starve a long copy, and an entry
+// that has expired must be dropped.
 func (st *Store) lookup(hash uint64, dst, key []byte, how Access) ([]byte, entry.Instant, bool) {
-	s := st.shardFor(hash)
-	for n := 0; n < attempts && mayTry(dst, key); n++ {
-		var e entry.Entry
-		g := s.seq.Read()
-		if slot, ghosts := s.index.Find(g, hash, key, &e); !slot.Found() {
-			if !g.Holds() {
-				continue
-			}
-			if how == Read && ghosts != nil {
-				s.policy.Missed(ghosts, hash)
-			}
-			return dst, 0, false
-		}
-		value, expiry := dst, e.Expiry()
-		switch {
-		case how == Has:
-		case e.Whole(): // the first case of Append, to save a call
-			value = append(value, e.Bytes(e.HeaderLen+e.KeyLen, e.ValueLen)...)
-		default:
-			value = e.Append(dst, s.space.Shared(), g, e.HeaderLen+e.KeyLen, e.ValueLen)
-		}
-		counts := how == Read && e.Reads() < entry.MaxReads
-		if valid := g.Holds(); !valid || expiry.Passed() {
-			if clear(value[len(dst):]); valid { // it may be another key's
-				break
-			}
-			continue
-		}
-		if counts {
-			s.tryCountRead(g, e.Header)
-		}
-		return value, expiry, true
+	if value, expiry, ok, sure := st.shardFor(hash).tryLookup(hash, dst, key, how); sure {
+		return value, expiry, ok
 	}
-
-	s = st.lock(hash)
+	s := st.lock(hash)
 	defer s.mu.Unlock()
 	return s.get(hash, dst, key, how)
+}
+
+// tryLookup reads without the lock, and is sure of its result if no write came between. Package seqlock says
+// why that is safe.
+func (s *shard) tryLookup(hash uint64, dst, key []byte, how Access) (value []byte, expiry entry.Instant, ok, sure bool) {
+	if !mayTry(dst, key) {
+		return dst, 0, false, false
+	}
+	var e entry.Entry
+	g := s.seq.Read()
+	if slot, ghosts := s.index.Find(g, hash, key, &e); !slot.Found() {
+		if sure = g.Holds(); sure && how == Read && ghosts != nil {
+			s.policy.Missed(ghosts, hash)
+		}
+		return dst, 0, false, sure
+	}
+	switch value = dst; {
+	case how == Has:
+	case e.Whole(): // the first case of Append, to save a call
+		value = append(value, e.Bytes(e.HeaderLen+e.KeyLen, e.ValueLen)...)
+	case e.Expired(): // before a long copy
+		return dst, 0, false, false
+	default:
+		value = e.Append(dst, s.space.Shared(), g, e.HeaderLen+e.KeyLen, e.ValueLen)
+	}
+	reads, expiry := e.Reads(), e.Expiry()
+	if !g.Holds() || expiry.Passed() {
+		clear(value[len(dst):]) // it may be another key's
+		return dst, 0, false, false
+	}
+	if reads < entry.MaxReads && how == Read {
+		s.tryCountRead(g, e.Header)
+	}
+	return value, expiry, true, true
 }
 
 // mayTry is false where a failed attempt would do harm: AddressSanitizer would report its stale reads, and

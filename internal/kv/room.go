@@ -52,14 +52,14 @@ func (st *Store) makeRoomAndSet(w *write, unless *watch, need outcome, alone boo
 	case !l.fits(w):
 		return false, l.tooLong(w)
 	}
-	j := job{alone: alone, restoring: w.mode == restore}
+	s, j := l.shardFor(w.hash), job{alone: alone, restoring: w.mode == restore}
 	if !alone {
-		j.home = l.shardFor(w.hash)
+		j.home = s
 	}
 	defer st.space.Give(&j.local)
 	// It goes round again only if it has split an index page, or another write has filled the log's tail.
 	// The first happens once for each level of the index, and the second costs one segment more.
-	for ; need > 0; need = st.trySet(w, unless, &j.local) {
+	for ; need > 0; need = s.trySet(w, unless, &j.local) {
 		if err := st.makeRoom(l, &j, int(need)); err != nil {
 			return false, err
 		}

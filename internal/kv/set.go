@@ -60,11 +60,12 @@ func (st *Store) Set(key, value []byte, ttl time.Duration) error {
 // set reports false without an error if the watch, which may be nil, or the write's mode declines it.
 func (st *Store) set(w *write, unless *watch) (bool, error) {
 	l := st.layout.Load()
-	l.shardFor(w.hash).index.PrefetchToWrite(w.hash)
+	s := l.shardFor(w.hash)
+	s.index.PrefetchToWrite(w.hash)
 	if !l.fits(w) {
 		return false, l.tooLong(w)
 	}
-	o := st.trySet(w, unless, nil)
+	o := s.trySet(w, unless, nil)
 	if o > 0 {
 		return st.setSlow(w, unless, o)
 	}
@@ -81,22 +82,34 @@ func (l *layout) tooLong(w *write) error {
 		report.Bytes(l.global.Capacity()), report.Exact(int64(l.maxValue)))
 }
 
-// trySet stores an entry if that takes no eviction. It uses the segments of a job's local list first, if it
-// is given one. Otherwise it frees what it has left before it unlocks, as roomMu requires.
-func (st *Store) trySet(w *write, unless *watch, local *space.LocalList) (o outcome) {
-	s := st.lock(w.hash)
+// trySet takes the lock, and stores an entry if that needs no eviction. It uses the segments of a job's local
+// list first, if it is given one. Otherwise it frees what it has left before it unlocks, as roomMu requires.
+func (s *shard) trySet(w *write, unless *watch, local *space.LocalList) (o outcome) {
+	if s.mu.Lock(); s.replacedBy != nil { // Store.lock, without the call
+		s.mu.Unlock()
+		return s.replacedBy.shardFor(w.hash).trySet(w, unless, local)
+	}
 	var own space.LocalList
+	if local == nil {
+		local = &own
+	}
+	if !s.rewriting {
+		s.logs.PrefetchTail(len(w.Value))
+	}
+	s.rewriting = false
+	var old found
+	old.slot, _ = s.index.Find(seqlock.Locked, w.hash, w.Key, &old.Entry)
 	switch {
 	case s.closed:
 		o = closed
 	case unless != nil && unless.changed.Load():
 		o = declined
-	case local != nil:
-		o = s.set(w, local)
+	case old.slot.Found():
+		o = s.rewrite(w, &old, local)
 	default:
-		o = s.set(w, &own)
-		s.space.Give(&own)
+		o = s.insert(w, local)
 	}
+	s.space.Give(&own)
 	if o == stored {
 		if s.changed(w.hash); w.mode != retime {
 			s.sets++
@@ -111,16 +124,8 @@ func (s *shard) fill(local *space.LocalList, n int) bool {
 	return n <= local.Len() || n-local.Len() <= s.space.Spare() && s.space.Fill(local, n) == nil
 }
 
-// set rewrites the key's entry if it has one, and otherwise appends one and indexes it.
-func (s *shard) set(w *write, local *space.LocalList) outcome {
-	if !s.rewriting {
-		s.logs.PrefetchTail(len(w.Value))
-	}
-	s.rewriting = false
-	var old found
-	if old.slot, _ = s.index.Find(seqlock.Locked, w.hash, w.Key, &old.Entry); old.slot.Found() {
-		return s.rewrite(w, &old, local)
-	}
+// insert appends the entry of a new key to the queue that the policy names, and indexes it.
+func (s *shard) insert(w *write, local *space.LocalList) outcome {
 	home := s.index.Home(w.hash)
 	for ; !home.HasRoom(); home = s.index.Home(w.hash) {
 		n := s.index.SegmentsToGrow(w.hash)

@@ -75,7 +75,7 @@ func TestAWatchNoticesWritesToItsKeyAndNothingElse(t *testing.T) {
 		test.change(r)
 		noticed := [3]bool{watches[0].changed.Load(), watches[1].changed.Load(), watches[2].changed.Load()}
 		assert.Equal(t, [3]bool{test.writes, false, test.writes}, noticed, name)
-		assert.Equal(t, test.writes, r.trySet(w, &watches[0], nil) == declined, name)
+		assert.Equal(t, test.writes, r.shardOf(1).trySet(w, &watches[0], nil) == declined, name)
 		r.unwatch(&watches[0])
 		r.unwatch(&watches[2])
 	}

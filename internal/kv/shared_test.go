@@ -52,8 +52,9 @@ func timeSets(b *testing.B, size int, evicting bool) (used uses) {
 			next++
 			w.Key = append(w.Key[:0], keyOf(next)...)
 			w.hash = r.Hash(w.Key)
-			r.shardFor(w.hash).index.PrefetchToWrite(w.hash)
-			if need := r.trySet(&w, nil, nil); need > 0 {
+			s := r.shardFor(w.hash)
+			s.index.PrefetchToWrite(w.hash)
+			if need := s.trySet(&w, nil, nil); need > 0 {
 				Must(r.setSlow(&w, nil, need))
 				used.roomMu += 2 // in and out
 			}

@@ -78,22 +78,30 @@ func (x *Index) Find(g seqlock.Guard, hash uint64, key []byte, e *entry.Entry) (
 	if p == 0 || !g.Holds() {
 		return Slot{}, nil
 	}
-	for slot := range p.candidates(hash) {
-		at := slot.Target()
-		address := m.Address(at)
-		if !g.Holds() {
-			break
-		}
-		sys.Prefetch(address, entryLines)
-		if e.Decode(address, at); !g.Holds() {
-			break
-		}
-		if e.Whole() {
-			if string(e.Bytes(e.HeaderLen, e.KeyLen)) == string(key) {
+	// These two loops are those of candidates. Through the iterator, a Get would take 8% longer.
+	for i, n := homeOf(hash), 0; n < bucketsPerPage; i, n = nextBucket(i), n+1 {
+		b := p.bucket(i)
+		for match := b.match(tagOf(hash)); match != 0; match = match.rest() {
+			slot := Slot{b, match.first()}
+			at := slot.Target()
+			address := m.Address(at)
+			if !g.Holds() {
+				return Slot{}, nil
+			}
+			sys.Prefetch(address, entryLines)
+			if e.Decode(address, at); !g.Holds() {
+				return Slot{}, nil
+			}
+			if e.Whole() {
+				if string(e.Bytes(e.HeaderLen, e.KeyLen)) == string(key) {
+					return slot, nil
+				}
+			} else if e.HasKey(m, g, key) {
 				return slot, nil
 			}
-		} else if e.HasKey(m, g, key) {
-			return slot, nil
+		}
+		if !b.full() {
+			break
 		}
 	}
 	return Slot{}, Home{page: p, hash: hash}.Ghosts()

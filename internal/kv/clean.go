@@ -47,7 +47,7 @@ func (c *cleaning) restamp(f *found) {
 	if c.recent(f) {
 		stamp = f.Stamp()
 	}
-	f.SetStamp(stamp, false)
+	f.SetStamp(stamp)
 }
 
 // clean moves or drops the entries of a segment, and reports whether that emptied it.

@@ -130,7 +130,7 @@ func (st *Store) forgetRewrites(maxBytes int64) {
 	for number := range st.space.Extents() {
 		st.eachSegment(number, space.ForLog, func(s *shard, id space.ID, _ *job) {
 			for e := range s.logs.All(id) {
-				e.SetStamp(e.Stamp(), false)
+				e.SetStamp(e.Stamp())
 			}
 		})
 	}

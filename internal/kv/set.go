@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/arena/arena/internal/kv/entry"
+	"github.com/arena/arena/internal/kv/index"
 	"github.com/arena/arena/internal/kv/logs"
 	"github.com/arena/arena/internal/kv/policy"
 	"github.com/arena/arena/internal/kv/seqlock"
@@ -97,15 +98,14 @@ func (s *shard) trySet(w *write, unless *watch, local *space.LocalList) (o outco
 		s.logs.PrefetchTail(len(w.Value))
 	}
 	s.rewriting = false
-	var old found
-	old.slot, _ = s.index.Find(seqlock.Locked, w.hash, w.Key, &old.Entry)
-	switch {
+	var old entry.Entry
+	switch slot, _ := s.index.Find(seqlock.Locked, w.hash, w.Key, &old); {
 	case s.closed:
 		o = closed
 	case unless != nil && unless.changed.Load():
 		o = declined
-	case old.slot.Found():
-		o = s.rewrite(w, &old, local)
+	case slot.Found():
+		o = s.rewrite(w, slot, &old, local)
 	default:
 		o = s.insert(w, local)
 	}
@@ -155,7 +155,7 @@ func (s *shard) insert(w *write, local *space.LocalList) outcome {
 }
 
 // rewrite overwrites an entry of the same size in place. Any other it replaces with a new one in its queue.
-func (s *shard) rewrite(w *write, old *found, local *space.LocalList) outcome {
+func (s *shard) rewrite(w *write, slot index.Slot, old *entry.Entry, local *space.LocalList) outcome {
 	if w.mode == restore && !old.Expired() {
 		return declined
 	}
@@ -163,8 +163,7 @@ func (s *shard) rewrite(w *write, old *found, local *space.LocalList) outcome {
 	if old.ValueLen == len(w.Value) && (old.HasExpiry() || w.Expiry == entry.Never) && old.Whole() {
 		stamp, sooner := s.logs.CountWrite(&w.Input), w.Expiry < old.Expiry()
 		s.seq.Begin()
-		old.SetReads(reads)
-		old.SetStamp(stamp, true)
+		old.SetRewritten(reads, stamp)
 		if old.HasExpiry() {
 			old.SetExpiry(w.Expiry)
 		}
@@ -186,8 +185,8 @@ func (s *shard) rewrite(w *write, old *found, local *space.LocalList) outcome {
 	}
 	at := s.logs.Append(q, &w.Input, reads, stamp, local) // readers go on finding the old value meanwhile
 	s.seq.Begin()
-	old.slot.Point(at)
-	s.logs.Kill(&old.Entry, logs.Garbage, local)
+	slot.Point(at)
+	s.logs.Kill(old, logs.Garbage, local)
 	s.seq.End()
 	s.bytes += int64(size - old.Size())
 	return stored

@@ -59,21 +59,23 @@ func (h *Header) CountRead() { h.SetReads(min(h.Reads()+1, MaxReads)) }
 // A Stamp is the period in which an entry was written. Only its low two bits are kept.
 type Stamp uint8
 
+func (s Stamp) bits() uint8 { return uint8(s) << stampShift & stampMask }
+
 // Recent reports whether s is the period now, or the one before.
 func (s Stamp) Recent(now Stamp) bool { return (now-s)%4 <= 1 }
 
-// Stamp is what SetStamp or Encode wrote.
+// Stamp is that of the entry's last write.
 func (h *Header) Stamp() Stamp { return Stamp(h[0] & stampMask >> stampShift) }
 
-// SetStamp changes the stamp, and says whether the entry was rewritten where it lies.
-func (h *Header) SetStamp(stamp Stamp, rewritten bool) {
-	h[0] = h[0]&^(stampMask|flagRewritten) | uint8(stamp)<<stampShift&stampMask
-	if rewritten {
-		h[0] |= flagRewritten
-	}
+// SetStamp changes the stamp, and takes off the mark of a rewrite.
+func (h *Header) SetStamp(stamp Stamp) { h[0] = h[0]&^(stampMask|flagRewritten) | stamp.bits() }
+
+// SetRewritten is for an entry that was rewritten where it lies.
+func (h *Header) SetRewritten(reads uint8, stamp Stamp) {
+	h[0] = h[0]&^(stampMask|readsMask) | flagRewritten | stamp.bits() | reads
 }
 
-// Rewritten is what SetStamp said.
+// Rewritten reports whether the entry has that mark.
 func (h *Header) Rewritten() bool { return h[0]&flagRewritten != 0 }
 
 // An Input is an entry that is yet to be written.
@@ -100,7 +102,7 @@ func (in *Input) Size() int { return in.HeaderLen() + len(in.Key) + len(in.Value
 
 // Encode writes the header, and not a byte more.
 func (in *Input) Encode(h *Header, reads uint8, stamp Stamp) {
-	flags, length := reads|uint8(stamp)<<stampShift&stampMask, in.HeaderLen()
+	flags, length := reads|stamp.bits(), in.HeaderLen()
 	if in.Expiry != Never {
 		flags |= flagExpires
 		length -= 8

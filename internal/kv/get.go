@@ -121,7 +121,9 @@ func (st *Store) GetMany(keys [][]byte, yield func(int, []byte) bool) {
 		batch, l := keys[from:min(from+lookAhead, len(keys))], st.layout.Load()
 		for i, key := range batch {
 			hashes[i] = st.Hash(key)
-			l.shardFor(hashes[i]).index.PrefetchBucket(hashes[i])
+		}
+		for _, hash := range hashes[:len(batch)] {
+			l.shardFor(hash).index.PrefetchBucket(hash)
 		}
 		for _, hash := range hashes[:len(batch)] {
 			s := l.shardFor(hash)

@@ -77,12 +77,13 @@ func (s *shard) clean(id space.ID, mode cleanMode, j *job) (emptied bool) {
 		s.seq.End()
 		n = 0
 	}
-	for f, entries := &batch[0], s.logs.Entries(id); entries.Next(&f.Entry); f = &batch[n] {
-		if mode == sweep && !f.Expired() {
+	for e := range s.logs.All(id) {
+		if mode == sweep && !e.Expired() {
 			continue
 		}
-		f.hash = s.hasher.HashOf(m, &f.Entry)
-		s.index.PrefetchToWrite(f.hash)
+		hash := s.hasher.HashOf(m, e)
+		s.index.PrefetchToWrite(hash)
+		batch[n].Entry, batch[n].hash = *e, hash
 		if n++; n == cleanBatch {
 			flush()
 		}

@@ -71,30 +71,18 @@ type load struct {
 }
 
 // maxHelpers is about as many goroutines as one can read for.
-const maxHelpers = 3
+const maxHelpers = 5
 
-// readBlocks hands blocks to helpers, and waits for them. It stores a block itself when they are busy, or if
-// the block has a long entry, so that there is room for only one of those.
+// readBlocks starts a helper for each block that it reads, and waits for them all. It stores a block itself
+// when enough are under way, or if the block has a long entry, so that there is room for only one of those.
 func (ld *load) readBlocks(ctx context.Context, r *snapshot.Reader) error {
-	helpers := min(runtime.GOMAXPROCS(0)-1, maxHelpers)
-	blocks := helpers + min(helpers, 1)*2 // two wait, so that no helper runs dry while this goroutine stores
-	full, empty := make(chan *snapshot.Block, blocks), make(chan *snapshot.Block, blocks)
-	for range blocks {
-		empty <- new(snapshot.Block)
+	// There are more helpers than other processors, so that none runs dry while this goroutine stores.
+	spare := make(chan *snapshot.Block, min(3*(runtime.GOMAXPROCS(0)-1), maxHelpers))
+	for range cap(spare) {
+		spare <- new(snapshot.Block)
 	}
-	var running sync.WaitGroup
-	defer running.Wait()
-	defer close(full)
-	for range helpers {
-		running.Add(1)
-		go func() {
-			defer running.Done()
-			for block := range full {
-				ld.storeBlock(block)
-				empty <- block
-			}
-		}()
-	}
+	var helpers sync.WaitGroup
+	defer helpers.Wait()
 
 	var block snapshot.Block
 	for ld.failure.Load() == nil {
@@ -104,13 +92,18 @@ func (ld *load) readBlocks(ctx context.Context, r *snapshot.Reader) error {
 		if err := r.Read(&block); err != nil {
 			return err
 		}
-		if block.Long() || len(empty) == 0 {
+		if block.Long() || len(spare) == 0 {
 			ld.storeBlock(&block)
 			continue
 		}
-		next := <-empty
+		next := <-spare
 		block.MoveTo(next)
-		full <- next
+		helpers.Add(1)
+		go func() {
+			defer helpers.Done()
+			ld.storeBlock(next)
+			spare <- next
+		}()
 	}
 	return nil
 }

@@ -16,12 +16,8 @@ import (
 	"path/filepath"
 )
 
-const (
-	// maxLinks is Linux's own limit on a chain of symbolic links.
-	maxLinks = 40
-	// writeBackStep is long enough for the disk to get large requests, and takes it milliseconds.
-	writeBackStep = 8 << 20
-)
+// maxLinks is Linux's own limit on a chain of symbolic links.
+const maxLinks = 40
 
 // Replace makes path a file, with mode 0600, of what write writes. On Windows it gets its folder's
 // permissions. The folder must exist. A symbolic link stays, and its target is replaced.
@@ -120,8 +116,6 @@ type writer struct {
 	ctx  context.Context
 	file *os.File
 	err  error
-
-	written, started int64 // bytes, and those of them whose write-back has begun
 }
 
 func (w *writer) check() error {
@@ -134,10 +128,6 @@ func (w *writer) check() error {
 func (w *writer) Write(b []byte) (n int, err error) {
 	if w.check() == nil {
 		n, w.err = w.file.Write(b)
-	}
-	if w.written += int64(n); w.written-w.started >= writeBackStep {
-		startWriteBack(w.file, w.started, w.written)
-		w.started = w.written
 	}
 	return n, w.err
 }

@@ -69,8 +69,8 @@ func TestAFileIsCreatedAndReplaced(t *testing.T) {
 	}
 }
 
-func TestAFileMayBeLongerThanAStepOfWriteBack(t *testing.T) {
-	path, piece := oldFile(t), strings.Repeat("abc", writeBackStep/5)
+func TestAFileMayTakeSeveralLongWrites(t *testing.T) {
+	path, piece := oldFile(t), strings.Repeat("abc", 8<<20/5)
 	require.NoError(t, Replace(t.Context(), path, func(w io.Writer) error {
 		return errors.Join(text(piece)(w), text(piece)(w), text("end")(w))
 	}))

@@ -36,9 +36,6 @@ func (r *record) due() int64 {
 // HasGarbage reports whether a segment has enough to be compacted.
 func (l *Logs) HasGarbage(id space.ID) bool { return l.record(id).grade > 0 }
 
-// IsDue reports whether a sealed segment is.
-func (l *Logs) IsDue(id space.ID) bool { return entry.Instant(l.record(id).due()).Passed() }
-
 // Sparse is HasGarbage for one who also counts gaps, and room that was never used.
 func (l *Logs) Sparse(id space.ID) bool {
 	r := l.record(id)

@@ -80,43 +80,22 @@ func (l *Logs) record(id space.ID) *record { return (*record)(l.space.RecordOf(i
 // Queue is the queue that a segment is in, or will join.
 func (l *Logs) Queue(id space.ID) policy.Queue { return l.record(id).queue }
 
-// A Cursor goes through the live entries that have bytes in a segment. Those that it has passed may be
-// killed or moved, if the segment is claimed.
-type Cursor struct {
-	m           space.Memory
-	spill       space.Location
-	id          space.ID
-	start       uintptr
-	offset, end int
-}
-
-// Entries starts one.
-func (l *Logs) Entries(id space.ID) Cursor {
-	r := l.record(id)
-	return Cursor{l.space.Memory, r.spill(), id, l.space.Start(id), int(r.first), int(r.end)}
-}
-
-// Next decodes the next entry into e, and reports whether there was one.
-func (c *Cursor) Next(e *entry.Entry) bool {
-	if c.spill != 0 {
-		e.Decode(c.m.Address(c.spill), c.spill)
-		c.spill = 0
-		return true
-	}
-	for c.offset < c.end {
-		e.Decode(c.start+uintptr(c.offset), c.id.At(c.offset))
-		if c.offset += e.Size(); !e.Dead() {
-			return true
-		}
-	}
-	return false
-}
-
-// All is Entries for a loop that keeps none of them.
+// All yields the live entries that have bytes in a segment, each valid until the next. Those that it has
+// passed may be killed or moved, if the segment is claimed.
 func (l *Logs) All(id space.ID) iter.Seq[*entry.Entry] {
 	return func(yield func(*entry.Entry) bool) {
 		var e entry.Entry
-		for c := l.Entries(id); c.Next(&e) && yield(&e); {
+		r, start := l.record(id), l.space.Start(id)
+		if r.spillID != 0 {
+			if e = entry.At(l.space.Memory, r.spill()); !yield(&e) {
+				return
+			}
+		}
+		for offset, end := int(r.first), int(r.end); offset < end; {
+			e.Decode(start+uintptr(offset), id.At(offset))
+			if offset += e.Size(); !e.Dead() && !yield(&e) {
+				return
+			}
 		}
 	}
 }

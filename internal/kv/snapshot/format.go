@@ -2,7 +2,7 @@
 // byte. Files of every version must load for ever: a change to the layout is a new version.
 //
 // Both directions work by the [Block]. One goroutine has the [Writer] or the [Reader], and others may
-// fill or empty blocks for it.
+// empty the blocks that it has read.
 package snapshot
 
 import (

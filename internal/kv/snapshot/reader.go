@@ -36,9 +36,6 @@ func NewReader(from io.Reader, label string, now time.Time, maxValue int) (*Read
 		return nil, err
 	}
 	f, err := r.readFrame(nil)
-	if err == nil {
-		err = f.verify()
-	}
 	if err != nil {
 		return nil, err
 	}
@@ -119,12 +116,12 @@ func (r *Reader) readEntries(buffer []byte) (frame, error) {
 		return f, err
 	}
 	r.entries += uint64(f.entries)
-	if f.kind == kindEntries {
-		return f, f.verifyEntries()
-	}
-	switch err := f.verify(); {
-	case err != nil:
-		return f, err
+	switch {
+	case f.kind == kindEntries:
+		if entries, size := wholeEntries(f.payload); uint32(entries) != f.entries || size != len(f.payload) {
+			return f, f.damaged("has malformed entries")
+		}
+		return f, nil
 	case f.kind == kindLong && f.entries == 1 && startsWell(f.payload):
 		f.payload, err = r.readLong(f.payload)
 		return f, err
@@ -149,9 +146,6 @@ func (r *Reader) readLong(entry []byte) ([]byte, error) {
 	}
 	for left > 0 {
 		f, err := r.readFrame(entry[len(entry):])
-		if err == nil {
-			err = f.verify()
-		}
 		if err != nil {
 			return nil, err
 		}
@@ -165,7 +159,7 @@ func (r *Reader) readLong(entry []byte) ([]byte, error) {
 	return entry, nil
 }
 
-// readFrame verifies a head, and reads its payload: into buffer, if that has the capacity.
+// readFrame reads a frame and verifies its checksums. The payload goes into buffer, if that has the capacity.
 func (r *Reader) readFrame(buffer []byte) (frame, error) {
 	f := frame{offset: r.offset}
 	if err := r.readFull(r.scratch[:]); err != nil {
@@ -178,7 +172,11 @@ func (r *Reader) readFrame(buffer []byte) (frame, error) {
 		return f, f.damaged("is beyond the format's bounds")
 	}
 	f.payload = slices.Grow(buffer, int(f.length))[:f.length]
-	return f, r.readFull(f.payload)
+	err := r.readFull(f.payload)
+	if err == nil && checksum(0, f.payload) != f.sum {
+		err = f.damaged("fails its checksum")
+	}
+	return f, err
 }
 
 // chained reports whether b ends with the next checksum of the chain.
@@ -205,21 +203,4 @@ type frame struct {
 
 func (f frame) damaged(how string) error {
 	return refuse("it is damaged: the frame at byte %d %s", f.offset, how)
-}
-
-func (f frame) verify() error {
-	if checksum(0, f.payload) != f.sum {
-		return f.damaged("fails its checksum")
-	}
-	return nil
-}
-
-func (f frame) verifyEntries() error {
-	if err := f.verify(); err != nil {
-		return err
-	}
-	if entries, size := wholeEntries(f.payload); uint32(entries) != f.entries || size != len(f.payload) {
-		return f.damaged("has malformed entries")
-	}
-	return nil
 }

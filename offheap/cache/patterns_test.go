@@ -219,7 +219,7 @@ func TestOneCacheMeetsEveryPatternInAnyOrder(t *testing.T) {
 	}
 }
 
-// No ghost lasts that long, so only the door can let it in.
+// No ghost lasts that long, so it gets in only when a stale Main admits new keys.
 func TestALongLoopReplacesAStaleSet(t *testing.T) {
 	v := &visitor{t: t, c: open(t, 4*miB), size: fixed(4000), buffer: make([]byte, 4000)}
 	v.measure()

@@ -4,14 +4,14 @@
 
 static void insert(offheap_freeset *set, offheap_span *span) {
   span->set = set;
-  offheap_freelist_insert(&set->free[span->huge], span);
+  offheap_spanlists_insert(&set->free[span->huge], span);
   offheap_list_push_back(&set->by_age, &span->owner_link);
   set->size += span->size;
 }
 
 void offheap_freeset_remove(offheap_span *span) {
   offheap_freeset *set = span->set;
-  offheap_freelist_remove(&set->free[span->huge], span);
+  offheap_spanlists_remove(&set->free[span->huge], span);
   offheap_list_remove(&set->by_age, &span->owner_link);
   set->size -= span->size;
   span->set = NULL;
@@ -37,7 +37,7 @@ void offheap_freeset_add(offheap_freeset *set, offheap_span *span) {
 }
 
 offheap_span *offheap_freeset_carve(offheap_freeset *set, size_t size, size_t align, bool huge) {
-  offheap_span *found = offheap_freelist_find(&set->free[huge], size, align);
+  offheap_span *found = offheap_spanlists_find(&set->free[huge], size, align);
   if (!found) return NULL;
   offheap_freeset_remove(found);
   offheap_span *span = found;
@@ -65,7 +65,7 @@ void offheap_freeset_extend(offheap_span *next, offheap_span *span, size_t size)
 const char *offheap_freeset_check(const offheap_freeset *set) {
   size_t listed = 0, aged = 0;
   for (int huge = 0; huge < 2; huge++) {
-    const char *fault = offheap_freelist_check(&set->free[huge], &listed);
+    const char *fault = offheap_spanlists_check(&set->free[huge], &listed);
     if (fault) return fault;
   }
   OFFHEAP_EACH_SPAN(span, set->by_age, owner_link) {

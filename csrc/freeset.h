@@ -3,15 +3,15 @@
 #ifndef OFFHEAP_FREESET_H
 #define OFFHEAP_FREESET_H
 
-#include "freelist.h"
+#include "spanlists.h"
 
 // The zero value is empty.
 //
 //   neighbours in one free set differ in kind
 //   size == sum of the sizes of by_age
 typedef struct offheap_freeset {
-  offheap_freelist free[2];  // by offheap_span.huge
-  offheap_list by_age;       // oldest first
+  offheap_spanlists free[2];  // by offheap_span.huge
+  offheap_list by_age;        // oldest first
   size_t size;
 } offheap_freeset;
 

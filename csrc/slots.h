@@ -2,7 +2,7 @@
 // the allocator. A record beside the span says which of three states each slot is in:
 //
 //   available   its bit is set; guarded by the central list's lock
-//   cached      neither; it waits in a processor's free list
+//   listed      neither; it waits in a processor's free list
 //   live        its byte is not 0; written without a lock by whoever holds the slot
 #ifndef OFFHEAP_SLOTS_H
 #define OFFHEAP_SLOTS_H

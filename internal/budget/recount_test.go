@@ -14,11 +14,11 @@ func TestRecountsArePaced(t *testing.T) {
 		takes                time.Duration
 		want                 []int
 	}{
-		"within the budget":       {never, never, 0, nil},
-		"the data lives":          {always, never, 0, []int{0, 1, 3, 7, 15, 23}},
-		"a slow collection":       {always, never, time.Second / 2, []int{0, 11, 22}},
-		"a busy program":          {always, func(s int) bool { return s < 20 }, 0, []int{0, 20, 22, 26}},
-		"overBudget comes, twice": {func(s int) bool { return s < 5 || s >= 25 }, never, 0, []int{0, 1, 3, 25, 26, 28}},
+		"within the budget":      {never, never, 0, nil},
+		"the data lives":         {always, never, 0, []int{0, 1, 3, 7, 15, 23}},
+		"a slow collection":      {always, never, time.Second / 2, []int{0, 11, 22}},
+		"a busy program":         {always, func(s int) bool { return s < 20 }, 0, []int{0, 20, 22, 26}},
+		"over the budget, twice": {func(s int) bool { return s < 5 || s >= 25 }, never, 0, []int{0, 1, 3, 25, 26, 28}},
 	} {
 		var r recount
 		var cycles int64

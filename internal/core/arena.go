@@ -21,18 +21,18 @@ type Arena struct{ c *C.offheap_arena }
 // NewArena makes an arena that holds no pages yet.
 func NewArena(blockSize int, limit int64) (Arena, error) {
 	var a Arena
-	enter()
+	raceOff()
 	status := C.offheap_arena_create(C.size_t(blockSize), C.size_t(limit), C.uint32_t(sys.Processor()), &a.c)
-	leave()
+	raceOn()
 	return a, result(status)
 }
 
 // AllocateFallback serves a request that does not fit at cursor, which it may move to a new block.
 func (a Arena) AllocateFallback(cursor *mem.Cursor, n, align int) (uintptr, error) {
 	a.c.cursor, a.c.end = C.uintptr_t(cursor.Next), C.uintptr_t(cursor.End)
-	enter()
+	raceOff()
 	p := C.offheap_arena_allocate_fallback(a.c, C.size_t(n), C.size_t(align))
-	leave()
+	raceOn()
 	cursor.Next, cursor.End = uintptr(a.c.cursor), uintptr(a.c.end)
 	if mem.Race && p != nil {
 		mem.RaceAcquire(uintptr(p), n)
@@ -53,9 +53,9 @@ func (a Arena) Check() error { return invariant(C.offheap_account_check(&a.c.acc
 // Reset forgets the blocks and keeps the pages.
 func (a Arena) Reset() {
 	raceReleaseAll(&a.c.account)
-	enter()
+	raceOff()
 	C.offheap_arena_reset(a.c)
-	leave()
+	raceOn()
 }
 
 // Trim gives back the pages that no block uses.
@@ -67,8 +67,8 @@ func (a Arena) Trim() {
 // Destroy gives the pages back. No method may be called afterwards.
 func (a Arena) Destroy() {
 	raceReleaseAll(&a.c.account)
-	enter()
+	raceOff()
 	C.offheap_arena_destroy(a.c)
-	leave()
+	raceOn()
 	mem.Changed()
 }

@@ -14,6 +14,8 @@ const (
 )
 
 // The fallback's types, and its system layer's requests that tests can make fail.
+//
+//nolint:revive // each has its comment there
 type (
 	Arena      = fallback.Arena
 	Central    = fallback.Central

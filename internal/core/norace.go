@@ -14,5 +14,5 @@ package core
 */
 import "C"
 
-func enter() {}
-func leave() {}
+func raceOff() {}
+func raceOn()  {}

@@ -17,16 +17,16 @@ import (
 
 func init() { C.offheap_pages_set_source((*[0]byte)(C.offheap_go_region)) }
 
-// C calls this only between an enter and a leave.
+// C calls this only between raceOff and raceOn.
 //
 //export offheap_go_region
 func offheap_go_region(size C.size_t) C.uintptr_t {
-	leave()
-	defer enter()
+	raceOn()
+	defer raceOff()
 	return C.uintptr_t(mem.GoRegion(int(size)))
 }
 
 // The detector takes every cgo call to come after all earlier ones, which would hide the races of any
 // two goroutines that allocate. Between these two it sees no synchronisation.
-func enter() { runtime.RaceDisable() }
-func leave() { runtime.RaceEnable() }
+func raceOff() { runtime.RaceDisable() }
+func raceOn()  { runtime.RaceEnable() }

@@ -22,7 +22,7 @@ type Front struct {
 	central   core.Central
 	closed    atomic.Bool
 
-	_ [64]byte // the fields above are only read by the fast paths
+	_ [64]byte // the fast paths read the fields above, and never write them
 
 	identity registry.Identity // words the errors, and keeps the samples
 

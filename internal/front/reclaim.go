@@ -36,8 +36,9 @@ func (f *Front) isShortage(n int, refusal error) bool {
 	return int64(n) <= usage.Held-usage.InUse
 }
 
-// refused reports whether the lists may hold what a request lacked. The caller holds mu.
-func (f *Front) refused(n int, refusal error) (spares bool) {
+// noteRefusal reports whether the lists may hold what a request lacked. If there are none and memory is short,
+// it pauses them. The caller holds mu.
+func (f *Front) noteRefusal(n int, refusal error) (spares bool) {
 	if spares = f.hasLists(); !spares && f.isShortage(n, refusal) {
 		f.pause()
 	}

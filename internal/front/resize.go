@@ -102,7 +102,7 @@ func (f *Front) resizeSlow(b []byte, n, align int) (resized []byte, size int, sp
 		if wasSampled {
 			f.identity.Samples().Restore(slot.Address(), sample)
 		}
-		return nil, size, f.refused(n-size, err), err
+		return nil, size, f.noteRefusal(n-size, err), err
 	}
 	mem.RaceAcquire(address, n)
 	size = roundUp(n, mem.PageSize)

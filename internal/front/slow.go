@@ -80,7 +80,7 @@ func (f *Front) fetch(class, n int) (address uintptr, spares bool, err error) {
 		slot, sampled, err = f.refill(class, size)
 	}
 	if err != nil {
-		return 0, f.refused(n, err), err
+		return 0, f.noteRefusal(n, err), err
 	}
 	f.markLive(slot, size, sampled)
 	core.Expose(slot.Address(), n, n)

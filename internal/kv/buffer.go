@@ -2,7 +2,7 @@ package kv
 
 import "sync"
 
-// A Buffer holds a copy for the length of one call, which spares that an allocation.
+// A Buffer holds a copy for the length of one call, which saves that call an allocation.
 type Buffer struct{ Bytes []byte }
 
 var buffers = sync.Pool{New: func() any { return &Buffer{make([]byte, 0, 1024)} }}

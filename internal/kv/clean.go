@@ -27,23 +27,23 @@ type cleaning struct {
 	mode         cleanMode
 	queue        policy.Queue
 	epoch        policy.Epoch
-	leave        logs.DeadBytes
+	leave        logs.DeadBytes   // whether the bytes that an entry leaves count as garbage
 	local, freed *space.LocalList // where segments come from, and where emptied ones go
 	kept         int              // about the bytes that it moved
 
 	now         entry.Stamp
-	young       bool // the segment is
+	young       bool // the segment is open, or has joined its queue within the last sixteenth of the cap
 	keepsRecent bool
 }
 
-// recent reports whether an entry is, as package logs defines it.
+// recent reports whether an entry was written too lately to be evicted. logs/recent.go says how that is known.
 func (c *cleaning) recent(f *found) bool {
 	return c.keepsRecent && (c.young || f.Rewritten()) && f.Stamp().Recent(c.now)
 }
 
 // restamp readies an entry for a young segment, where its stamp alone will tell whether it is recent.
 func (c *cleaning) restamp(f *found) {
-	stamp := c.now - 2 // which is the last to come round
+	stamp := c.now - 2 // the stamp that will take longest to look recent again
 	if c.recent(f) {
 		stamp = f.Stamp()
 	}
@@ -103,8 +103,8 @@ func (s *shard) clean(id space.ID, mode cleanMode, j *job) (emptied bool) {
 	default:
 		j.addSwept(c.kept/2 + space.SegmentSize*min(left, 1)) // what is left had no room to move to
 	}
-	s.logs.Release(id, c.freed)
-	s.space.Give(&aside)
+	s.logs.Unclaim(id, c.freed)
+	s.space.FreeAll(&aside)
 	return left == 0
 }
 
@@ -114,11 +114,11 @@ const requeueFrom = 10 * space.SegmentSize
 
 // cleanEntry moves or drops one entry.
 func (s *shard) cleanEntry(f *found, c *cleaning) {
-	home := s.index.Home(f.hash)
-	f.slot = home.SlotOf(f.At)
+	page := s.index.PageFor(f.hash)
+	f.slot = page.SlotOf(f.At)
 	switch {
 	case f.Expired():
-		s.remove(f, home, c.leave, c.freed)
+		s.remove(f, page, c.leave, c.freed)
 		s.expirations++
 		return
 	case c.mode != evict:
@@ -127,12 +127,12 @@ func (s *shard) cleanEntry(f *found, c *cleaning) {
 	}
 
 	reads, keep := uint8(0), false
-	if !c.evictsRead() {
+	if !c.ignoresReads() {
 		reads, keep = s.policy.Keep(c.queue, f.Reads(), f.Size())
 	}
 	if !keep && (c.evictsAll() || !c.recent(f) && !s.watched(f.hash)) {
-		s.policy.Evicted(home.Ghosts(), f.hash, c.queue, c.epoch, f.Size())
-		s.remove(f, home, c.leave, c.freed)
+		s.policy.Evicted(page.Ghosts(), f.hash, c.queue, c.epoch, f.Size())
+		s.remove(f, page, c.leave, c.freed)
 		s.evictions++
 		return
 	}

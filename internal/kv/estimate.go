@@ -9,7 +9,7 @@ import (
 // An estimate says what the whole of a snapshot will take. Its entries are in no order, so those that a Load
 // has seen show what the rest are like.
 type estimate struct {
-	room, about float64 // the store's bytes, and the header's guess at the number of entries
+	room, expected float64 // the store's bytes, and the header's guess at the number of entries
 
 	mu           sync.Mutex
 	seen, stored int // entries; skipped ones are seen too
@@ -32,18 +32,18 @@ const sampleShare, minSample = 128, 64_000
 
 // add takes note of a block that is done. For the block that completes the sample, it returns how many
 // entries the Load is likely to store.
-func (e *estimate) add(seen, stored int, bytes *bytesByReads) (expected float64) {
+func (e *estimate) add(seen, stored int, bytes *bytesByReads) (toStore float64) {
 	e.mu.Lock()
 	defer e.mu.Unlock()
 	for reads, n := range bytes {
 		e.bytes[reads] += n
 		e.total += n
 	}
-	sample, before := max(e.about/sampleShare, minSample), float64(e.seen)
+	sample, before := max(e.expected/sampleShare, minSample), float64(e.seen)
 	e.seen += seen
 	e.stored += stored
 	if before < sample && sample <= float64(e.seen) {
-		return e.about * float64(e.stored) / float64(e.seen)
+		return e.expected * float64(e.stored) / float64(e.seen)
 	}
 	return 0
 }
@@ -51,27 +51,27 @@ func (e *estimate) add(seen, stored int, bytes *bytesByReads) (expected float64)
 // cutoffs is for a store that is too small even for the entries that were read. The policy tells only read
 // from unread, so it would keep the last in the file rather than the most read.
 //
-// Entries with fewer reads than skip are not worth storing, and those with fewer than keep should be stored as
-// unread, to be evicted first. The guess may be wrong, so none is skipped until the store has been filled.
-func (e *estimate) cutoffs() (skip, keep uint8) {
+// Entries with fewer reads than skipBelow are not worth storing, and those with fewer than unreadBelow are
+// stored as unread, to be evicted first. The guess may be wrong, so none is skipped until the store is full.
+func (e *estimate) cutoffs() (skipBelow, unreadBelow uint8) {
 	e.mu.Lock()
 	defer e.mu.Unlock()
-	if float64(e.seen) < min(1000, e.about/16) { // too few to go by
+	if float64(e.seen) < min(1000, e.expected/16) { // too few to go by
 		return 0, 0
 	}
 	sum := 0.0
 	for reads := uint8(snapshot.MaxReads); reads > 0; reads-- {
 		better := sum
-		if sum += float64(e.bytes[reads]); sum*e.about <= e.room*float64(e.seen) {
+		if sum += float64(e.bytes[reads]); sum*e.expected <= e.room*float64(e.seen) {
 			continue
 		}
 		if e.total > int(e.room) {
-			skip = reads
+			skipBelow = reads
 		}
 		if better > 0 {
-			keep = reads + 1
+			unreadBelow = reads + 1
 		}
 		break
 	}
-	return skip, keep
+	return skipBelow, unreadBelow
 }

@@ -13,13 +13,13 @@ import (
 // A Loader gets a missing value from elsewhere. A TTL of 0 is none, and a negative one has passed.
 type Loader = func(context.Context) (value []byte, ttl time.Duration, err error)
 
-// ErrNotLoaded is Fetch's ErrClosed, which a Loader's own error cannot be taken for.
-var ErrNotLoaded = errors.New("the store is closed")
+// ErrFetchClosed is Fetch's ErrClosed, which a Loader's own error cannot be taken for.
+var ErrFetchClosed = errors.New("the store is closed")
 
 // A flight is one caller's turn to load a key, as in x/sync's singleflight.
 type flight struct {
 	watch watch         // starts before the load does
-	done  chan struct{} // made by the first to wait, under the table's lock
+	done  chan struct{} // made by the first to wait, under flights.mu
 
 	// These may be read once it is done.
 	hasOutcome bool
@@ -52,7 +52,7 @@ func (t *flights) join(key []byte) (f *flight, leads, current bool) {
 	return f, true, true
 }
 
-// end takes a flight out of the table, and wakes its waiters.
+// end removes a flight from byKey, and wakes its waiters.
 func (t *flights) end(key []byte, f *flight) {
 	t.mu.Lock()
 	delete(t.byKey, string(key))
@@ -88,7 +88,7 @@ func (st *Store) Fetch(ctx context.Context, dst, key []byte, load Loader) (value
 			return value, false, nil
 		}
 	}
-	return dst, false, ErrNotLoaded
+	return dst, false, ErrFetchClosed
 }
 
 // lead returns the key's value, which it loads unless an earlier flight has stored it since the miss.

@@ -27,24 +27,24 @@ func (st *Store) Lookup(dst, key []byte, how Access) (value []byte, expiry entry
 	hash := st.Hash(key)
 	value, expiry, ok, sure := st.shardFor(hash).tryLookup(hash, dst, key, how)
 	if !sure {
-		return st.lookup(hash, dst, key, how)
+		return st.lookupOrLock(hash, dst, key, how)
 	}
 	return value, expiry, ok
 }
 
-// lookup tries once without the lock, and then takes it: a busy writer could starve a long copy, and an entry
-// that has expired must be dropped.
-func (st *Store) lookup(hash uint64, dst, key []byte, how Access) ([]byte, entry.Instant, bool) {
+// lookupOrLock tries once without the lock, and then takes it: a busy writer could starve a long copy, and an
+// entry that has expired must be dropped.
+func (st *Store) lookupOrLock(hash uint64, dst, key []byte, how Access) ([]byte, entry.Instant, bool) {
 	if value, expiry, ok, sure := st.shardFor(hash).tryLookup(hash, dst, key, how); sure {
 		return value, expiry, ok
 	}
 	s := st.lock(hash)
 	defer s.mu.Unlock()
-	return s.get(hash, dst, key, how)
+	return s.lookupLocked(hash, dst, key, how)
 }
 
-// tryLookup reads without the lock, and is sure of its result if no write came between. Package seqlock says
-// why that is safe.
+// tryLookup reads without the lock, and is sure of its result if no write came between, which g.Holds tells.
+// Package seqlock says why that is safe.
 func (s *shard) tryLookup(hash uint64, dst, key []byte, how Access) (value []byte, expiry entry.Instant, ok, sure bool) {
 	if !mayTry(dst, key) {
 		return dst, 0, false, false
@@ -59,7 +59,7 @@ func (s *shard) tryLookup(hash uint64, dst, key []byte, how Access) (value []byt
 	}
 	switch value = dst; {
 	case how == Has:
-	case e.Whole(): // the first case of Append, to save a call
+	case e.Whole(): // it lies in one segment: the first case of Append, without the call
 		value = append(value, e.Bytes(e.HeaderLen+e.KeyLen, e.ValueLen)...)
 	case e.Expired(): // before a long copy
 		return dst, 0, false, false
@@ -78,7 +78,7 @@ func (s *shard) tryLookup(hash uint64, dst, key []byte, how Access) (value []byt
 }
 
 // mayTry is false where a failed attempt would do harm: AddressSanitizer would report its stale reads, and
-// it would overwrite a key that lies in the room of dst. No call, which might move the stack, comes
+// it would overwrite a key that lies in dst's spare capacity. No call, which might move the stack, comes
 // between the two addresses.
 func mayTry(dst, key []byte) bool {
 	keyEnd := uintptr(unsafe.Pointer(unsafe.SliceData(key))) + uintptr(len(key)) - uintptr(unsafe.Pointer(unsafe.SliceData(dst)))
@@ -96,8 +96,8 @@ func (s *shard) tryCountRead(g seqlock.Guard, h *entry.Header) {
 	}
 }
 
-// get is lookup under the lock.
-func (s *shard) get(hash uint64, dst, key []byte, how Access) ([]byte, entry.Instant, bool) {
+// lookupLocked is a lookup for the holder of the lock.
+func (s *shard) lookupLocked(hash uint64, dst, key []byte, how Access) ([]byte, entry.Instant, bool) {
 	var f found
 	if !s.findLive(hash, key, how, &f) {
 		return dst, 0, false
@@ -130,7 +130,7 @@ func (st *Store) GetMany(keys [][]byte, yield func(int, []byte) bool) {
 			s.index.PrefetchEntry(s.seq.Read(), hash)
 		}
 		for i, key := range batch {
-			value, _, ok := st.lookup(hashes[i], b.Bytes[:0], key, Read)
+			value, _, ok := st.lookupOrLock(hashes[i], b.Bytes[:0], key, Read)
 			st.CountLookup(ok)
 			if b.Bytes = value; ok && !yield(from+i, value) {
 				return

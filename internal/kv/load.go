@@ -26,7 +26,7 @@ func (st *Store) LoadFile(ctx context.Context, path, label string) (int, error) 
 	return st.Load(ctx, file, label)
 }
 
-// Load stores the entries of a snapshot whose keys are missing, and returns how many it stored.
+// Load stores those entries of a snapshot whose keys the store lacks, and returns how many it stored.
 func (st *Store) Load(ctx context.Context, from io.Reader, label string) (int, error) {
 	if err := st.interrupted(ctx); err != nil {
 		return 0, err
@@ -38,7 +38,7 @@ func (st *Store) Load(ctx context.Context, from io.Reader, label string) (int, e
 	}
 	l.global.StartLoad()
 	ld := load{Store: st, start: entry.ExpiryAt(now), before: st.Count()}
-	ld.estimate.room, ld.estimate.about = float64(l.maxBytes), float64(r.About())
+	ld.estimate.room, ld.estimate.expected = float64(l.maxBytes), float64(r.Expected())
 	if ld.before.Entries > 0 {
 		ld.had = newFilter(int(ld.before.Entries))
 		st.walk(math.MaxInt, func(e *entry.Entry) { ld.had.add(st.HashOf(st.space.Memory, e)) }, func() bool { return true })
@@ -67,22 +67,35 @@ type load struct {
 
 	estimate estimate
 	stored   atomic.Int64
-	failure  atomic.Pointer[error] // the first of a Set's
+	failure  atomic.Pointer[error] // the first error from storing an entry
 }
 
-// maxHelpers is about as many goroutines as one can read for.
-const maxHelpers = 5
+// maxHelpers is about as many storing goroutines as one reader can keep busy. With more helpers than there are
+// other processors, a Load is slower.
+const maxHelpers = 3
 
-// readBlocks starts a helper for each block that it reads, and waits for them all. It stores a block itself
-// when enough are under way, or if the block has a long entry, so that there is room for only one of those.
+// readBlocks hands blocks to helpers, and waits for them. It stores a block itself when they are busy, or if
+// the block has a long entry, so that there is room for only one of those.
 func (ld *load) readBlocks(ctx context.Context, r *snapshot.Reader) error {
-	// There are more helpers than other processors, so that none runs dry while this goroutine stores.
-	spare := make(chan *snapshot.Block, min(3*(runtime.GOMAXPROCS(0)-1), maxHelpers))
-	for range cap(spare) {
-		spare <- new(snapshot.Block)
+	helpers := min(runtime.GOMAXPROCS(0)-1, maxHelpers)
+	blocks := helpers + min(helpers, 1)*2 // two wait, so that no helper runs dry while this goroutine stores
+	full, empty := make(chan *snapshot.Block, blocks), make(chan *snapshot.Block, blocks)
+	for range blocks {
+		empty <- new(snapshot.Block)
 	}
-	var helpers sync.WaitGroup
-	defer helpers.Wait()
+	var running sync.WaitGroup
+	defer running.Wait()
+	defer close(full)
+	for range helpers {
+		running.Add(1)
+		go func() {
+			defer running.Done()
+			for block := range full {
+				ld.storeBlock(block)
+				empty <- block
+			}
+		}()
+	}
 
 	var block snapshot.Block
 	for ld.failure.Load() == nil {
@@ -92,18 +105,13 @@ func (ld *load) readBlocks(ctx context.Context, r *snapshot.Reader) error {
 		if err := r.Read(&block); err != nil {
 			return err
 		}
-		if block.Long() || len(spare) == 0 {
+		if block.Long() || len(empty) == 0 {
 			ld.storeBlock(&block)
 			continue
 		}
-		next := <-spare
+		next := <-empty
 		block.MoveTo(next)
-		helpers.Add(1)
-		go func() {
-			defer helpers.Done()
-			ld.storeBlock(next)
-			spare <- next
-		}()
+		full <- next
 	}
 	return nil
 }
@@ -113,7 +121,7 @@ func (ld *load) storeBlock(block *snapshot.Block) {
 	var batch [lookAhead]write
 	var bytes bytesByReads
 	n, stored, now := 0, 0, entry.Now()
-	skip, keep := ld.estimate.cutoffs()
+	skipBelow, unreadBelow := ld.estimate.cutoffs()
 	for e := range block.All() {
 		bytes.add(e)
 		w := &batch[n]
@@ -121,22 +129,23 @@ func (ld *load) storeBlock(block *snapshot.Block) {
 		if e.TTL != snapshot.NoTTL {
 			w.Expiry = ld.start.Add(e.TTL)
 		}
-		if e.Reads < skip || w.Expiry <= now {
+		if e.Reads < skipBelow || w.Expiry <= now {
 			continue
 		}
-		if e.Reads < keep {
+		if e.Reads < unreadBelow {
 			w.Reads = 0
 		}
 		w.hash = ld.Hash(w.Key)
 		ld.shardFor(w.hash).index.PrefetchToWrite(w.hash)
 		if n++; n == len(batch) {
 			stored, n = stored+ld.storeAll(batch[:]), 0
+			skipBelow, unreadBelow = ld.estimate.cutoffs() // other goroutines may be far ahead by now
 		}
 	}
 	stored += ld.storeAll(batch[:n])
 	ld.stored.Add(int64(stored))
-	if expected := ld.estimate.add(block.Len(), stored, &bytes); expected > 0 {
-		ld.presize(expected + float64(ld.before.Entries))
+	if toStore := ld.estimate.add(block.Len(), stored, &bytes); toStore > 0 {
+		ld.presize(toStore + float64(ld.before.Entries))
 	}
 }
 
@@ -160,7 +169,7 @@ func (ld *load) storeAll(writes []write) (n int) {
 
 // hasOrHad looks for the key first, so that an eviction between the two looks is noticed.
 func (ld *load) hasOrHad(w *write) bool {
-	_, _, has := ld.lookup(w.hash, nil, w.Key, Has)
+	_, _, has := ld.lookupOrLock(w.hash, nil, w.Key, Has)
 	if !has && !ld.evicted.Load() && ld.Count().Evictions > ld.before.Evictions {
 		ld.evicted.Store(true)
 	}

@@ -22,7 +22,7 @@ func (st *Store) presize(entries float64) {
 	st.presized.Store(true)
 	st.eachPage(func(s *shard, hash uint64) {
 		var local space.LocalList
-		defer s.space.Give(&local)
+		defer s.space.FreeAll(&local)
 		for {
 			first, last := s.index.Range(hash)
 			n := s.index.SegmentsToGrow(hash)
@@ -48,7 +48,7 @@ func (st *Store) undoPresize() bool {
 			s.seq.Begin()
 			s.index.Merge(hash, index.SplitAt, &freed)
 			s.seq.End()
-			s.space.Give(&freed)
+			s.space.FreeAll(&freed)
 		})
 		st.presized.Store(false)
 	}

@@ -12,7 +12,7 @@ func (s *shard) lockAndRun(f func(*shard, *job)) {
 	defer s.mu.Unlock()
 	var j job
 	f(s, &j)
-	s.space.Give(&j.local)
+	s.space.FreeAll(&j.local)
 }
 
 // eachSegment calls f with each segment of an extent that has one of the given uses, under its shard's lock.
@@ -31,18 +31,18 @@ func (st *Store) eachSegment(number int, uses space.Owner, f func(*shard, space.
 }
 
 // release empties draining extents and returns them to the system, in order. When there is no room to move
-// to, it calls makeRoom, and if that returns false it keeps the rest. makeRoom must make room in the end.
+// to, it calls onNoRoom, and if that returns false it keeps the rest. onNoRoom must make room in the end.
 //
 // A draining extent hands out no segment, but a Set may have one already, and fill it behind the first
 // pass. So later passes shut those Sets out, and then only a write that holds its shard can be in the way.
-func (st *Store) release(numbers []int, makeRoom func() bool) {
+func (st *Store) release(numbers []int, onNoRoom func() bool) {
 	for _, number := range numbers {
 		defer st.space.SetDraining(number, false)
 	}
 	for _, number := range numbers {
 		for alone := false; !st.space.Release(number); runtime.Gosched() {
 			room := st.evacuate(number, alone)
-			if !room && !makeRoom() {
+			if !room && !onNoRoom() {
 				return
 			}
 			alone = room

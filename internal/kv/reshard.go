@@ -21,7 +21,7 @@ func (st *Store) prepareReshard(n int) error {
 	var local space.LocalList
 	need := 3*n + logs.MoveSegments + entries/index.SplitAt
 	err := st.space.Borrow(&local, need)
-	st.space.Give(&local)
+	st.space.FreeAll(&local)
 	if err != nil && !errors.Is(err, space.ErrFull) {
 		return err
 	}
@@ -44,7 +44,7 @@ func (st *Store) reshard(n int) {
 			for old.moveOldest(order, &next, &local) {
 			}
 		}
-		st.space.Give(&local)
+		st.space.FreeAll(&local)
 		l.shardSet = next
 	})
 }
@@ -71,15 +71,15 @@ func (s *shard) forwardTo(next *shardSet, local *space.LocalList) {
 
 // moveOldest moves the entries of a queue's oldest segment to the next shards, and reports whether there was one.
 func (set *shardSet) moveOldest(order logs.Order, next *shardSet, local *space.LocalList) bool {
-	for i, most := range set.global.Candidates(order, 0, logs.Any) {
+	for i := range set.global.Candidates(order, 0, logs.AnyRank) {
 		s := &set.shards[i]
-		id := s.logs.First(order, most)
+		id := s.logs.First(order, logs.AnyRank)
 		s.logs.Claim(id)
 		for e := range s.logs.All(id) {
 			hash := s.hasher.HashOf(s.space.Memory, e)
 			next.shardFor(hash).moveIn(s, hash, e, local)
 		}
-		s.logs.Release(id, local)
+		s.logs.Unclaim(id, local)
 		return true
 	}
 	return false
@@ -88,7 +88,7 @@ func (set *shardSet) moveOldest(order logs.Order, next *shardSet, local *space.L
 // moveIn takes an entry from an old shard, or evicts it if there is no room.
 func (s *shard) moveIn(from *shard, hash uint64, e *entry.Entry, local *space.LocalList) {
 	q, room := from.logs.Queue(e.At.Segment()), true
-	for room && !s.index.Home(hash).HasRoom() {
+	for room && !s.index.PageFor(hash).HasRoom() {
 		n := s.index.SegmentsToGrow(hash)
 		if room = s.space.Borrow(local, n) == nil; room {
 			s.makeSlot(hash, n, local)
@@ -98,8 +98,8 @@ func (s *shard) moveIn(from *shard, hash uint64, e *entry.Entry, local *space.Lo
 	if !room || s.space.Borrow(local, min(n, logs.MoveSegments)) != nil {
 		from.logs.Kill(e, logs.Gap, local)
 		s.evictions++
-		s.changed(hash)
+		s.noteChange(hash)
 		return
 	}
-	s.link(s.index.Home(hash), s.logs.Move(&from.logs, e, q, logs.Gap, local, local), e.Size())
+	s.link(s.index.PageFor(hash), s.logs.Move(&from.logs, e, q, logs.Gap, local, local), e.Size())
 }

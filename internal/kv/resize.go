@@ -22,7 +22,7 @@ func (st *Store) lowerLimit(segments int) {
 		_ = st.space.Borrow(&local, st.layout.Load().margin()) // as far as it can
 	}
 	st.setLimit(segments)
-	st.space.Give(&local)
+	st.space.FreeAll(&local)
 }
 
 // changeLayout publishes a changed layout, once no Set is making room by the old one.
@@ -35,7 +35,7 @@ func (st *Store) changeLayout(change func(*layout)) {
 }
 
 // Resize changes the cap. It leaves the shards alone unless their number is off by more than a factor
-// of two, and then only it makes lookups wait.
+// of two. Only in that case do lookups wait.
 func (st *Store) Resize(maxBytes int64) error {
 	err := report.ErrClosed
 	st.whileOpen(func() {
@@ -112,7 +112,7 @@ func (st *Store) evictLongerThan(limit int) {
 		st.eachSegment(number, space.ForLog, func(s *shard, id space.ID, _ *job) {
 			if e, ok := s.logs.Spilled(id, limit); ok && e.ValueLen > limit {
 				hash := s.hasher.HashOf(s.space.Memory, &e)
-				s.drop(&found{e, hash, s.index.Home(hash).SlotOf(e.At)})
+				s.drop(&found{e, hash, s.index.PageFor(hash).SlotOf(e.At)})
 				s.evictions++
 			}
 		})

@@ -16,9 +16,9 @@ var errNoRoom = fmt.Errorf("%w: no room can be made", report.ErrLimit)
 // tries once more when the shrink is over, and then the cap has room for the longest entry.
 //
 // So a Set never waits for room while it has segments, and nothing can wait for it in turn.
-func (st *Store) setSlow(w *write, unless *watch, need outcome) (bool, error) {
+func (st *Store) setSlow(w *write, unless *watch, need int) (bool, error) {
 	// A reader must find the old value until there is the new one, and a watched entry is not evicted.
-	if _, _, replaces := st.lookup(w.hash, nil, w.Key, Has); replaces && unless == nil {
+	if _, _, replaces := st.lookupOrLock(w.hash, nil, w.Key, Has); replaces && unless == nil {
 		watch := newWatch()
 		defer watch.free()
 		st.watch(watch, w.hash, nil, w.Key, Has)
@@ -37,7 +37,7 @@ func (st *Store) setSlow(w *write, unless *watch, need outcome) (bool, error) {
 	return ok, err
 }
 
-func (st *Store) makeRoomAndSet(w *write, unless *watch, need outcome, alone bool) (bool, error) {
+func (st *Store) makeRoomAndSet(w *write, unless *watch, need int, alone bool) (bool, error) {
 	if alone {
 		st.roomMu.Lock()
 		defer st.roomMu.Unlock()
@@ -54,17 +54,20 @@ func (st *Store) makeRoomAndSet(w *write, unless *watch, need outcome, alone boo
 	}
 	s, j := l.shardFor(w.hash), job{alone: alone, restoring: w.mode == restore}
 	if !alone {
-		j.home = s
+		j.ownShard = s
 	}
-	defer st.space.Give(&j.local)
+	defer st.space.FreeAll(&j.local)
 	// It goes round again only if it has split an index page, or another write has filled the log's tail.
 	// The first happens once for each level of the index, and the second costs one segment more.
-	for ; need > 0; need = s.trySet(w, unless, &j.local) {
-		if err := st.makeRoom(l, &j, int(need)); err != nil {
+	for {
+		if err := st.makeRoom(l, &j, need); err != nil {
 			return false, err
 		}
+		o := s.trySet(w, unless, &j.local)
+		if need = o.segmentsNeeded(); need == 0 {
+			return o.result()
+		}
 	}
-	return need.result()
 }
 
 // makeRoom cleans segments until the job has what it needs, and has repaid the margin. What it empties stays
@@ -77,7 +80,7 @@ func (st *Store) makeRoom(l *layout, j *job, need int) error {
 	// Several large Sets together would empty the store, and still none might have enough.
 	if need > max(4, segmentsIn(l.global.Capacity())/128) {
 		need += 4 // for the index, and for a tail that fills meanwhile
-		st.space.Give(&j.local)
+		st.space.FreeAll(&j.local)
 		st.largeSetMu.Lock()
 		defer st.largeSetMu.Unlock()
 	}
@@ -88,26 +91,27 @@ func (st *Store) makeRoom(l *layout, j *job, need int) error {
 			if held, _, _ := st.space.Count(); need > held/2 {
 				return err // rather than evict everything in vain
 			}
-			j.refused, refusal = true, err
+			j.outOfMemory, refusal = true, err
 		}
-		// While the margin is short, a Set repays what it has borrowed, and one segment more.
+		// Cleaning may have borrowed from the margin. While that is short, which makes Spare negative, the Set
+		// collects what it has borrowed and one segment more, and frees those.
 		owed := j.local.Borrowed + 1
-		if !j.refused {
+		if !j.outOfMemory {
 			owed = min(owed, max(-st.space.Spare(), 0))
 		}
 		switch {
 		case j.local.Len() >= need+owed:
 			if owed > 0 {
-				st.space.Repay(&j.local, need)
+				st.space.FreeAllBut(&j.local, need)
 			}
 			return nil
-		case st.cleanNext(l, j):
-		case j.local.Len() >= need:
+		case st.cleanNext(l, j): // look again
+		case j.local.Len() >= need: // nothing is left to clean, so the margin stays short
 			return nil
 		case !j.alone:
 			return errNoRoom
-		case l.sealAll():
-		case j.refused:
+		case l.sealAll(): // now there is something to clean
+		case j.outOfMemory:
 			return refusal
 		case st.space.Spare() <= 0:
 			return errNoRoom
@@ -132,7 +136,7 @@ func (st *Store) evictTo(segments int, shrinking bool) {
 	st.lowerLimit(segments)
 	l := st.layout.Load()
 	j := job{shrinking: shrinking}
-	for best := math.MinInt; st.space.Spare() < 0; st.space.Give(&j.local) {
+	for best := math.MinInt; st.space.Spare() < 0; st.space.FreeAll(&j.local) {
 		if spare := st.space.Spare(); spare > best {
 			j.budget, best = newBudget(1), spare
 		}

@@ -23,7 +23,8 @@ func (st *Store) SaveFile(ctx context.Context, path, label string) (n int, err e
 	return n, err
 }
 
-// saveStep is the most that Save copies under one lock: an index page of entries of 580 bytes.
+// saveStep is the most that Save copies under one lock, unless one entry is longer. A full index page fits if
+// its entries average 580 bytes.
 const saveStep = 1 << 20
 
 // Save writes a snapshot of the entries that All would yield, and returns how many it wrote. It copies them
@@ -50,7 +51,8 @@ func (st *Store) Save(ctx context.Context, to io.Writer, label string) (int, err
 		if expiry := e.Expiry(); expiry != entry.Never {
 			ttl = time.Duration(expiry - start)
 		}
-		st.appendKeyAndValue(block.Reserve(e.KeyLen, e.ValueLen, ttl, e.Reads())[:0], e)
+		reserved := block.Reserve(e.KeyLen, e.ValueLen, ttl, e.Reads())
+		st.appendKeyAndValue(reserved[:0], e) // fills it in place
 	}, func() bool { return !block.Full() || flush() })
 	if err == nil && flush() {
 		err = w.Close()

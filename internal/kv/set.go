@@ -29,7 +29,7 @@ const (
 	retime            // the value is the same, so it does not count as stored
 )
 
-// An outcome is what became of a write. Unless it was stored, no entry has changed.
+// An outcome is what became of a write. Unless it was stored, the key's entry is unchanged.
 // One above 0 is the number of free segments that it needs, and could not get.
 type outcome int
 
@@ -38,6 +38,8 @@ const (
 	declined         // by its watch, or its mode
 	closed
 )
+
+func (o outcome) segmentsNeeded() int { return max(int(o), 0) }
 
 func (o outcome) result() (bool, error) {
 	if o == closed {
@@ -58,7 +60,8 @@ func (st *Store) Set(key, value []byte, ttl time.Duration) error {
 	return err
 }
 
-// set reports false without an error if the watch, which may be nil, or the write's mode declines it.
+// set stores a write unless a watch has seen its key change. A plain Set has no watch. It reports false without
+// an error if the watch or the write's mode declines it.
 func (st *Store) set(w *write, unless *watch) (bool, error) {
 	l := st.layout.Load()
 	s := l.shardFor(w.hash)
@@ -67,8 +70,8 @@ func (st *Store) set(w *write, unless *watch) (bool, error) {
 		return false, l.tooLong(w)
 	}
 	o := s.trySet(w, unless, nil)
-	if o > 0 {
-		return st.setSlow(w, unless, o)
+	if need := o.segmentsNeeded(); need > 0 {
+		return st.setSlow(w, unless, need)
 	}
 	return o.result()
 }
@@ -83,8 +86,9 @@ func (l *layout) tooLong(w *write) error {
 		report.Bytes(l.global.Capacity()), report.Exact(int64(l.maxValue)))
 }
 
-// trySet takes the lock, and stores an entry if that needs no eviction. It uses the segments of a job's local
-// list first, if it is given one. Otherwise it frees what it has left before it unlocks, as roomMu requires.
+// trySet takes the lock, and stores an entry if there are free segments for it. It cleans none, and evicts only
+// from an index page that is full and cannot split. It uses a job's local list first, if it is given one.
+// Otherwise it frees what it has left before it unlocks, as roomMu requires.
 func (s *shard) trySet(w *write, unless *watch, local *space.LocalList) (o outcome) {
 	if s.mu.Lock(); s.replacedBy != nil { // Store.lock, without the call
 		s.mu.Unlock()
@@ -109,9 +113,9 @@ func (s *shard) trySet(w *write, unless *watch, local *space.LocalList) (o outco
 	default:
 		o = s.insert(w, local)
 	}
-	s.space.Give(&own)
+	s.space.FreeAll(&own)
 	if o == stored {
-		if s.changed(w.hash); w.mode != retime {
+		if s.noteChange(w.hash); w.mode != retime {
 			s.sets++
 		}
 	}
@@ -119,15 +123,15 @@ func (s *shard) trySet(w *write, unless *watch, local *space.LocalList) (o outco
 	return o
 }
 
-// fill reports whether the local list has, or could get, n segments. The caller finds out why not.
+// fill reports whether the local list has, or could get, n segments. makeRoom will meet any error again.
 func (s *shard) fill(local *space.LocalList, n int) bool {
 	return n <= local.Len() || n-local.Len() <= s.space.Spare() && s.space.Fill(local, n) == nil
 }
 
 // insert appends the entry of a new key to the queue that the policy names, and indexes it.
 func (s *shard) insert(w *write, local *space.LocalList) outcome {
-	home := s.index.Home(w.hash)
-	for ; !home.HasRoom(); home = s.index.Home(w.hash) {
+	page := s.index.PageFor(w.hash)
+	for ; !page.HasRoom(); page = s.index.PageFor(w.hash) {
 		n := s.index.SegmentsToGrow(w.hash)
 		if !s.fill(local, n) {
 			return outcome(n)
@@ -137,7 +141,7 @@ func (s *shard) insert(w *write, local *space.LocalList) outcome {
 
 	size, q, reads := w.Size(), policy.Restored(w.Reads), w.Reads
 	if w.mode != restore {
-		q, reads = s.policy.Admit(home.Ghosts(), w.hash)
+		q, reads = s.policy.Admit(page.Ghosts(), w.hash)
 	}
 	n := s.logs.SegmentsFor(q, size)
 	if n > 0 && !s.fill(local, n) {
@@ -145,10 +149,10 @@ func (s *shard) insert(w *write, local *space.LocalList) outcome {
 	}
 	at := s.logs.Append(q, &w.Input, reads, s.logs.CountWrite(&w.Input), local)
 	s.seq.Begin()
-	s.link(home, at, size)
+	s.link(page, at, size)
 	s.seq.End()
 	if n > 0 {
-		s.global.Advance(int64(n) * space.SegmentCost)
+		s.global.CountNewKeyBytes(int64(n) * space.SegmentCost)
 		s.syncPolicy()
 	}
 	return stored
@@ -211,6 +215,6 @@ func (st *Store) delete(hash uint64, key []byte, unless *watch) (was, done bool)
 	if was = s.findLive(hash, key, Has, &f); was {
 		s.drop(&f)
 	}
-	s.changed(hash)
+	s.noteChange(hash)
 	return was, true
 }

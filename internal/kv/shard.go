@@ -87,23 +87,23 @@ func (s *shard) findLive(hash uint64, key []byte, how Access, f *found) bool {
 func (s *shard) drop(f *found) {
 	var freed space.LocalList
 	s.seq.Begin()
-	s.remove(f, s.index.Home(f.hash), logs.Garbage, &freed)
+	s.remove(f, s.index.PageFor(f.hash), logs.Garbage, &freed)
 	s.seq.End()
-	s.space.Give(&freed)
+	s.space.FreeAll(&freed)
 }
 
 // remove takes an entry out of the index and the logs.
-func (s *shard) remove(f *found, home index.Home, leave logs.DeadBytes, freed *space.LocalList) {
-	s.index.Remove(home, f.slot, freed)
+func (s *shard) remove(f *found, page index.KeyPage, leave logs.DeadBytes, freed *space.LocalList) {
+	s.index.Remove(page, f.slot, freed)
 	s.entries--
 	s.bytes -= int64(f.Size())
 	s.logs.Kill(&f.Entry, leave, freed)
-	s.changed(f.hash)
+	s.noteChange(f.hash)
 }
 
 // link puts an entry that is in the logs into the index.
-func (s *shard) link(home index.Home, at space.Location, size int) {
-	home.Insert(at)
+func (s *shard) link(page index.KeyPage, at space.Location, size int) {
+	page.Insert(at)
 	s.entries++
 	s.bytes += int64(size)
 }

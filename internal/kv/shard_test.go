@@ -95,7 +95,9 @@ func TestALookupTrustsNothingDuringAWrite(t *testing.T) {
 	assert.True(t, find(seqlock.Locked))
 
 	// A lookup that meets the write reports no miss, but goes on to the lock. Only there is a read counted now.
-	_, _, found := r.Lookup(nil, key, Read)
+	_, _, found, sure := s.tryLookup(r.Hash(key), nil, key, Read)
+	assert.False(t, found || sure)
+	_, _, found = r.Lookup(nil, key, Read)
 	assert.True(t, found && e.Reads() == 1)
 }
 

@@ -21,15 +21,15 @@ func BenchmarkShared(b *testing.B) {
 	if runtime.GOMAXPROCS(0) < 2 {
 		b.Skip("it needs two cores")
 	}
-	order := handOver()
-	hold := contendedHold(b) + 3*order // the lock's own order, the extent's and the record's
+	line := handOver()
+	hold := contendedHold(b) + 3*line // the lock's own line, the extent's and the record's
 	for _, evicting := range []bool{false, true} {
 		for _, size := range []int{100, 1000, 16_000} {
 			b.Run(fmt.Sprintf("evicting=%v/size=%d", evicting, size), func(b *testing.B) {
 				used := timeSets(b, size, evicting)
-				b.ReportMetric(order, "ns/order")
+				b.ReportMetric(line, "ns/line")
 				b.ReportMetric(hold, "ns/hold")
-				for name, busy := range map[string]float64{"space": used.space * hold, "roomMu": used.roomMu * order, "global": used.global * order} {
+				for name, busy := range map[string]float64{"space": used.space * hold, "roomMu": used.roomMu * line, "global": used.global * line} {
 					if b.ReportMetric(1000*busy/float64(b.N*size), name+"-ps/B"); busy > 0 {
 						b.ReportMetric(float64(b.Elapsed())/busy, name+"-cores")
 					}
@@ -54,7 +54,7 @@ func timeSets(b *testing.B, size int, evicting bool) (used uses) {
 			w.hash = r.Hash(w.Key)
 			s := r.shardFor(w.hash)
 			s.index.PrefetchToWrite(w.hash)
-			if need := s.trySet(&w, nil, nil); need > 0 {
+			if need := s.trySet(&w, nil, nil).segmentsNeeded(); need > 0 {
 				Must(r.setSlow(&w, nil, need))
 				used.roomMu += 2 // in and out
 			}
@@ -106,7 +106,7 @@ func contendedHold(b *testing.B) float64 {
 			if err := r.space.Fill(&local, 1); err != nil {
 				b.Error(err)
 			}
-			r.space.Give(&local)
+			r.space.FreeAll(&local)
 		}
 	})
 	_, _, locks := r.space.Count()

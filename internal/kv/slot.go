@@ -47,5 +47,5 @@ func (s *shard) evictForSlot(hash uint64, freed *space.LocalList) {
 		s.evictions++
 	}
 	victim.hash = s.hasher.HashOf(s.space.Memory, &victim.Entry)
-	s.remove(victim, s.index.Home(hash), logs.Garbage, freed)
+	s.remove(victim, s.index.PageFor(hash), logs.Garbage, freed)
 }

@@ -85,7 +85,7 @@ func TestCallsGoOnDuringAShrink(t *testing.T) {
 		assert.Positive(t, r.present(0, 4100))
 	})
 	assert.EqualValues(t, 20*miB, r.Usage().Limit, "the shrink is under way")
-	r.space.Give(&local)
+	r.space.FreeAll(&local)
 	wait()
 }
 
@@ -111,7 +111,7 @@ func TestALargeSetKeepsTheRoomThatItMakes(t *testing.T) {
 	}
 	l := r.layout.Load()
 	queued := func() int64 { c := l.global.QueueStats(); return (c.Probation + c.Main) / space.SegmentCost }
-	j, before := job{home: &l.shards[0]}, queued()
+	j, before := job{ownShard: &l.shards[0]}, queued()
 	var wait func()
 	r.holding(0, 1, func() {
 		wait = Start(func() { assert.NoError(t, r.makeRoom(l, &j, need)) })
@@ -120,14 +120,14 @@ func TestALargeSetKeepsTheRoomThatItMakes(t *testing.T) {
 	})
 	wait()
 	assert.GreaterOrEqual(t, j.local.Len(), need)
-	r.space.Give(&j.local)
+	r.space.FreeAll(&j.local)
 }
 
 // takeAll has the system give the cache all of its extents.
 func (r rig) takeAll() {
 	var all space.LocalList
 	require.ErrorIs(r.tb, r.space.Borrow(&all, math.MaxInt), space.ErrFull)
-	r.space.Give(&all)
+	r.space.FreeAll(&all)
 }
 
 func TestASetTakesBackWhatTrimIsEmptyingRatherThanEvict(t *testing.T) {

@@ -2,7 +2,7 @@
 // each shard is one lock over one index and its logs.
 //
 // Every operation runs in this package from start to end, and docs/design.md numbers the steps of the main
-// ones. The packages in its folder are data structures and formats, and none calls back:
+// ones. The packages in its folder are data structures and formats, and none imports it:
 //
 //	logs        a shard's segments: appending, the queues, what is due
 //	policy      what is admitted, kept and evicted
@@ -108,7 +108,7 @@ func (st *Store) Clear() { st.clear(false) }
 // Close does so for good.
 func (st *Store) Close() { st.clear(true) }
 
-// CloseDropped lets the registry close a store whose container was dropped. That is safe because a store
+// CloseDropped lets the registry close a store whose Cache was dropped. That is safe because a store
 // hands out only copies of its bytes.
 func (st *Store) CloseDropped() { st.Close() }
 

@@ -97,6 +97,6 @@ func (st *Store) touchInPlace(w *write) (live, done bool) {
 	f.SetExpiry(w.Expiry)
 	s.seq.End()
 	s.logs.ExpiresBy(f.At.Segment(), w.Expiry)
-	s.changed(w.hash)
+	s.noteChange(w.hash)
 	return true, true
 }

@@ -11,17 +11,22 @@ import (
 	"github.com/arena/arena/internal/sys"
 )
 
-// cleanNext cleans one segment: the one with the most garbage, or one whose entries have expired, or else
-// one to evict from. It reports whether the caller should look for room again.
+// cleanNext takes one step towards room. It merges index pages that a Load has split ahead of need, or else
+// compacts or sweeps a segment that is due, or else evicts. It reports whether the caller should look for room
+// again, which may be so even if it has cleaned nothing.
 func (st *Store) cleanNext(l *layout, j *job) bool {
-	if st.undoPresize() || j.compacts() && st.cleanFirst(l, logs.Due, l.global.LastDue(j.sweeps()), j) {
+	if st.undoPresize() {
+		return true
+	}
+	due := func() int64 { return l.global.MaxDueRank(j.sweeps()) }
+	if j.compacts() && st.cleanFirst(l, logs.Due, due, j) {
 		return true
 	}
 	// A store that is half empty has its room elsewhere for the moment: in other Sets' local lists, in a shard
-	// that is held, or freed since the caller looked. Only a job that is alone can be sure that it has not.
-	if !j.refused && st.halfEmpty(l) {
+	// that is locked, or freed since the caller looked. Only a job that is alone can be sure that it has not.
+	if !j.outOfMemory && st.halfEmpty(l) {
 		if j.compacts() && st.space.Spare() > 0 {
-			j.addSwept(space.SegmentSize)
+			j.addSwept(space.SegmentSize) // so that the retries end
 			return true
 		}
 		if !j.alone {
@@ -47,41 +52,51 @@ func (st *Store) halfEmpty(l *layout) bool {
 // evictNext evicts from the oldest segment of the queue that the policy names, or else of the other.
 func (st *Store) evictNext(l *layout, j *job) bool {
 	const probation, main = logs.Order(policy.Probation), logs.Order(policy.Main)
-	upTo := [...]int64{probation: logs.Any, main: logs.Any}
+	maxRank := [...]bound{probation: unbounded, main: unbounded}
 	if j.keepsRecent() {
-		upTo[probation] = l.global.LastOld() // its young segments have little but recent entries
+		maxRank[probation] = l.global.MaxOldRank // its newer segments have little but recent entries
 	}
 	first := probation
 	if !j.restoring {
-		first = logs.Order(l.global.Victim(l.global.QueueStats()))
-	} else if before := l.global.LastBeforeLoad(); !j.picksAtRandom() &&
+		first = logs.Order(l.global.QueueToEvict(l.global.QueueStats()))
+	} else if !j.picksAtRandom() {
 		// A snapshot's entries push out what was there before they push out each other.
-		(st.cleanFirst(l, probation, min(before, upTo[probation]), j) || st.cleanFirst(l, main, before, j)) {
-		return true
+		for order := range maxRank {
+			beforeLoad := func() int64 { return min(l.global.MaxRankBeforeLoad(), maxRank[order]()) }
+			if st.cleanFirst(l, logs.Order(order), beforeLoad, j) {
+				return true
+			}
+		}
 	}
 	second := probation + main - first
 	return j.picksAtRandom() && st.evictAtRandom(l, policy.Queue(first), j) ||
-		st.cleanFirst(l, first, upTo[first], j) || st.cleanFirst(l, second, upTo[second], j) ||
-		st.cleanFirst(l, probation, logs.Any, j)
+		st.cleanFirst(l, first, maxRank[first], j) || st.cleanFirst(l, second, maxRank[second], j) ||
+		st.cleanFirst(l, probation, unbounded, j)
 }
 
-// maxWait is how long a Set waits when every shard with a segment in one Order is held, before it turns to
+// A bound gives the highest rank that may be cleaned. It is asked again after each wait, in which other Sets
+// may have turned a whole queue over: to go by an old answer would pass that queue by, and evict from the other.
+type bound func() int64
+
+func unbounded() int64 { return logs.AnyRank }
+
+// maxWait is how long a Set waits when every shard with a segment in one Order is locked, before it turns to
 // the next Order. Cleaning a segment takes less, and copying a large value more.
 const maxWait = 100 * time.Microsecond
 
-// cleanFirst cleans a segment that is first in an Order, if its rank is no more than upTo, and reports
+// cleanFirst cleans a segment that is first in an Order, if its rank is no more than maxRank, and reports
 // whether it did. It ends by maxWait.
-func (st *Store) cleanFirst(l *layout, order logs.Order, upTo int64, j *job) bool {
+func (st *Store) cleanFirst(l *layout, order logs.Order, maxRank bound, j *job) bool {
 	var from int
-	if j.home != nil {
-		from = j.home.number
+	if j.ownShard != nil {
+		from = j.ownShard.number
 	} else {
 		from = int(st.random() % uint64(len(l.shards)))
 	}
 	for deadline := time.Duration(0); ; runtime.Gosched() {
 		passed := false
-		for i, most := range l.global.Candidates(order, from, upTo) {
-			if l.shards[i].tryCleanFirst(order, most, j) {
+		for i := range l.global.Candidates(order, from, maxRank()) {
+			if l.shards[i].tryCleanFirst(order, maxRank, j) {
 				return true
 			}
 			passed = true
@@ -89,7 +104,7 @@ func (st *Store) cleanFirst(l *layout, order logs.Order, upTo int64, j *job) boo
 		if !passed {
 			return false
 		}
-		if now := sys.Now(); deadline == 0 { // a bubble's clock would stand still
+		if now := sys.Now(); deadline == 0 { // time.Now would stand still in a testing/synctest bubble
 			deadline = now + maxWait
 		} else if now > deadline {
 			return false
@@ -97,9 +112,9 @@ func (st *Store) cleanFirst(l *layout, order logs.Order, upTo int64, j *job) boo
 	}
 }
 
-// lockFor takes the lock, but passes over a shard that is held if the job has another that it waits for.
+// lockFor takes the lock, but skips a shard that is locked if the job has another that it waits for.
 func (s *shard) lockFor(j *job) bool {
-	if j.home != nil && j.home != s {
+	if j.ownShard != nil && j.ownShard != s {
 		return s.mu.TryLock()
 	}
 	s.mu.Lock()
@@ -107,12 +122,12 @@ func (s *shard) lockFor(j *job) bool {
 }
 
 // tryCleanFirst is cleanFirst in one shard. It takes the lock.
-func (s *shard) tryCleanFirst(order logs.Order, most int64, j *job) bool {
+func (s *shard) tryCleanFirst(order logs.Order, maxRank bound, j *job) bool {
 	if !s.lockFor(j) {
 		return false
 	}
 	defer s.mu.Unlock()
-	switch id := s.logs.First(order, most); {
+	switch id := s.logs.First(order, maxRank()); {
 	case id == 0:
 		return false
 	case order != logs.Due:
@@ -126,14 +141,14 @@ func (s *shard) tryCleanFirst(order logs.Order, most int64, j *job) bool {
 }
 
 // evictAtRandom gets a job out of a long run of entries that it must keep. It tries a few segments, and takes
-// one of the queue in which nothing was read, or any if the job evicts what was read.
+// one of the queue in which nothing was read, or any if the job ignores reads.
 func (st *Store) evictAtRandom(l *layout, q policy.Queue, j *job) (done bool) {
 	const tries = 8
 	for i := 0; i < tries && !done; i++ {
 		id := st.space.Random(st.random())
 		owner := st.space.OwnerOf(id)
 		if s := &l.shards[owner.Shard()]; owner != 0 && s.lockFor(j) {
-			if s.owns(id, space.ForLog) && s.logs.Sealed(id) && (j.evictsRead() || s.logs.Queue(id) == q && s.unread(id)) {
+			if s.owns(id, space.ForLog) && s.logs.Sealed(id) && (j.ignoresReads() || s.logs.Queue(id) == q && s.unread(id)) {
 				s.clean(id, evict, j)
 				done = true
 			}
@@ -153,7 +168,7 @@ func (s *shard) unread(id space.ID) bool {
 	return s.global.HadTimeToBeRead(s.logs.Epoch(id))
 }
 
-// random is seeded by the hasher's secrets, so that they are the only chance there is.
+// random is seeded by the hasher's secrets, so that they are the store's only source of randomness.
 func (st *Store) random() uint64 {
 	var source rand.PCG
 	source.Seed(st.seed.Add(st.Secrets[0]|1), 0)

@@ -18,8 +18,9 @@ type Copy struct {
 // All yields copies of the live entries, which are valid until the next step, and holds no lock meanwhile.
 func (st *Store) All(yield func(Copy) bool) {
 	var copies []Copy
-	bytes := []byte{} // so that an empty key or value is not nil
-	st.walk(0, func(e *entry.Entry) {
+	bytes := []byte{}   // so that an empty key or value is not nil
+	const stepBytes = 0 // one hash at a time, so that the loop body sees its own writes
+	st.walk(stepBytes, func(e *entry.Entry) {
 		key, value := len(bytes), len(bytes)+e.KeyLen
 		bytes = st.appendKeyAndValue(bytes, e)
 		copies = append(copies, Copy{bytes[key:value:value], slices.Clip(bytes[value:]), e.Reads()})
@@ -39,20 +40,21 @@ func (st *Store) appendKeyAndValue(dst []byte, e *entry.Entry) []byte {
 	return e.Append(dst, st.space.Memory, seqlock.Locked, e.HeaderLen, e.KeyLen+e.ValueLen)
 }
 
-// walk visits the live entries in steps. A step calls visit under a shard's lock, and then next without it,
-// which says whether to go on. It covers an index page if that page's entries have no more than maxBytes, and
+// walk visits the live entries in steps. A step calls visit under a shard's lock, and then afterUnlock, which
+// says whether to go on. It covers an index page if that page's entries have no more than stepBytes, and
 // otherwise one hash.
 //
 // The steps go by ascending hash, the one order that moves, splits and resizes all leave alone. So an entry
 // that stays unchanged is visited once, and any other at most once.
-func (st *Store) walk(maxBytes int, visit func(*entry.Entry), next func() bool) {
+func (st *Store) walk(stepBytes int, visit func(*entry.Entry), afterUnlock func() bool) {
 	var entries []entry.Entry
 	var hashes []uint64
 	add := func(e entry.Entry) { entries = append(entries, e) }
 	for from, last := uint64(0), uint64(0); st != nil && last != math.MaxUint64; from = last + 1 {
 		s, bytes, now := st.lock(from), 0, entry.Now()
 		entries, hashes = entries[:0], hashes[:0]
-		s.index.Each(from, int(min(s.meanSize()/64+2, 12)), func(_ index.Slot, e entry.Entry) bool {
+		lines := int(min(s.meanSize()/64+2, 12)) // of each entry, to prefetch
+		s.index.Each(from, lines, func(_ index.Slot, e entry.Entry) bool {
 			bytes += e.Size()
 			add(e)
 			return true
@@ -60,14 +62,14 @@ func (st *Store) walk(maxBytes int, visit func(*entry.Entry), next func() bool) 
 		for i := range entries {
 			switch hash := st.HashOf(st.space.Memory, &entries[i]); {
 			case hash < from || entries[i].Expiry() <= now: // the first is for a page that has just been merged
-			case bytes <= maxBytes:
+			case bytes <= stepBytes:
 				visit(&entries[i])
 			default:
 				hashes = append(hashes, hash)
 			}
 		}
 		_, last = s.index.Range(from)
-		if s.mu.Unlock(); !next() {
+		if s.mu.Unlock(); !afterUnlock() {
 			return
 		}
 
@@ -80,7 +82,7 @@ func (st *Store) walk(maxBytes int, visit func(*entry.Entry), next func() bool) 
 					visit(&entries[i])
 				}
 			}
-			if s.mu.Unlock(); !next() {
+			if s.mu.Unlock(); !afterUnlock() {
 				return
 			}
 		}

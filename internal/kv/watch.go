@@ -8,7 +8,7 @@ import (
 )
 
 // A watch notices when a key is written or its entry goes. It lets a caller read, think without a lock,
-// and then write only if nothing came between. Cleaning spares a watched entry if it can.
+// and then write only if nothing came between. Cleaning keeps a watched entry if it can.
 //
 // It goes by hash, so once in 2^64 it notices another key.
 type watch struct {
@@ -19,7 +19,7 @@ type watch struct {
 
 var spareWatches = sync.Pool{New: func() any { return new(watch) }}
 
-// newWatch spares its caller an allocation, if the watch is freed once it has ended.
+// newWatch saves its caller an allocation, if the watch is freed once it has ended.
 func newWatch() *watch { return spareWatches.Get().(*watch) }
 
 func (w *watch) free() { spareWatches.Put(w) }
@@ -28,7 +28,7 @@ func (w *watch) free() { spareWatches.Put(w) }
 func (st *Store) watch(w *watch, hash uint64, dst, key []byte, how Access) ([]byte, entry.Instant, bool) {
 	s := st.lock(hash)
 	defer s.mu.Unlock()
-	value, expiry, ok := s.get(hash, dst, key, how)
+	value, expiry, ok := s.lookupLocked(hash, dst, key, how)
 	w.hash = hash
 	w.changed.Store(false)
 	s.addWatch(w)
@@ -65,8 +65,8 @@ func (st *Store) unwatch(w *watch) {
 
 func (s *shard) watched(hash uint64) bool { return s.watching && s.watches[hash] != nil }
 
-// changed follows every write or removal of a key.
-func (s *shard) changed(hash uint64) {
+// noteChange follows every write or removal of a key.
+func (s *shard) noteChange(hash uint64) {
 	if s.watching {
 		s.notifyWatches(hash)
 	}

@@ -2,7 +2,6 @@ package cache
 
 import (
 	"context"
-	"errors"
 	"runtime"
 	"time"
 
@@ -42,7 +41,8 @@ func (c *Cache) GetOrLoad(ctx context.Context, dst, key []byte,
 // miss is the rest of a GetOrLoad. It reports whether the outcome is that of another caller's load.
 func (c *Cache) miss(ctx context.Context, dst, key []byte, load kv.Loader) (value []byte, shared bool, err error) {
 	defer runtime.KeepAlive(c)
-	if value, shared, err = c.store.Fetch(ctx, dst, key, load); errors.Is(err, kv.ErrNotLoaded) {
+	value, shared, err = c.store.Fetch(ctx, dst, key, load)
+	if err == kv.ErrFetchClosed { //nolint:errorlint // errors.Is would call the methods of load's error
 		err = c.refuse("load a key", offheap.ErrClosed)
 	}
 	return value, shared, err

@@ -3,6 +3,7 @@ package cache
 import (
 	"context"
 	"errors"
+	"io/fs"
 	"runtime"
 	"sync/atomic"
 	"testing"
@@ -243,6 +244,16 @@ func TestAClosedCacheLoadsNothing(t *testing.T) {
 	assert.Equal(t, ">a", loaded(t.Context(), c, nil, func(context.Context) ([]byte, time.Duration, error) { return []byte("a"), 0, c.Close() }))
 	for _, c := range []*Cache{c, {}} {
 		require.ErrorIs(t, Err(c.GetOrLoad(t.Context(), nil, nil, nil)), offheap.ErrClosed)
+	}
+}
+
+func TestALoadsErrorComesBackUntouched(t *testing.T) {
+	var nilPointer *fs.PathError // whose Unwrap panics
+	for _, want := range []error{nilPointer, offheap.ErrClosed} {
+		_, err := open(t, miB).GetOrLoad(t.Context(), nil, keyOf(0), func(context.Context) ([]byte, time.Duration, error) {
+			return nil, 0, want
+		})
+		assert.Same(t, want, err)
 	}
 }
 

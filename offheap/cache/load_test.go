@@ -89,6 +89,22 @@ func TestACacheTooSmallForAllThatWasReadKeepsTheMostRead(t *testing.T) {
 	}
 }
 
+// However Load's helpers are scheduled, only the first blocks and a few entries of each helper are stored
+// before it is known that most will not fit.
+func TestLoadKeepsTheMostReadOnSeveralGoroutines(t *testing.T) {
+	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(2))
+	const n, hot = 300_000, 300_000 / 64
+	c := open(t, 64*miB)
+	fill(t, c, 0, n, 100)
+	for _, read := range []int{n, hot} {
+		require.Equal(t, read, present(t, c, 0, read, 100))
+	}
+	file := snapshotOf(t, c)
+	for range 5 {
+		assert.Greater(t, present(t, restored(t, file, miB), 0, hot, 100), hot*85/100)
+	}
+}
+
 func TestAKeyThatIsThereNeverGetsTheSnapshotsValue(t *testing.T) {
 	old := open(t, 16*miB)
 	fill(t, old, 0, 20_000, 400)

@@ -175,9 +175,9 @@ func TestAKilledWritersFileIsSweptButNotWhileItLives(t *testing.T) {
 		require.NoError(t, err)
 		out, err := cmd.StdoutPipe()
 		require.NoError(t, errors.Join(err, cmd.Start()))
-		order, err := bufio.NewReader(out).ReadString('\n')
+		line, err := bufio.NewReader(out).ReadString('\n')
 		require.NoError(t, err)
-		require.Equal(t, "stopped\n", order)
+		require.Equal(t, "stopped\n", line)
 		want, files := "child", 2
 		if step < 2 {
 			want, files = "parent", 3

@@ -23,7 +23,7 @@ func (x *Index) Check(owned map[space.ID]space.Owner) (entries []entry.Entry, er
 			}
 			first, last := x.Range(hash)
 			if e.Dead() || x.pageID(hash) != id || hash < first || hash > last ||
-				x.Home(hash).SlotOf(e.At) != slot || slot.b.distance(slot.i) != min(distance, far) {
+				x.PageFor(hash).SlotOf(e.At) != slot || slot.b.distance(slot.i) != min(distance, far) {
 				err = errors.Join(err, fmt.Errorf("the entry at %#x is dead, or its slot is misplaced", e.At))
 			}
 			entries = append(entries, e)

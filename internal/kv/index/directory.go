@@ -134,7 +134,7 @@ func (x *Index) merge(hash uint64, most uint16, local *space.LocalList) bool {
 // no hashes, so it reads every key.
 func (x *Index) rehash(id space.ID, local *space.LocalList) {
 	x.each(x.page(id), 0, 1, func(_ Slot, e entry.Entry) bool {
-		x.Home(x.hasher.HashOf(x.space.Memory, &e)).Insert(e.At)
+		x.PageFor(x.hasher.HashOf(x.space.Memory, &e)).Insert(e.At)
 		return true
 	})
 	local.Free(x.space.Memory, id)

@@ -26,10 +26,10 @@ func TestADirectoryOutgrowsItsShardAndMoves(t *testing.T) {
 	x.Init(sp, &hasher, 0, 1)
 
 	keyOf := func(i int) []byte { return binary.LittleEndian.AppendUint64(nil, uint64(i)) }
-	find := func(i int) (Home, Slot) {
+	find := func(i int) (KeyPage, Slot) {
 		hash := hasher.Hash(keyOf(i))
 		slot, _ := x.Find(seqlock.Locked, hash, keyOf(i), new(entry.Entry))
-		return x.Home(hash), slot
+		return x.PageFor(hash), slot
 	}
 	check := func(from int) map[space.ID]space.Owner {
 		owned := map[space.ID]space.Owner{}
@@ -50,10 +50,10 @@ func TestADirectoryOutgrowsItsShardAndMoves(t *testing.T) {
 		in.Encode((*entry.Header)(sp.Bytes(at, entry.MaxHeader)), 0, 0)
 		copy(sp.Bytes(at, in.Size())[in.HeaderLen():], in.Key)
 		hash := hasher.Hash(in.Key)
-		for !x.Home(hash).HasRoom() {
+		for !x.PageFor(hash).HasRoom() {
 			x.Grow(hash, &local)
 		}
-		x.Home(hash).Insert(at)
+		x.PageFor(hash).Insert(at)
 	}
 	before := x.moved
 	require.NotZero(t, before)
@@ -67,8 +67,8 @@ func TestADirectoryOutgrowsItsShardAndMoves(t *testing.T) {
 	pages := len(check(0))
 
 	for i := range keys - 10 {
-		home, slot := find(i)
-		x.Remove(home, slot, &local)
+		keyPage, slot := find(i)
+		x.Remove(keyPage, slot, &local)
 	}
 	assert.Less(t, len(check(keys-10)), pages/2)
 	x.Free(&local)

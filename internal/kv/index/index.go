@@ -35,7 +35,7 @@ const (
 // be called without it.
 type Index struct {
 	// The directory has 1<<depth entries. Its address, or 0 if it is inline, shares a word with its
-	// depth, so that a reader never has the one of one directory and the other of another.
+	// depth, so that a reader never pairs one directory's address with another's depth.
 	shape  atomic.Uintptr
 	shards uint64 // how many there are
 	space  *space.Space
@@ -104,37 +104,37 @@ func (x *Index) Find(g seqlock.Guard, hash uint64, key []byte, e *entry.Entry) (
 			break
 		}
 	}
-	return Slot{}, Home{page: p, hash: hash}.Ghosts()
+	return Slot{}, KeyPage{page: p, hash: hash}.Ghosts()
 }
 
-// A Home is the page of a hash, until the next Grow or Remove.
-type Home struct {
+// A KeyPage is the page that a hash belongs to. It is valid until the next Grow or Remove.
+type KeyPage struct {
 	page   page
 	record *record
 	hash   uint64
 }
 
-// Home finds it.
-func (x *Index) Home(hash uint64) Home {
+// PageFor finds it.
+func (x *Index) PageFor(hash uint64) KeyPage {
 	id := x.pageID(hash)
-	return Home{x.page(id), x.record(id), hash}
+	return KeyPage{x.page(id), x.record(id), hash}
 }
 
 // HasRoom reports whether there is a page, and whether Insert may be called.
-func (h Home) HasRoom() bool { return h.page != 0 && h.record.count < SplitAt }
+func (k KeyPage) HasRoom() bool { return k.page != 0 && k.record.count < SplitAt }
 
 // Ghosts are the policy's bytes in the home bucket.
-func (h Home) Ghosts() *[6]uint16 { return &h.page.bucket(homeOf(h.hash)).ghosts }
+func (k KeyPage) Ghosts() *[6]uint16 { return &k.page.bucket(homeOf(k.hash)).ghosts }
 
 // Insert adds a key that is not there.
-func (h Home) Insert(at space.Location) {
-	h.page.insert(h.hash, at)
-	h.record.count++
+func (k KeyPage) Insert(at space.Location) {
+	k.page.insert(k.hash, at)
+	k.record.count++
 }
 
 // SlotOf returns the slot that points to an entry, which must be indexed.
-func (h Home) SlotOf(at space.Location) Slot {
-	for slot := range h.page.candidates(h.hash) {
+func (k KeyPage) SlotOf(at space.Location) Slot {
+	for slot := range k.page.candidates(k.hash) {
 		if slot.Target() == at {
 			return slot
 		}
@@ -143,10 +143,10 @@ func (h Home) SlotOf(at space.Location) Slot {
 }
 
 // Remove takes a key out. Other slots may move, and pages may go to the local list.
-func (x *Index) Remove(h Home, slot Slot, local *space.LocalList) {
-	h.page.remove(slot, x)
-	if h.record.count--; h.record.count <= mergeAt*2/3 {
-		x.Merge(h.hash, mergeAt, local)
+func (x *Index) Remove(k KeyPage, slot Slot, local *space.LocalList) {
+	k.page.remove(slot, x)
+	if k.record.count--; k.record.count <= mergeAt*2/3 {
+		x.Merge(k.hash, mergeAt, local)
 	}
 }
 

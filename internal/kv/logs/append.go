@@ -143,7 +143,7 @@ func (l *Logs) subtract(e *entry.Entry, id space.ID, n int, leave DeadBytes, loc
 	case r.state != sealed:
 	case r.live == 0:
 		l.Claim(id)
-		l.Release(id, local)
+		l.Unclaim(id, local)
 	case leave == Garbage && grades*uint64(r.garbage) >= uint64(r.grade+1)*(uint64(r.garbage)+uint64(r.moveCost)):
 		l.moveUp(id, r.gradeNow(), r.sweepAt)
 	}

@@ -20,12 +20,12 @@ const Due Order = 2
 // none is the rank that a shard posts when it has no segment in an Order.
 const none int64 = math.MaxInt64
 
-// Any is a rank that no segment's is above.
-const Any = none - 1
+// AnyRank is a bound that every segment's rank is within.
+const AnyRank = none - 1
 
 // Global is what the logs of all shards share, without a lock. Each shard posts the rank of its first
 // segment in each Order, and a Set takes any whose rank is near the least. So Sets on many cores clean
-// different shards, often their own, and no segment gets ahead by more than a 64th of the store.
+// different shards, often their own, and no segment gets ahead by much more than a 64th of the store.
 type Global struct {
 	// These are written about once for each segment, and share a cache line.
 	lengths  [2]atomic.Int64 // of the queues, in segments
@@ -65,11 +65,11 @@ func (g *Global) Resize(capacity int64) {
 // StartLoad takes note of which segments a Load finds there.
 func (g *Global) StartLoad() { g.loadedAt.Store(g.sequence.Load()) }
 
-// LastBeforeLoad is the highest rank of one of those.
-func (g *Global) LastBeforeLoad() int64 { return lastRank(g.loadedAt.Load()) }
+// MaxRankBeforeLoad is the highest rank of one of those.
+func (g *Global) MaxRankBeforeLoad() int64 { return maxRankOf(g.loadedAt.Load()) }
 
-// LastDue is the highest rank of a segment that is due. Without sweeps, only garbage makes one so.
-func (g *Global) LastDue(sweeps bool) int64 {
+// MaxDueRank is the highest rank of a segment that is due. Without sweeps, only garbage makes one so.
+func (g *Global) MaxDueRank(sweeps bool) int64 {
 	if !sweeps || g.heads[Due].least.Load() == none {
 		return graded
 	}
@@ -135,17 +135,17 @@ func (g *Global) near(order Order, least int64) int64 {
 	case least < graded:
 		return min(least+1, graded-1)
 	}
-	return Any
+	return AnyRank
 }
 
-// Candidates yields the shards whose first segments come first in an Order, from a given shard on. With each
-// comes the highest rank that may be taken there, which is no more than upTo. If the caller goes on, it gets
-// the next best. It ends because each round looks only at ranks above the last round's.
-func (g *Global) Candidates(order Order, from int, upTo int64) iter.Seq2[int, int64] {
-	return func(yield func(shard int, most int64) bool) {
+// Candidates yields the shards whose first segments come first in an Order, from a given shard on, as far as
+// their ranks are no more than maxRank. If the caller goes on, it gets the next best. It ends because each
+// round looks only at ranks above the last round's.
+func (g *Global) Candidates(order Order, from int, maxRank int64) iter.Seq[int] {
+	return func(yield func(shard int) bool) {
 		h, yielded := &g.heads[order], false
-		for least := h.least.Load(); least <= upTo; {
-			most := min(g.near(order, least), upTo)
+		for least := h.least.Load(); least <= maxRank; {
+			most := min(g.near(order, least), maxRank)
 			least = none
 			for n, i := 0, from; n < len(h.ranks); n, i = n+1, i+1 {
 				if i == len(h.ranks) {
@@ -153,7 +153,7 @@ func (g *Global) Candidates(order Order, from int, upTo int64) iter.Seq2[int, in
 				}
 				if rank := h.ranks[i].Load(); rank > most {
 					least = min(least, rank)
-				} else if yielded = true; !yield(i, most) {
+				} else if yielded = true; !yield(i) {
 					return
 				}
 			}

@@ -21,9 +21,9 @@ func posting(order Order, ranks ...int64) *Global {
 }
 
 // offers lists the shards that are offered to one who turns all down, each the first time.
-func offers(b *Global, order Order, from int, upTo int64) (shards []int) {
+func offers(b *Global, order Order, from int, maxRank int64) (shards []int) {
 	seen := map[int]bool{}
-	for shard := range b.Candidates(order, from, upTo) {
+	for shard := range b.Candidates(order, from, maxRank) {
 		if !seen[shard] {
 			seen[shard], shards = true, append(shards, shard)
 		}
@@ -34,14 +34,14 @@ func offers(b *Global, order Order, from int, upTo int64) (shards []int) {
 func TestShardsNearTheLeastAreOfferedFirstFromOnesOwnOn(t *testing.T) {
 	const step = 1 << epochBits
 	b := posting(0, 11*step, 50*step, none, 10*step, 20*step)
-	assert.Equal(t, []int{0, 3, 4, 1}, offers(b, 0, 0, Any))
-	assert.Equal(t, []int{3, 0, 4, 1}, offers(b, 0, 1, Any))
+	assert.Equal(t, []int{0, 3, 4, 1}, offers(b, 0, 0, AnyRank))
+	assert.Equal(t, []int{3, 0, 4, 1}, offers(b, 0, 1, AnyRank))
 	assert.Equal(t, []int{3}, offers(b, 0, 0, 10*step))
-	assert.Empty(t, offers(b, 1, 0, Any))
+	assert.Empty(t, offers(b, 1, 0, AnyRank))
 
 	b.heads[0].set(0, none)
 	b.heads[0].set(3, 90*step)
-	assert.Equal(t, []int{4, 1, 3}, offers(b, 0, 0, Any))
+	assert.Equal(t, []int{4, 1, 3}, offers(b, 0, 0, AnyRank))
 	assert.EqualValues(t, 20*step, b.heads[0].least.Load())
 }
 
@@ -49,7 +49,7 @@ func TestCandidatesGoOnUntilAShardIsTaken(t *testing.T) {
 	b := posting(0, 1, 2)
 	outcome := func(order Order, willing int) [2]bool {
 		passed := false
-		for shard := range b.Candidates(order, 0, Any) {
+		for shard := range b.Candidates(order, 0, AnyRank) {
 			if shard == willing {
 				return [2]bool{true, passed}
 			}
@@ -65,8 +65,8 @@ func TestCandidatesGoOnUntilAShardIsTaken(t *testing.T) {
 
 func TestGarbageIsDueBeforeWhatHasExpiredAndTheRestIsNot(t *testing.T) {
 	b := posting(Due, int64(entry.ExpiryIn(time.Hour)), int64(entry.Now()), graded-1, graded-7)
-	assert.Equal(t, []int{3, 2, 1}, offers(b, Due, 0, b.LastDue(true)))
-	assert.Equal(t, []int{3, 2}, offers(b, Due, 0, b.LastDue(false)))
+	assert.Equal(t, []int{3, 2, 1}, offers(b, Due, 0, b.MaxDueRank(true)))
+	assert.Equal(t, []int{3, 2}, offers(b, Due, 0, b.MaxDueRank(false)))
 }
 
 func TestARankThatIsPostedDuringARaiseIsNotLost(t *testing.T) {

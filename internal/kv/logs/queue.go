@@ -18,8 +18,8 @@ func (l *Logs) rank(id space.ID) int64 {
 
 const epochBits = 16
 
-// lastRank is the highest rank of a sequence number.
-func lastRank(sequence int64) int64 { return (sequence+1)<<epochBits - 1 }
+// maxRankOf is the highest rank of a sequence number.
+func maxRankOf(sequence int64) int64 { return (sequence+1)<<epochBits - 1 }
 
 func (l *Logs) enqueue(id space.ID, q policy.Queue) {
 	r, queue := l.record(id), &l.queues[q]
@@ -62,7 +62,7 @@ func (l *Logs) seal(q policy.Queue, local *space.LocalList) {
 	l.tails[q] = 0
 	l.record(id).state = claimed
 	l.enqueue(id, q)
-	l.Release(id, local)
+	l.Unclaim(id, local)
 }
 
 // Seal closes the open segments.
@@ -89,8 +89,8 @@ func (l *Logs) Claim(id space.ID) {
 	r.state = claimed
 }
 
-// Release ends a claim. If nothing in the segment lives, it goes to the local list.
-func (l *Logs) Release(id space.ID, local *space.LocalList) {
+// Unclaim ends a claim. If nothing in the segment lives, it goes to the local list.
+func (l *Logs) Unclaim(id space.ID, local *space.LocalList) {
 	r := l.record(id)
 	if r.live == 0 {
 		l.dequeue(id)
@@ -114,10 +114,10 @@ func (l *Logs) Requeue(e *entry.Entry, local *space.LocalList) {
 	}
 }
 
-// First returns the segment that is first in an Order here, if its rank is no more than most, or else 0.
-func (l *Logs) First(order Order, most int64) space.ID {
+// First returns the segment that is first in an Order here, if its rank is no more than maxRank, or else 0.
+func (l *Logs) First(order Order, maxRank int64) space.ID {
 	switch {
-	case l.global.heads[order].ranks[l.number].Load() > min(most, Any):
+	case l.global.heads[order].ranks[l.number].Load() > min(maxRank, AnyRank):
 		return 0
 	case order == Due:
 		return l.root

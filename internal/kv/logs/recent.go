@@ -61,14 +61,14 @@ func (g *Global) ForgetWrites() { g.advanceTicks(2 * ticksPerPeriod << tickShift
 // ContinueFrom is for a Global that takes over another's entries, with their stamps.
 func (g *Global) ContinueFrom(old *Global) { g.written.ticks.Store(old.written.ticks.Load()) }
 
-// LastOld is the highest rank of a segment that is not young.
-func (g *Global) LastOld() int64 {
+// MaxOldRank is the highest rank of a segment that is not young.
+func (g *Global) MaxOldRank() int64 {
 	sequenceAt := &g.written.sequenceAt
-	return lastRank(sequenceAt[(g.Tick()-ticksPerPeriod)%uint64(len(sequenceAt))].Load())
+	return maxRankOf(sequenceAt[(g.Tick()-ticksPerPeriod)%uint64(len(sequenceAt))].Load())
 }
 
 // Young reports whether a segment is.
-func (l *Logs) Young(id space.ID) bool { return !l.Sealed(id) || l.rank(id) > l.global.LastOld() }
+func (l *Logs) Young(id space.ID) bool { return !l.Sealed(id) || l.rank(id) > l.global.MaxOldRank() }
 
 // CountWrite comes before an entry is written, so that its own bytes do not age it. It returns its stamp.
 func (l *Logs) CountWrite(in *entry.Input) entry.Stamp {

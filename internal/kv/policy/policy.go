@@ -69,8 +69,8 @@ func (p *Policy) Now() Epoch { return Epoch(p.clock.Load() >> epochShift) }
 // be evicted before their turn.
 func (p *Policy) HadTimeToBeRead(since Epoch) bool { return p.Now()-since >= 3 }
 
-// Advance counts the bytes of new keys, which are less than 4 GiB.
-func (p *Policy) Advance(bytes int64) {
+// CountNewKeyBytes counts the bytes of new keys, which are less than 4 GiB.
+func (p *Policy) CountNewKeyBytes(bytes int64) {
 	p.clock.Add(uint64(bytes) * epochsPerCapacity << epochShift / uint64(p.Capacity()))
 }
 
@@ -92,8 +92,8 @@ func (p *Policy) moveTarget(by int64) {
 	}
 }
 
-// Victim is the queue to evict from.
-func (p *Policy) Victim(q QueueStats) Queue {
+// QueueToEvict picks one, and notes that the cache is evicting in this epoch.
+func (p *Policy) QueueToEvict(q QueueStats) Queue {
 	if now := int32(p.Now()); p.evicted.Load() != now {
 		p.evicted.Store(now)
 	}

@@ -30,8 +30,8 @@ func newRig() *rig {
 
 // after lets epochs pass while the cache evicts.
 func (c *rig) after(epochs int64) *rig {
-	c.Advance(epochs * epoch)
-	c.Victim(c.stats)
+	c.CountNewKeyBytes(epochs * epoch)
+	c.QueueToEvict(c.stats)
 	c.Sync(&c.Policy, c.stats, size)
 	return c
 }
@@ -48,7 +48,7 @@ func TestAnEpochIsASixteenthOfAnyCapacity(t *testing.T) {
 		var p Policy
 		p.Resize(capacity)
 		for range (capacity + capacity*3/82) >> 14 {
-			p.Advance(1 << 14)
+			p.CountNewKeyBytes(1 << 14)
 		}
 		assert.EqualValues(t, epochsPerCapacity, p.Now(), capacity)
 	}
@@ -59,7 +59,7 @@ func TestNewKeysGoToMainWhileThereIsRoom(t *testing.T) {
 	c.Sync(&c.Policy, c.stats, size)
 	assert.Equal(t, Main, c.admit())
 	assert.Equal(t, Probation, c.after(1).admit())
-	c.Advance(5 * epoch) // without evicting
+	c.CountNewKeyBytes(5 * epoch) // without evicting
 	c.Sync(&c.Policy, c.stats, size)
 	assert.Equal(t, Main, c.admit())
 }
@@ -150,8 +150,8 @@ func TestTheTargetFollowsWhatProbationIsWorth(t *testing.T) {
 	c.Keep(Main, 1, size)
 	c.drop()
 	assert.EqualValues(t, least+size*7/8, target())
-	assert.Equal(t, Main, c.Victim(QueueStats{Probation: least + size*7/8}))
-	assert.Equal(t, Probation, c.Victim(QueueStats{Probation: least + size}))
+	assert.Equal(t, Main, c.QueueToEvict(QueueStats{Probation: least + size*7/8}))
+	assert.Equal(t, Probation, c.QueueToEvict(QueueStats{Probation: least + size}))
 
 	for range capacity / size {
 		c.Missed(&c.ghosts, hash)

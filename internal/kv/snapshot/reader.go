@@ -17,7 +17,7 @@ type Reader struct {
 	downtime time.Duration        // since the Save; negative if that began later, or the clock went back
 	age      func() time.Duration // of the Reader
 	maxValue int
-	about    uint64 // the header's guess at the number of entries
+	expected uint64 // the header's guess at the number of entries
 
 	r       io.Reader
 	offset  int64
@@ -46,12 +46,12 @@ func NewReader(from io.Reader, label string, now time.Time, maxValue int) (*Read
 		return nil, refuse("its label is %.200q, not %.200q", saved, label)
 	}
 	r.downtime = now.Sub(time.Unix(int64(le.Uint64(f.payload)), int64(le.Uint32(f.payload[8:]))))
-	r.about = le.Uint64(f.payload[12:])
+	r.expected = le.Uint64(f.payload[12:])
 	return r, nil
 }
 
-// About is the header's guess at the number of entries in the file.
-func (r *Reader) About() uint64 { return r.about }
+// Expected is the header's guess at the number of entries in the file.
+func (r *Reader) Expected() uint64 { return r.expected }
 
 func refuse(format string, args ...any) error {
 	return fmt.Errorf("%w: %w", ErrSnapshot, fmt.Errorf(format, args...))

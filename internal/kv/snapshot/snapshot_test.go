@@ -387,7 +387,7 @@ func TestBlocksStreamInLittleMemory(t *testing.T) {
 			}
 		}
 	}), uint64(2<<20))
-	assert.Equal(t, []uint64{n * (n + 1) / 2, n, 7}, []uint64{sum, r.entries, r.About()})
+	assert.Equal(t, []uint64{n * (n + 1) / 2, n, 7}, []uint64{sum, r.entries, r.Expected()})
 }
 
 // FuzzReader takes its input as a file, and as frames under good checksums, to get past them.

@@ -127,7 +127,7 @@ func (sp *Space) Clear() {
 	sp.nonFull, sp.unused, sp.held, sp.used, sp.free = nil, 1, 0, 0, 0
 }
 
-// Destroy follows Clear. Only Shared may be called afterwards.
+// Destroy follows Clear. Only Shared and Extents may be called afterwards.
 func (sp *Space) Destroy() { sp.raw.Destroy() }
 
 // Extents is one more than the highest number that an extent can have.

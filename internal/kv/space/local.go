@@ -1,7 +1,7 @@
 package space
 
 // A LocalList has the free segments that one call has taken. A segment that the call empties goes
-// straight back to it, so a Set that makes its own room never takes the Space's lock.
+// straight back to it, so a Set that makes its own room seldom takes the Space's lock.
 type LocalList struct {
 	top      ID
 	n        int

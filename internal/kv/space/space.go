@@ -148,16 +148,16 @@ func (sp *Space) pop() ID {
 	}
 }
 
-// Give frees all that is left of a local list.
-func (sp *Space) Give(local *LocalList) {
+// FreeAll frees all that is left of a local list.
+func (sp *Space) FreeAll(local *LocalList) {
 	if local.n > 0 {
-		sp.Repay(local, 0)
+		sp.FreeAllBut(local, 0)
 	}
 	local.Borrowed = 0
 }
 
-// Repay frees all of a local list but keep segments.
-func (sp *Space) Repay(local *LocalList, keep int) {
+// FreeAllBut frees all of a local list but keep segments.
+func (sp *Space) FreeAllBut(local *LocalList, keep int) {
 	sp.lock()
 	defer sp.unlock()
 	for local.Borrowed = 0; local.n > keep; {

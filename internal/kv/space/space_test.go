@@ -31,9 +31,9 @@ func TestOnlyCleaningTakesTheReserveAndNobodyMore(t *testing.T) {
 	require.ErrorIs(t, sp.Borrow(&local, 1000), ErrFull)
 	assert.Equal(t, [3]int{300, 10, -10}, [3]int{local.Len(), local.Borrowed, sp.Spare()})
 	assert.EqualValues(t, 300*SegmentCost, sp.Usage().Held)
-	sp.Repay(&local, 5)
+	sp.FreeAllBut(&local, 5)
 	assert.Equal(t, [3]int{5, 0, 285}, [3]int{local.Len(), local.Borrowed, sp.Spare()})
-	sp.Give(&local)
+	sp.FreeAll(&local)
 }
 
 func TestNoSegmentIsHandedOutTwice(t *testing.T) {
@@ -52,7 +52,7 @@ func TestNoSegmentIsHandedOutTwice(t *testing.T) {
 				assert.EqualValues(t, worker, sp.Bytes(id.At(0), 1)[0])
 				local.push(sp.Memory, id)
 			}
-			sp.Give(&local)
+			sp.FreeAll(&local)
 		}
 	})
 	assert.LessOrEqual(t, sp.Usage().Peak, int64(200*SegmentCost))
@@ -69,7 +69,7 @@ func TestTheSystemIsCalledOutsideTheLock(t *testing.T) {
 	defer mem.OnChange.Store(nil)
 	var local LocalList
 	require.NoError(t, sp.Fill(&local, 2*firstExtent))
-	sp.Give(&local)
+	sp.FreeAll(&local)
 	sp.SetDraining(2, true)
 	require.True(t, sp.Release(2))
 	sp.Clear()
@@ -81,19 +81,19 @@ func TestADrainingExtentGoesOnceItsSegmentsAreBack(t *testing.T) {
 	var first, later LocalList
 	require.NoError(t, sp.Fill(&later, firstExtent))
 	require.NoError(t, sp.Fill(&first, 1))
-	sp.Give(&later)
+	sp.FreeAll(&later)
 	id := first.top
 	sp.SetDraining(id.extent(), true)
 	require.NoError(t, sp.Fill(&later, 1))
 	assert.NotEqual(t, id.extent(), later.top.extent())
 	assert.False(t, sp.Release(id.extent()))
-	sp.Give(&first)
+	sp.FreeAll(&first)
 	assert.True(t, sp.Release(id.extent()))
 	assert.Zero(t, sp.OwnerOf(id))
 	if !core.ASan {
 		assert.True(t, testenv.Filled(sp.Shared().Bytes(id.At(0), SegmentSize), 0), "a reader that is out of date does not fault")
 	}
-	sp.Give(&later)
+	sp.FreeAll(&later)
 }
 
 func TestMemoryTakesAnyNumber(t *testing.T) {
@@ -108,12 +108,12 @@ func TestNoExtentIsAddedWhileOneIsDraining(t *testing.T) {
 	sp := open(t, 1000, 0)
 	var local LocalList
 	require.NoError(t, sp.Fill(&local, 4*firstExtent))
-	sp.Give(&local)
+	sp.FreeAll(&local)
 	require.Equal(t, []int{3, 2, 1}, sp.DrainUnneeded(0))
 	require.NoError(t, sp.Fill(&local, firstExtent+1))
 	for _, number := range []int{3, 2, 1} {
 		assert.True(t, sp.Release(number))
 	}
 	assert.EqualValues(t, 2*firstExtent*SegmentCost, sp.Usage().Held)
-	sp.Give(&local)
+	sp.FreeAll(&local)
 }

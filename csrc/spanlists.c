@@ -1,4 +1,4 @@
-#include "freelist.h"
+#include "spanlists.h"
 
 static size_t list_for(size_t size) {
   return offheap_min(size / OFFHEAP_PAGE - 1, OFFHEAP_EXACT_LISTS);
@@ -8,19 +8,19 @@ static uint64_t bit(size_t i) {
   return (uint64_t)1 << (i % 64);
 }
 
-void offheap_freelist_insert(offheap_freelist *free, offheap_span *span) {
+void offheap_spanlists_insert(offheap_spanlists *free, offheap_span *span) {
   size_t i = list_for(span->size);
   offheap_list_push_front(&free->lists[i], &span->link);
   free->occupied[i / 64] |= bit(i);
 }
 
-void offheap_freelist_remove(offheap_freelist *free, offheap_span *span) {
+void offheap_spanlists_remove(offheap_spanlists *free, offheap_span *span) {
   size_t i = list_for(span->size);
   offheap_list_remove(&free->lists[i], &span->link);
   if (!free->lists[i].first) free->occupied[i / 64] &= ~bit(i);
 }
 
-offheap_span *offheap_freelist_find(const offheap_freelist *free, size_t size, size_t align) {
+offheap_span *offheap_spanlists_find(const offheap_spanlists *free, size_t size, size_t align) {
   for (size_t i = list_for(size); i < OFFHEAP_EXACT_LISTS; i = offheap_round_up(i + 1, 64)) {
     uint64_t longer = free->occupied[i / 64] >> (i % 64);
     if (longer) return offheap_span_of_link(free->lists[i + (size_t)__builtin_ctzll(longer)].first);
@@ -34,7 +34,7 @@ offheap_span *offheap_freelist_find(const offheap_freelist *free, size_t size, s
   return best;
 }
 
-const char *offheap_freelist_check(const offheap_freelist *free, size_t *sum) {
+const char *offheap_spanlists_check(const offheap_spanlists *free, size_t *sum) {
   for (size_t i = 0; i <= OFFHEAP_EXACT_LISTS; i++) {
     OFFHEAP_REQUIRE(!free->lists[i].first == !(free->occupied[i / 64] & bit(i)));
     OFFHEAP_EACH_SPAN(span, free->lists[i], link) {

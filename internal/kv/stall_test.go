@@ -1,6 +1,7 @@
 package kv
 
 import (
+	"bytes"
 	"math"
 	"runtime"
 	"testing"
@@ -11,6 +12,8 @@ import (
 
 	"github.com/arena/arena/internal/core"
 	"github.com/arena/arena/internal/kv/entry"
+	"github.com/arena/arena/internal/kv/logs"
+	"github.com/arena/arena/internal/kv/policy"
 	"github.com/arena/arena/internal/kv/space"
 	. "github.com/arena/arena/internal/testenv"
 )
@@ -121,6 +124,40 @@ func TestALargeSetKeepsTheRoomThatItMakes(t *testing.T) {
 	wait()
 	assert.GreaterOrEqual(t, j.local.Len(), need)
 	r.space.FreeAll(&j.local)
+}
+
+func TestASetThatHasWaitedForItsShardStillEvictsFromProbation(t *testing.T) {
+	r := open(t, miB)
+	r.fill(0, 500, 500, entry.Never) // to main
+	for i := 500; i < 1500; i++ {
+		w := r.writeOf(i, make([]byte, 500), entry.Never)
+		w.mode = restore // to probation
+		require.NoError(t, Err(r.set(w, nil)))
+	}
+	l := r.layout.Load()
+	s := &l.shards[0]
+	j := job{ownShard: s, budget: newBudget(1)}
+	var wait func()
+	var before policy.QueueStats
+	r.holding(0, 1, func() {
+		wait = Start(func() { assert.True(t, r.evictNext(l, &j)) })
+		Await(t, func() bool {
+			stacks := make([]byte, 1<<20)
+			return bytes.Contains(stacks[:runtime.Stack(stacks, true)], []byte("lockFor"))
+		})
+		// Meanwhile, other Sets clean all that was old, and the rest becomes old.
+		var other job
+		for old := l.global.MaxOldRank(); s.logs.First(logs.Order(policy.Probation), old) != 0; {
+			s.clean(s.logs.First(logs.Order(policy.Probation), old), evict, &other)
+		}
+		r.space.FreeAll(&other.local)
+		l.global.ForgetWrites()
+		before = l.global.QueueStats()
+	})
+	wait()
+	r.space.FreeAll(&j.local)
+	before.Probation -= space.SegmentCost
+	assert.Equal(t, before, l.global.QueueStats())
 }
 
 // takeAll has the system give the cache all of its extents.

@@ -2,8 +2,8 @@ package main
 
 import "fmt"
 
-// engineExperiments show what a second core gains where goroutines meet: on one key, and in eviction.
-func engineExperiments() []experiment {
+// coresExperiments show what a second core gains where goroutines meet: on one key, and in eviction.
+func coresExperiments() []experiment {
 	kinds := []cacheKind{ours, fastCache, otterInBackground}
 	all := []experiment{{name: "cache/cores/hot", title: "Get of one hot key", rounds: 7,
 		sides: cacheSides(kinds, func(kind cacheKind) figures {

@@ -59,16 +59,17 @@ func (st *Store) walk(stepBytes int, visit func(*entry.Entry), afterUnlock func(
 			add(e)
 			return true
 		})
+		var first uint64 // which is below from if the page has just been merged
+		first, last = s.index.Range(from)
 		for i := range entries {
-			switch hash := st.HashOf(st.space.Memory, &entries[i]); {
-			case hash < from || entries[i].Expiry() <= now: // the first is for a page that has just been merged
+			switch e := &entries[i]; {
+			case e.Expiry() <= now || first < from && st.HashOf(st.space.Memory, e) < from:
 			case bytes <= stepBytes:
-				visit(&entries[i])
+				visit(e)
 			default:
-				hashes = append(hashes, hash)
+				hashes = append(hashes, st.HashOf(st.space.Memory, e))
 			}
 		}
-		_, last = s.index.Range(from)
 		if s.mu.Unlock(); !afterUnlock() {
 			return
 		}

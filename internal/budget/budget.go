@@ -103,9 +103,7 @@ func offHeap() int64 {
 }
 
 // share is what a total leaves to the runtime.
-func (b *budget) share(total int64) int64 {
-	return total - max(b.offHeap.Load(), total-math.MaxInt64)
-}
+func share(total, offHeap int64) int64 { return total - max(offHeap, total-math.MaxInt64) }
 
 // watch runs on the allocators' slow paths.
 func (b *budget) watch() {
@@ -125,10 +123,13 @@ func (b *budget) adjust(change func()) (limit int64) {
 	if own := debug.SetMemoryLimit(-1); own != b.applied {
 		b.ceiling, b.applied = own, own
 	}
-	b.offHeap.Store(offHeap())
+	// watch must not see growth as accounted for until the limit is lower, or its caller would not wait for that.
+	now := offHeap()
+	b.offHeap.Store(min(now, b.offHeap.Load()))
+	defer b.offHeap.Store(now)
 	limit = b.ceiling
 	if b.total != 0 {
-		limit = min(limit, max(b.share(b.total), b.floor))
+		limit = min(limit, max(share(b.total, now), b.floor))
 	}
 	if limit < b.applied {
 		select {
@@ -167,11 +168,11 @@ func (b *budget) run() {
 		if total == 0 {
 			return
 		}
-		if min(limit, memory.resident) > b.share(total) { // over the budget, and Go cannot give way
+		if min(limit, memory.resident) > share(total, b.offHeap.Load()) { // over the budget, and Go cannot give way
 			core.TrimReserves()
 			limit = b.adjust(func() {})
 		}
-		share := b.share(total)
+		share := share(total, b.offHeap.Load())
 		if recount.due(time.Now(), memory.cycles, limit > share && memory.worthRecounting(share, total)) {
 			began := time.Now()
 			collect()

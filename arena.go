@@ -3,7 +3,7 @@
 //
 // Nothing is freed singly. [Arena.Reset] and [Arena.Close] end every allocation at once, and the
 // caller must not use a slice, pointer or string from the arena afterwards. Off-heap memory cannot
-// hold Go pointers; link structures with [Ref] and [SliceRef] instead.
+// hold Go pointers; link structures with [Ref] and [SliceRef] instead, and give them text with [StringRef].
 //
 // Blocks and offsets are exactly those of LevelDB's arena. For memory that is freed piece by piece,
 // see package [offheap].
@@ -120,8 +120,10 @@ func (a *Arena) allocateFallback(n, align int) ([]byte, error) {
 	return nil, a.handle.Refuse(registry.DescribeAllocate(n, align), err)
 }
 
+func (a *Arena) isOpen() bool { return a.tag.Load() != 0 }
+
 func (a *Arena) checkOpen() error {
-	if a.tag.Load() == 0 {
+	if !a.isOpen() {
 		return offheap.ErrClosed
 	}
 	return nil
@@ -140,7 +142,7 @@ func (a *Arena) Stats() offheap.Stats {
 
 // Reset ends every allocation and handle, and keeps the memory for the next ones, which zero it again.
 func (a *Arena) Reset() {
-	if a.checkOpen() == nil {
+	if a.isOpen() {
 		a.retag()
 		a.cursor = mem.Cursor{}
 		a.dropSamples()
@@ -151,7 +153,7 @@ func (a *Arena) Reset() {
 // Trim gives back the memory that Reset kept and no allocation uses now. Live allocations stay valid.
 // Call it after a Reset, or one outsized request keeps its memory for as long as the arena is reused.
 func (a *Arena) Trim() {
-	if a.checkOpen() == nil {
+	if a.isOpen() {
 		a.blocks.Trim()
 	}
 }

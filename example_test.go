@@ -43,3 +43,17 @@ func ExampleRef() {
 	}
 	// Output: 210
 }
+
+func ExampleStringRef() {
+	a, _ := arena.NewArena(arena.Options{})
+	defer a.Close()
+
+	type user struct {
+		name arena.StringRef
+		age  int
+	}
+	u, _ := arena.New[user](a)
+	u.name, _ = arena.NewStringRef(a, "Ada")
+	fmt.Println(u.name.Get(a), u.age)
+	// Output: Ada 0
+}

@@ -1,6 +1,7 @@
 package arena
 
 import (
+	"math/rand/v2"
 	"sync/atomic"
 	"unsafe"
 
@@ -16,6 +17,7 @@ type tagged uint64
 const tagRun = 64
 
 var (
+	firstTag   = rand.Uint32() // so that a handle which another process saved is stale here
 	lastTag    atomic.Uint32
 	tagCursors [128]struct { // more processors share them
 		next atomic.Uint32
@@ -32,7 +34,7 @@ func (a *Arena) retag() {
 		if next%tagRun == 0 {
 			next = lastTag.Add(tagRun) - tagRun
 		}
-		tag := next % (1 << (64 - mem.AddressBits))
+		tag := (firstTag + next) % (1 << (64 - mem.AddressBits))
 		if cursor.CompareAndSwap(seen, next+1) && tag != 0 && tag != a.tag.Load() {
 			a.tag.Store(tag)
 			return
@@ -40,8 +42,16 @@ func (a *Arena) retag() {
 	}
 }
 
-func (a *Arena) tagPointer(p unsafe.Pointer) tagged {
-	return tagged(a.tag.Load())<<mem.AddressBits | tagged(uintptr(p))
+func (a *Arena) tagAddress(p uintptr) tagged {
+	return tagged(a.tag.Load())<<mem.AddressBits | tagged(p)
+}
+
+// refTo is nil for the nil that comes with an error.
+func refTo[T any](a *Arena, p *T) Ref[T] {
+	if p == nil {
+		return Ref[T]{}
+	}
+	return Ref[T]{at: a.tagAddress(uintptr(unsafe.Pointer(p)))}
 }
 
 func (t tagged) pointer(a *Arena) unsafe.Pointer {
@@ -56,14 +66,15 @@ type staleHandle struct{ arena *Arena }
 
 func (s staleHandle) Error() string {
 	who := report.Allocator(kind, s.arena.Stats().Name)
-	if s.arena.checkOpen() != nil {
+	if !s.arena.isOpen() {
 		return who + ": Get of a handle after the arena was closed"
 	}
 	return who + ": Get of a handle from another arena, or from before a Reset"
 }
 
 // Ref is a handle to a T in an arena: 8 bytes, comparable, and free of Go pointers. It can be stored
-// off-heap, and the collector does not scan a Go map or slice of them. The zero Ref is nil.
+// off-heap, and the collector does not scan a Go map or slice of them. The zero Ref is nil. It holds an
+// address, so it means nothing to another process: do not save one.
 type Ref[T any] struct {
 	of [0]*T //nolint:unused // forbids conversion to a Ref of another type
 	at tagged
@@ -71,11 +82,15 @@ type Ref[T any] struct {
 
 // NewRef is [New], but returns a handle.
 func NewRef[T any](a *Arena) (Ref[T], error) {
-	p, err := New[T](a)
-	if err != nil {
-		return Ref[T]{}, err
-	}
-	return Ref[T]{at: a.tagPointer(unsafe.Pointer(p))}, nil
+	return inline(func() (Ref[T], error) {
+		if accepted((*T)(nil)) {
+			if p, ok := a.bump(sizeOf[T](), alignOf[T]()); ok {
+				return Ref[T]{at: a.tagAddress(p)}, nil
+			}
+		}
+		p, err := newFallback[T](a)
+		return refTo(a, p), err
+	})
 }
 
 // Get returns the T, or nil for a nil Ref. It panics if a is not the arena that made r, or has been
@@ -94,11 +109,15 @@ type SliceRef[T any] struct {
 
 // NewSliceRef allocates len zero elements and returns a handle to them.
 func NewSliceRef[T any](a *Arena, len int) (SliceRef[T], error) {
-	s, err := MakeSlice[T](a, len, len)
-	if err != nil {
-		return SliceRef[T]{}, err
-	}
-	return SliceRef[T]{Ref[T]{at: a.tagPointer(unsafe.Pointer(unsafe.SliceData(s)))}, len}, nil
+	return inline(func() (SliceRef[T], error) {
+		if accepted((*T)(nil)) && inBounds[T](len, len) {
+			if p, ok := a.bump(uintptr(len)*sizeOf[T](), alignOf[T]()); ok {
+				return SliceRef[T]{Ref[T]{at: a.tagAddress(p)}, len}, nil
+			}
+		}
+		s, err := makeSliceFallback[T](a, len, len)
+		return SliceRef[T]{refTo(a, unsafe.SliceData(s)), cap(s)}, err
+	})
 }
 
 // Get returns the slice, or nil for a nil SliceRef. It panics when [Ref.Get] would.
@@ -106,3 +125,23 @@ func (r SliceRef[T]) Get(a *Arena) []T { return unsafe.Slice((*T)(r.first.at.poi
 
 // Len is the length of the slice.
 func (r SliceRef[T]) Len() int { return r.len }
+
+// StringRef is to a string what [SliceRef] is to a slice, in 16 bytes, so that a struct in an arena can have
+// text. The zero StringRef is "". Handles to two copies of one string are not equal.
+type StringRef struct{ bytes SliceRef[byte] }
+
+// NewStringRef copies s into the arena, and returns a handle to the copy.
+func NewStringRef(a *Arena, s string) (StringRef, error) {
+	return inline(func() (StringRef, error) {
+		b, err := a.Allocate(len(s))
+		copy(b, s)
+		return StringRef{SliceRef[byte]{refTo(a, unsafe.SliceData(b)), len(b)}}, err
+	})
+}
+
+// Get returns the string without a copy, so like that of [CopyString] it is valid only until Reset or Close.
+// It panics when [Ref.Get] would.
+func (r StringRef) Get(a *Arena) string { return unsafe.String(r.bytes.first.Get(a), r.bytes.len) }
+
+// Len is the length of the string.
+func (r StringRef) Len() int { return r.bytes.len }

@@ -1,13 +1,17 @@
 package arena
 
 import (
+	"regexp"
 	"runtime"
+	"strings"
 	"testing"
 	"unsafe"
 
 	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
 
 	. "github.com/arena/arena/internal/testenv"
+	"github.com/arena/arena/offheap"
 )
 
 func TestHandlesLinkOffHeapStructures(t *testing.T) {
@@ -46,6 +50,7 @@ func TestNilHandlesGetNil(t *testing.T) {
 	for _, a := range []*Arena{open(t, Options{}), {}, nil} {
 		assert.Nil(t, Ref[int]{}.Get(a))
 		assert.Nil(t, SliceRef[int]{}.Get(a))
+		assert.Empty(t, StringRef{}.Get(a))
 	}
 }
 
@@ -64,7 +69,7 @@ func TestStaleHandlesPanic(t *testing.T) {
 	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(1)) // so that tags come in order
 	const stale = `arena "a": Get of a handle from another arena, or from before a Reset`
 	a := open(t, Options{Name: "a"})
-	ref, slice := Must(NewRef[int](a)), Must(NewSliceRef[int](a, 1))
+	ref, slice, text := Must(NewRef[int](a)), Must(NewSliceRef[int](a, 1)), Must(NewStringRef(a, "text"))
 	assert.PanicsWithError(t, stale, func() { ref.Get(open(t, Options{Name: "a"})) })
 	other := new(Arena)
 	for range 1<<16 - 3 { // the tags come round to a's own
@@ -73,8 +78,51 @@ func TestStaleHandlesPanic(t *testing.T) {
 	a.Reset()
 	assert.PanicsWithError(t, stale, func() { ref.Get(a) })
 	assert.PanicsWithError(t, stale, func() { slice.Get(a) })
+	assert.PanicsWithError(t, stale, func() { text.Get(a) })
 
 	ref = Must(NewRef[int](a))
 	assert.NoError(t, a.Close())
 	assert.PanicsWithError(t, `arena "a": Get of a handle after the arena was closed`, func() { ref.Get(a) })
+}
+
+func TestAStringRefKeepsACopyOfItsText(t *testing.T) {
+	type user struct{ name StringRef }
+	assert.EqualValues(t, 16, unsafe.Sizeof(StringRef{}))
+	a := open(t, Options{})
+	for _, text := range []string{"Ada", "", "\xff\x00", strings.Repeat("long", 5000)} {
+		source, u := []byte(text), Must(New[user](a))
+		u.name = Must(NewStringRef(a, unsafe.String(unsafe.SliceData(source), len(source))))
+		clear(source)
+		assert.Equal(t, text, u.name.Get(a))
+		assert.Equal(t, len(text), u.name.Len())
+		assert.Same(t, u.name.bytes.first.Get(a), unsafe.StringData(u.name.Get(a)))
+	}
+}
+
+func TestARefusedHandleIsZero(t *testing.T) {
+	full, closed := open(t, Options{Limit: 8 << 10}), open(t, Options{})
+	require.NoError(t, closed.Close())
+	for a, want := range map[*Arena]error{full: offheap.ErrLimit, closed: offheap.ErrClosed} {
+		ref, err1 := NewRef[[9000]byte](a)
+		slice, err2 := NewSliceRef[byte](a, 9000)
+		text, err3 := NewStringRef(a, strings.Repeat("x", 9000))
+		assert.Equal(t, []bool{true, true, true}, []bool{ref.IsNil(), slice == SliceRef[byte]{}, text == StringRef{}})
+		for _, err := range []error{err1, err2, err3} {
+			require.ErrorIs(t, err, want)
+		}
+	}
+	require.ErrorIs(t, Err(NewStringRef(closed, "")), offheap.ErrClosed)
+}
+
+// A handle in a cache's snapshot would otherwise pass Get's check after a restart.
+func TestTagsDifferBetweenProcesses(t *testing.T) {
+	if Child() != "" {
+		t.Logf("tag %d", open(t, Options{}).tag.Load())
+		return
+	}
+	tags := map[string]bool{}
+	for i := 0; i < 4 && len(tags) < 2; i++ {
+		tags[regexp.MustCompile(`tag \d+`).FindString(MustSpawn(t, "child"))] = true
+	}
+	assert.Len(t, tags, 2)
 }

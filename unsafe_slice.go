@@ -13,33 +13,43 @@ import (
 // New returns a zero T in the arena. Like every typed function, it refuses a T that holds Go
 // pointers with [offheap.ErrPointers].
 func New[T any](a *Arena) (*T, error) {
-	var result *T
-	if layout.Accepted[T]() {
-		if p, ok := a.bump(unsafe.Sizeof(*result), unsafe.Alignof(*result)); ok {
-			return (*T)(mem.Pointer(p)), nil
+	return inline(func() (*T, error) {
+		if accepted((*T)(nil)) {
+			if p, ok := a.bump(sizeOf[T](), alignOf[T]()); ok {
+				return (*T)(mem.Pointer(p)), nil
+			}
 		}
-	}
-	return newFallback[T](a)
+		return newFallback[T](a)
+	})
 }
 
 func newFallback[T any](a *Arena) (*T, error) {
 	if err := cmp.Or(a.checkOpen(), layout.Check[T]()); err != nil {
 		return nil, a.handle.Refuse(fmt.Sprint("new ", reflect.TypeFor[T]()), err)
 	}
-	var result *T
-	b, err := a.AllocateAligned(int(unsafe.Sizeof(*result)), int(unsafe.Alignof(*result)))
+	b, err := a.AllocateAligned(int(sizeOf[T]()), int(alignOf[T]()))
 	return (*T)(unsafe.Pointer(unsafe.SliceData(b))), err
 }
 
 // MakeSlice is make([]T, len, cap) in the arena. The built-in append moves a full slice to the Go
 // heap; [Append] keeps it in the arena.
 func MakeSlice[T any](a *Arena, len, cap int) ([]T, error) {
+	return inline(func() ([]T, error) {
+		if accepted((*T)(nil)) && inBounds[T](len, cap) {
+			if p, ok := a.bump(uintptr(cap)*sizeOf[T](), alignOf[T]()); ok {
+				return unsafe.Slice((*T)(mem.Pointer(p)), cap)[:len], nil
+			}
+		}
+		return makeSliceFallback[T](a, len, cap)
+	})
+}
+
+func makeSliceFallback[T any](a *Arena, len, cap int) ([]T, error) {
 	size, err := layout.Slice[T](len, cap)
 	if err != nil {
 		return nil, a.handle.Refuse(layout.DescribeSlice[T](len, cap), cmp.Or(a.checkOpen(), err))
 	}
-	var elem *T
-	b, err := a.AllocateAligned(size, int(unsafe.Alignof(*elem)))
+	b, err := a.AllocateAligned(size, int(alignOf[T]()))
 	if err != nil {
 		return nil, err
 	}
@@ -49,6 +59,15 @@ func MakeSlice[T any](a *Arena, len, cap int) ([]T, error) {
 // Append is the built-in append, but a full s moves to a slice in the arena of twice the capacity,
 // or of less if the limit demands it. On failure it returns s as it was.
 func Append[T any](a *Arena, s []T, v ...T) ([]T, error) {
+	return inline(func() ([]T, error) {
+		if accepted((*T)(nil)) && a.isOpen() && uint(len(s)+len(v)) <= uint(cap(s)) {
+			return append(s, v...), nil
+		}
+		return appendFallback(a, s, v)
+	})
+}
+
+func appendFallback[T any](a *Arena, s, v []T) ([]T, error) {
 	if err := cmp.Or(a.checkOpen(), layout.Check[T]()); err != nil {
 		return s, a.handle.Refuse(fmt.Sprint("append to []", reflect.TypeFor[T]()), err)
 	}
@@ -78,7 +97,9 @@ func CopySlice[T any](a *Arena, s []T) ([]T, error) {
 // CopyString returns a copy of s whose bytes are in the arena. Unlike other strings, it and its
 // substrings are valid only until Reset or Close.
 func CopyString(a *Arena, s string) (string, error) {
-	b, err := a.Allocate(len(s))
-	copy(b, s)
-	return unsafe.String(unsafe.SliceData(b), len(b)), err
+	return inline(func() (string, error) {
+		b, err := a.Allocate(len(s))
+		copy(b, s)
+		return unsafe.String(unsafe.SliceData(b), len(b)), err
+	})
 }

@@ -1,32 +1,37 @@
-// Package codec turns Go values into bytes by their types' layout, without reflection after the first look.
+// Package codec turns Go values into bytes and back: Keys for keys, Plain for the values that need no codec,
+// and Binary for ordinary ones. Each looks at its type once, by reflection, and then works on memory.
 package codec
 
 import (
 	"encoding/binary"
-	"fmt"
 	"reflect"
 	"slices"
 	"unsafe"
 
+	"github.com/arena/arena/internal/layout"
 	"github.com/arena/arena/internal/report"
 )
 
-// A run is a part of a value: a string, or else bytes that all count.
+// A run is a part of a value: a string, bools, or else numbers.
 type run struct {
 	offset, size uintptr
-	text         bool
+	text, bools  bool
 }
 
-func (r run) of(p unsafe.Pointer) []byte {
-	return unsafe.Slice((*byte)(unsafe.Add(p, r.offset)), r.size)
+func (r run) of(p unsafe.Pointer) []byte { return view(unsafe.Add(p, r.offset), int(r.size)) }
+
+func (r run) continues(last run) bool {
+	return !r.text && !last.text && r.bools == last.bools && r.offset == last.offset+last.size
 }
 
-// runsOf lists a type's parts in order, without padding and blank fields. With join, neighbours are one.
+// runsOf lists the parts of a key or a pointer-free value in order, without padding and blank fields. Unlike
+// Binary's plans it ignores a type's methods, and repeats an array's runs for each element. With join, neighbouring
+// numbers are one run, and so are bools.
 func runsOf(t reflect.Type, join bool) (runs []run) {
 	add := func(offset uintptr, parts []run) {
 		for _, r := range parts {
 			r.offset += offset
-			if n := len(runs) - 1; join && n >= 0 && !r.text && !runs[n].text && runs[n].offset+runs[n].size == r.offset {
+			if n := len(runs) - 1; join && n >= 0 && r.continues(runs[n]) {
 				runs[n].size += r.size
 			} else {
 				runs = append(runs, r)
@@ -35,10 +40,8 @@ func runsOf(t reflect.Type, join bool) (runs []run) {
 	}
 	switch t.Kind() {
 	case reflect.Struct:
-		for i := range t.NumField() {
-			if f := t.Field(i); f.Name != "_" {
-				add(f.Offset, runsOf(f.Type, join))
-			}
+		for _, f := range fieldsOf(t) {
+			add(f.Offset, runsOf(f.Type, join))
 		}
 	case reflect.Array:
 		element, size := runsOf(t.Elem(), join), t.Elem().Size()
@@ -46,7 +49,7 @@ func runsOf(t reflect.Type, join bool) (runs []run) {
 			add(offset, element)
 		}
 	default:
-		runs = []run{{0, t.Size(), t.Kind() == reflect.String}}
+		runs = []run{{0, t.Size(), t.Kind() == reflect.String, t.Kind() == reflect.Bool}}
 	}
 	return runs
 }
@@ -64,32 +67,21 @@ var littleEndian = binary.NativeEndian.Uint16([]byte{1, 0}) == 1
 // NewKeys refuses a type that is not made of strings, integers and bools.
 func NewKeys[K comparable]() (Keys[K], error) {
 	t := reflect.TypeFor[K]()
-	if path, unfit := findUnfit(t); unfit != nil {
-		return Keys[K]{}, report.Invalid(fmt.Sprintf("%v%s is of type %v; a key is made of strings, integers and bools", t, path, unfit))
+	unfit := func(kind reflect.Kind) bool { return kind != reflect.String && kind > reflect.Uintptr } // bool and the integers come first
+	if part := layout.Find(t, unfit); part != nil {
+		return Keys[K]{}, report.Invalid(part.String() + "; a key is made of strings, integers and bools")
 	}
 	k := Keys[K]{runs: runsOf(t, littleEndian), text: t.Kind() == reflect.String}
-	if littleEndian && len(k.runs) == 1 && k.runs[0] == (run{size: t.Size()}) {
-		k.flat = t.Size()
+	stored := uintptr(0)
+	for _, r := range k.runs {
+		if !r.text {
+			stored += r.size
+		}
+	}
+	if littleEndian && stored == t.Size() { // it has no string, padding or blank field
+		k.flat = stored
 	}
 	return k, nil
-}
-
-// findUnfit returns the path to the first part of t that a key may not have, and that part's type.
-func findUnfit(t reflect.Type) (string, reflect.Type) {
-	switch kind := t.Kind(); {
-	case kind == reflect.Array:
-		path, unfit := findUnfit(t.Elem())
-		return "[0]" + path, unfit
-	case kind == reflect.Struct:
-		for i := range t.NumField() {
-			if path, unfit := findUnfit(t.Field(i).Type); unfit != nil {
-				return "." + t.Field(i).Name + path, unfit
-			}
-		}
-	case kind != reflect.String && kind > reflect.Uintptr: // bool and the integers come first
-		return "", t
-	}
-	return "", nil
 }
 
 // KeyRoom goes on the caller's stack, for a key that must be put together. A longer one costs an allocation.
@@ -114,6 +106,35 @@ func (k *Keys[K]) Encode(room *KeyRoom, key *K) []byte {
 		}
 	}
 	return dst
+}
+
+// Decode copies a key out of its encoding. It is false for bytes that Encode never gives.
+func (k *Keys[K]) Decode(src []byte) (key K, ok bool) {
+	p := unsafe.Pointer(&key)
+	if k.text {
+		*(*string)(p) = string(src)
+		return key, true
+	}
+	for _, r := range k.runs {
+		size := uint64(r.size)
+		if r.text {
+			var n int
+			if size, n = binary.Uvarint(src); n <= 0 || n > 1 && src[n-1] == 0 {
+				return key, false
+			}
+			src = src[n:]
+		}
+		if size > uint64(len(src)) || r.bools && !areBools(src[:size]) {
+			return key, false
+		}
+		if r.text {
+			*(*string)(unsafe.Add(p, r.offset)) = string(src[:size])
+		} else if copy(r.of(p), src); !littleEndian {
+			slices.Reverse(r.of(p))
+		}
+		src = src[size:]
+	}
+	return key, len(src) == 0
 }
 
 // bytesOf views a string. Nothing may write to the result.

@@ -3,10 +3,12 @@ package codec
 import (
 	"bytes"
 	"errors"
+	"fmt"
 	"reflect"
 	"unsafe"
 
 	"github.com/arena/arena/internal/layout"
+	"github.com/arena/arena/internal/report"
 )
 
 // Plain encodes the values that need no codec. A string or a []byte is its bytes, and a pointer-free value
@@ -23,8 +25,8 @@ func NewPlain[V any]() (Plain[V], error) {
 	if t.Kind() == reflect.String || t.Kind() == reflect.Slice && t.Elem().Kind() == reflect.Uint8 {
 		return p, nil
 	}
-	if err := layout.Check[V](); err != nil {
-		return p, err
+	if part := layout.Find(t, layout.IsPointer); part != nil {
+		return p, fmt.Errorf("%w: %v; pass a codec, such as cache.Binary[%v]()", report.ErrPointers, part, t)
 	}
 	end := uintptr(0)
 	for _, r := range append(runsOf(t, true), run{offset: t.Size()}) {

@@ -20,59 +20,39 @@ var (
 	accepted [1024]atomic.Uintptr
 )
 
-// typeID is the address of the runtime's description of *T, which never moves.
-func typeID[T any]() uintptr {
-	var boxed any = (*T)(nil)
-	return *(*uintptr)(unsafe.Pointer(&boxed))
-}
+// typeID is the address of the runtime's description of a nil pointer's type, which never moves.
+func typeID(nilPointer any) uintptr { return *(*uintptr)(unsafe.Pointer(&nilPointer)) }
 
-// Accepted reports, at almost no cost, that Check[T] has succeeded before. It may forget.
-func Accepted[T any]() bool {
-	id := typeID[T]()
+// Accepted reports, at almost no cost, that Check[T] has succeeded before. It may forget. It takes a (*T)(nil),
+// because a generic function would not be inlined into those of other packages.
+func Accepted(nilPointer any) bool {
+	id := typeID(nilPointer)
 	return accepted[id/32%1024].Load() == id
 }
 
 // Check refuses a T that holds a Go pointer, which the collector would not see off-heap.
 func Check[T any]() error {
-	if Accepted[T]() {
+	if Accepted((*T)(nil)) {
 		return nil
 	}
-	return check(reflect.TypeFor[T](), typeID[T]())
+	return check(reflect.TypeFor[T](), typeID((*T)(nil)))
 }
 
 func check(t reflect.Type, id uintptr) error {
 	result, known := results.Load(t)
 	if !known {
-		if path, found := findPointer(t); found != nil {
-			result = fmt.Errorf("%w: %v%s is of type %v", report.ErrPointers, t, path, found)
-		} else {
+		switch part := Find(t, IsPointer); {
+		case part == nil:
 			accepted[id/32%1024].CompareAndSwap(0, id)
+		case part.Type.Kind() == reflect.String:
+			result = fmt.Errorf("%w: %v; use an array of bytes, or an arena.StringRef", report.ErrPointers, part)
+		default:
+			result = fmt.Errorf("%w: %v", report.ErrPointers, part)
 		}
 		results.Store(t, result)
 	}
 	err, _ := result.(error)
 	return err
-}
-
-// findPointer returns the path to the first part of t that is a pointer, and that part's type.
-func findPointer(t reflect.Type) (string, reflect.Type) {
-	switch t.Kind() {
-	case reflect.Pointer, reflect.UnsafePointer, reflect.String, reflect.Slice,
-		reflect.Map, reflect.Chan, reflect.Func, reflect.Interface:
-		return "", t
-	case reflect.Array:
-		if t.Len() > 0 {
-			path, found := findPointer(t.Elem())
-			return "[0]" + path, found
-		}
-	case reflect.Struct:
-		for i := range t.NumField() {
-			if path, found := findPointer(t.Field(i).Type); found != nil {
-				return "." + t.Field(i).Name + path, found
-			}
-		}
-	}
-	return "", nil
 }
 
 var (

@@ -35,12 +35,12 @@ func TestPointersAreFoundAtAnyDepthAndNamed(t *testing.T) {
 			require.ErrorContains(t, err, text)
 		}
 	}
-	assert.False(t, Accepted[outer]())
+	assert.False(t, Accepted((*outer)(nil)))
 }
 
 func TestPointerFreeTypesPass(t *testing.T) {
 	assert.NoError(t, Check[atomic.Int64]())
-	assert.True(t, Accepted[atomic.Int64]())
+	assert.True(t, Accepted((*atomic.Int64)(nil)))
 	assert.NoError(t, Check[[0]*int]())
 	assert.NoError(t, Check[[4][0]string]())
 	assert.NoError(t, Check[struct {

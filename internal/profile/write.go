@@ -6,9 +6,10 @@ import (
 	"encoding/binary"
 	"io"
 	"math"
-	"reflect"
+	"path"
 	"runtime"
 	"strings"
+	"sync"
 	"time"
 )
 
@@ -122,14 +123,19 @@ func (e *encoder) stack(callers []uintptr) (ids []byte) {
 	return ids
 }
 
-var module = strings.TrimSuffix(reflect.TypeFor[Sample]().PkgPath(), "/internal/profile")
-
-// isOurs reports whether a frame is an allocator's own.
+// isOurs reports whether a frame is an allocator's own. It goes by the file, since a closure of ours that is
+// inlined takes the name of the user's function.
 func isOurs(frame runtime.Frame) bool {
-	name, ok := strings.CutPrefix(frame.Function, module)
+	folder, ok := strings.CutPrefix(path.Dir(frame.File), moduleFolder())
 	return ok && !strings.HasSuffix(frame.File, "_test.go") &&
-		(strings.HasPrefix(name, ".") || strings.HasPrefix(name, "/offheap.") || strings.HasPrefix(name, "/internal/"))
+		(folder == "" || folder == "/offheap" || strings.HasPrefix(folder, "/internal/"))
 }
+
+// moduleFolder is where the module was built from. A program that writes no profile never looks.
+var moduleFolder = sync.OnceValue(func() string {
+	_, file, _, _ := runtime.Caller(0)
+	return strings.TrimSuffix(path.Dir(file), "/internal/profile")
+})
 
 func (e *encoder) location(p place) int {
 	if e.locations[p] == 0 {

@@ -6,6 +6,7 @@ import (
 	"os"
 	"os/exec"
 	"regexp"
+	"runtime"
 	"runtime/debug"
 	"strings"
 	"sync"
@@ -102,6 +103,15 @@ func Memory(tb testing.TB) sys.Memory {
 	reading, err := sys.ReadMemory()
 	require.NoError(tb, err)
 	return reading
+}
+
+// Allocated counts the bytes that f takes from the Go heap.
+func Allocated(f func()) uint64 {
+	var before, after runtime.MemStats
+	runtime.ReadMemStats(&before)
+	f()
+	runtime.ReadMemStats(&after)
+	return after.TotalAlloc - before.TotalAlloc
 }
 
 // Must returns a value whose error must be nil. It may be called from any goroutine.

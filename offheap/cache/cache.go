@@ -1,6 +1,8 @@
 // Package cache is a concurrent byte cache under a true memory cap. Entries, index and eviction
 // state all live off-heap inside MaxBytes, so gigabytes of entries cost the collector nothing.
 //
+// For structs with strings, slices and times, make a view with [NewTyped] and [Binary].
+//
 // Keys and values are copied in and out: no method hands out off-heap memory, and there is nothing
 // to free but the cache itself. When it is full, the room of deleted, rewritten and expired entries
 // is reused first, wherever it is an eighth of a 16 KiB segment or more, and then a policy that adapts

@@ -28,7 +28,7 @@ func ExampleTyped_GetOrLoad() {
 		return user{"Ada"}, ctx.Err()
 	}
 
-	users, err := cache.NewTyped[key](c, cache.JSON[user]())
+	users, err := cache.NewTyped[key](c, cache.Binary[user]())
 	if err != nil {
 		panic(err) // only the types can be wrong
 	}
@@ -43,6 +43,30 @@ func ExampleTyped_GetOrLoad() {
 	// asking the database for 7
 	// Ada <nil>
 	// Ada <nil>
+}
+
+// Counting each client's requests in the minute from its first.
+func ExampleTyped_Update() {
+	c, _ := cache.New(cache.Options{MaxBytes: offheap.MiB})
+	defer c.Close()
+	requests, _ := cache.NewTyped[string](c, cache.Binary[int]())
+
+	for range 3 {
+		err := requests.Update("ada", func(item cache.Item[int], found bool) (cache.Item[int], bool) {
+			if !found {
+				item.Expires = time.Now().Add(time.Minute)
+			}
+			item.Value++
+			return item, true
+		})
+		if err != nil {
+			panic(err)
+		}
+	}
+	for client, n := range requests.All() {
+		fmt.Println(client, n)
+	}
+	// Output: ada 3
 }
 
 // A rate limiter: two requests for each client, in the minute from its first.

@@ -1,6 +1,7 @@
 package cache_test
 
 import (
+	"encoding/json"
 	"fmt"
 	"log"
 	"time"
@@ -32,4 +33,54 @@ func ExampleCache_GetMany() {
 		fmt.Printf("%s is %s\n", keys[i], value)
 	}
 	// Output: b is bee
+}
+
+func ExampleBinary() {
+	c, err := cache.New(cache.Options{Name: "users", MaxBytes: 8 * offheap.GiB})
+	if err != nil {
+		log.Fatal(err)
+	}
+	defer c.Close()
+
+	type user struct {
+		Name   string
+		Roles  []string
+		Joined time.Time
+	}
+	users, err := cache.NewTyped[int64](c, cache.Binary[user]())
+	if err != nil {
+		panic(err) // only the types can be wrong
+	}
+
+	err = users.Set(7, user{"Ada", []string{"admin"}, time.Now()})
+	u, ok := users.Get(7)
+	fmt.Println(u.Name, u.Roles, ok, err)
+	// Output: Ada [admin] true <nil>
+}
+
+// A message stands for a type that Binary cannot hold, and that is not yours to change, such as a protobuf message.
+type message struct {
+	Text  string
+	State func() `json:"-"`
+}
+
+type stored struct{ *message }
+
+func (s stored) MarshalBinary() ([]byte, error) { return json.Marshal(s.message) }
+
+func (s *stored) UnmarshalBinary(b []byte) error {
+	s.message = new(message)
+	return json.Unmarshal(b, s.message)
+}
+
+// A type with a func, a channel or an interface is stored inside one with methods.
+func ExampleBinary_methods() {
+	c, _ := cache.New(cache.Options{MaxBytes: offheap.MiB})
+	defer c.Close()
+
+	messages, _ := cache.NewTyped[int](c, cache.Binary[stored]())
+	err := messages.Set(1, stored{&message{Text: "hello"}})
+	m, _ := messages.Get(1)
+	fmt.Println(m.Text, err)
+	// Output: hello <nil>
 }

@@ -152,13 +152,7 @@ func TestAPanicInAWriterOrReaderReachesTheCallerAndLeavesNoGoroutine(t *testing.
 func TestSnapshotsTakeAFewMiBAndOneEntry(t *testing.T) {
 	SkipIfInstrumented(t)
 	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(16))
-	allocated := func(f func()) offheap.Size {
-		var before, after runtime.MemStats
-		runtime.ReadMemStats(&before)
-		f()
-		runtime.ReadMemStats(&after)
-		return offheap.Size(after.TotalAlloc - before.TotalAlloc)
-	}
+	allocated := func(f func()) offheap.Size { return offheap.Size(Allocated(f)) }
 	for _, size := range []int{100, 200_000, 8 << 20} {
 		c, back := open(t, 72*miB), open(t, 72*miB)
 		fill(t, c, 0, 24<<20/size, size)

@@ -43,9 +43,12 @@ func (c *Cache) SaveFile(ctx context.Context, path, label string) (n int, err er
 // Load stores the entries of a snapshot, and returns how many it stored, also with an error. It refuses
 // any other label before it stores anything. After [ErrSnapshot], those that it did store are right.
 //
-// The snapshot may come from any earlier release, platform or MaxBytes. Entries that are too long are
-// skipped. If the rest do not fit it evicts, so the count may exceed Len, and those that were being read
-// most are kept. Deadlines go by the wall clock, but no entry gets more time than it had left at Save.
+// The snapshot may come from any earlier release, platform or MaxBytes. But the pointer-free values of a
+// [Typed] without a codec depend on byte order: see [NewTyped].
+//
+// Entries that are too long are skipped. If the rest do not fit it evicts, so the count may exceed Len, and
+// those that were being read most are kept. Deadlines go by the wall clock, but no entry gets more time than
+// it had left at Save.
 //
 // A key that is in the cache keeps its value, unless it is evicted. Other calls go on beside it, but it
 // may bring back a key that they have deleted: load before you serve. A Load that has to evict skips up

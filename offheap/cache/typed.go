@@ -1,11 +1,9 @@
 package cache
 
 import (
-	"bytes"
+	"cmp"
 	"context"
-	"fmt"
-	"reflect"
-	"runtime"
+	"iter"
 	"time"
 
 	"github.com/arena/arena/internal/codec"
@@ -29,130 +27,116 @@ type Typed[K comparable, V any] struct {
 	plain codec.Plain[V] // if there is no codec
 }
 
-// NewTyped makes a view of c.
+// An Item is a typed [Entry].
+type Item[V any] struct {
+	Value V
+	// Expires is when the entry ends. The zero Time is never.
+	Expires time.Time
+}
+
+// NewTyped makes a view of c. For most types of value, pass [Binary].
 //
 // K is a string, integer or bool type, or an array or struct of those. Any other is refused with
 // ErrInvalid. A lone string key is stored as its bytes.
 //
 // With a nil codec V is a string, a []byte or a pointer-free type. Any other is refused with ErrPointers.
-// A pointer-free value is stored as it lies in memory, so a snapshot's label should change with V's fields.
+// A pointer-free value is stored as it lies in memory. So a snapshot's label should change with V's fields,
+// and with the byte order: a uint64 of 1 that was saved on amd64 is a hit of 1<<56 on s390x.
 func NewTyped[K comparable, V any](c *Cache, values Codec[V]) (*Typed[K, V], error) {
 	const request = "make a typed view"
 	if c == nil {
 		return nil, registry.Refuse(kind, "", request, report.Invalid("the cache is nil"))
 	}
 	t := &Typed[K, V]{cache: *c, codec: values}
-	var err error
-	if t.keys, err = codec.NewKeys[K](); err != nil {
-		return nil, c.refuse(request, err)
+	var ofKeys, ofValues error
+	t.keys, ofKeys = codec.NewKeys[K]()
+	switch values := values.(type) {
+	case nil:
+		t.plain, ofValues = codec.NewPlain[V]()
+	case *codec.Binary[V]:
+		ofValues = values.Err()
 	}
-	if values == nil {
-		if t.plain, err = codec.NewPlain[V](); err != nil {
-			return nil, c.refuse(request, fmt.Errorf("%w; pass a codec, such as cache.JSON[%v]()", err, reflect.TypeFor[V]()))
-		}
+	if err := cmp.Or(ofKeys, ofValues); err != nil {
+		return nil, c.refuse(request, err)
 	}
 	return t, nil
 }
 
 // Get returns a copy of key's value.
 func (t *Typed[K, V]) Get(key K) (value V, ok bool) {
-	ok = t.get(&key, &value)
+	_, ok = t.lookup(&key, &value, kv.Read)
 	return
 }
 
-// get fills a zero value in place, for copies of a large one would cost as much as the lookup.
-func (t *Typed[K, V]) get(key *K, value *V) (ok bool) {
-	k, store := t.keys.Encode(new(codec.KeyRoom), key), t.cache.store
-	if t.codec == nil && t.plain.IsMemory() {
-		var src []byte
-		room := codec.MemoryOf(value)
-		if src, _, ok = store.Lookup(room[:0], k, kv.Read); ok && len(src) != len(room) {
-			t.drop(k, src)
-			clear(room)
-			ok = false
-		}
-	} else {
-		*value, ok = t.getAndDecode(k)
+// Peek is Get with the deadline, but counts as neither a hit, a miss nor a read.
+func (t *Typed[K, V]) Peek(key K) (item Item[V], ok bool) {
+	expiry, ok := t.lookup(&key, &item.Value, kv.Peek)
+	if ok {
+		item.Expires = expiry.Time()
 	}
-	store.CountLookup(ok)
-	runtime.KeepAlive(t)
-	return ok
+	return item, ok
 }
 
-func (t *Typed[K, V]) getAndDecode(key []byte) (value V, ok bool) {
-	b := kv.NewBuffer()
-	defer b.Free()
-	if b.Bytes, _, ok = t.cache.store.Lookup(b.Bytes[:0], key, kv.Read); !ok {
-		return value, false
-	}
-	value, err := t.decode(key, b.Bytes)
-	return value, err == nil
+// Has is [Cache.Has]. It decodes nothing, so it is also true of an entry that Get would drop.
+func (t *Typed[K, V]) Has(key K) bool { return t.cache.Has(t.keys.Encode(new(codec.KeyRoom), &key)) }
+
+// Touch is [Cache.Touch]. Like Has, it decodes nothing.
+func (t *Typed[K, V]) Touch(key K, ttl time.Duration) bool {
+	return t.cache.Touch(t.keys.Encode(new(codec.KeyRoom), &key), ttl)
 }
 
-// decode drops the entry if it fails.
-func (t *Typed[K, V]) decode(key, src []byte) (value V, err error) {
-	if t.codec != nil {
-		value, err = t.codec.Decode(src)
-	} else {
-		value, err = t.plain.Decode(src)
-	}
-	if err != nil {
-		t.drop(key, src)
-		var none V
-		return none, err
-	}
-	return value, nil
-}
-
-// drop removes a key, unless it has been given another value meanwhile.
-func (t *Typed[K, V]) drop(key, value []byte) {
-	_ = t.cache.Update(key, func(old Entry, found bool) (Entry, bool) { // if it is closed, the entry is gone
-		return Entry{Expires: time.Now()}, found && bytes.Equal(old.Value, value)
-	})
-}
-
-func (t *Typed[K, V]) encode(dst []byte, value V) ([]byte, error) {
-	encoded, err := t.codec.Append(dst, value)
-	if err != nil {
-		return nil, t.cache.refuse("encode a value", fmt.Errorf("%w: %w", report.ErrInvalid, err))
-	}
-	return encoded, nil
+// Delete is [Cache.Delete].
+func (t *Typed[K, V]) Delete(key K) bool {
+	return t.cache.Delete(t.keys.Encode(new(codec.KeyRoom), &key))
 }
 
 // Set is [Cache.Set]. A value that the codec refuses gives ErrInvalid with the codec's error, and like any
 // refused Set drops the key's older value.
 func (t *Typed[K, V]) Set(key K, value V) error { return t.set(key, value, 0, false) }
 
-// SetWithTTL is Set for an entry that expires after ttl, which must be positive.
+// SetWithTTL is Set for an entry that expires after ttl. Unless that is positive, the Set is refused.
 func (t *Typed[K, V]) SetWithTTL(key K, value V, ttl time.Duration) error {
 	return t.set(key, value, ttl, true)
 }
 
-func (t *Typed[K, V]) set(key K, value V, ttl time.Duration, expires bool) error {
-	k := t.keys.Encode(new(codec.KeyRoom), &key)
-	var v []byte
-	if t.codec != nil {
-		b := kv.NewBuffer()
-		defer b.Free()
-		encoded, err := t.encode(b.Bytes[:0], value)
-		if err != nil {
-			t.cache.Delete(k)
-			return err
+// Update is [Cache.Update]. change gets a copy, which it may keep. An entry that does not decode is not found,
+// and a value that the codec refuses is an error, as in Set.
+func (t *Typed[K, V]) Update(key K, change func(old Item[V], found bool) (Item[V], bool)) error {
+	b := kv.NewBuffer()
+	defer b.Free()
+	var refused error // in the last run, which is the one that counts
+	err := t.cache.Update(t.keys.Encode(new(codec.KeyRoom), &key), func(e Entry, present bool) (Entry, bool) {
+		var old Item[V]
+		found := present && t.decode(e.Value, &old.Value) == nil
+		if refused = nil; found {
+			old.Expires = e.Expires
 		}
-		b.Bytes = append(b.Bytes[:0], encoded...) // what a codec returns may not be ours to reuse
-		v = b.Bytes
-	} else {
-		v = t.plain.View(&value)
-	}
-	if expires {
-		return t.cache.SetWithTTL(k, v, ttl)
-	}
-	return t.cache.Set(k, v)
+		next, store := change(old, found)
+		switch {
+		case !store:
+			return removal, present && !found
+		case !next.Expires.IsZero() && time.Until(next.Expires) <= 0: // so its value need not encode
+			return removal, true
+		}
+		if e.Value, refused = t.encode(b, &next.Value); refused != nil {
+			return removal, true
+		}
+		return Entry{e.Value, next.Expires}, true
+	})
+	return cmp.Or(err, refused)
 }
 
-// Delete is [Cache.Delete].
-func (t *Typed[K, V]) Delete(key K) bool {
-	return t.cache.Delete(t.keys.Encode(new(codec.KeyRoom), &key))
+// All is [Cache.All], but the keys and values are the caller's to keep. It passes over an entry whose key or
+// value does not decode, and leaves it in the cache.
+func (t *Typed[K, V]) All() iter.Seq2[K, V] {
+	return func(yield func(K, V) bool) {
+		for k, v := range t.cache.All() {
+			var value V
+			if key, ok := t.keys.Decode(k); ok && t.decode(v, &value) == nil && !yield(key, value) {
+				return
+			}
+		}
+	}
 }
 
 // GetOrLoad is [Cache.GetOrLoad]. The caller whose load ran gets the value that it returned, and each
@@ -161,40 +145,8 @@ func (t *Typed[K, V]) Delete(key K) bool {
 func (t *Typed[K, V]) GetOrLoad(ctx context.Context, key K,
 	load func(context.Context) (value V, ttl time.Duration, err error),
 ) (value V, _ error) {
-	if t.get(&key, &value) {
+	if _, ok := t.lookup(&key, &value, kv.Read); ok {
 		return value, nil
 	}
 	return t.miss(ctx, key, load)
-}
-
-// miss goes round again only if it finds an entry that does not decode, which it drops.
-func (t *Typed[K, V]) miss(ctx context.Context, key K, load func(context.Context) (V, time.Duration, error)) (V, error) {
-	k := t.keys.Encode(new(codec.KeyRoom), &key)
-	for {
-		var own, none V
-		loaded := false
-		src, shared, err := t.cache.miss(ctx, nil, k, func(ctx context.Context) (encoded []byte, ttl time.Duration, err error) {
-			switch own, ttl, err = load(ctx); {
-			case err != nil:
-			case t.codec != nil:
-				encoded, err = t.encode(nil, own)
-			default:
-				encoded = t.plain.View(&own)
-			}
-			loaded = true
-			return encoded, ttl, err
-		})
-		switch {
-		case err != nil:
-			return none, err
-		case loaded:
-			return own, nil
-		}
-		switch value, err := t.decode(k, src); {
-		case err == nil:
-			return value, nil
-		case shared: // to load it again would give the same
-			return none, t.cache.refuse("decode a value that was just loaded", fmt.Errorf("%w: %w", report.ErrInvalid, err))
-		}
-	}
 }

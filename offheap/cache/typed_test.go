@@ -120,20 +120,22 @@ func TestARefusedTypeIsNamed(t *testing.T) {
 		Name string
 		At   [2]float64
 	}
+	type order struct{ Lines []struct{ Extra error } }
 	for want, err := range map[string]error{
-		"cache.point.At[0] is of type float64": Err(NewTyped[point, int](c, nil)),
-		"*int is of type *int":                 Err(NewTyped[*int, int](c, nil)),
-		"error is of type error":               Err(NewTyped[error, int](c, nil)),
-		"time.Time.loc is of type":             Err(NewTyped[time.Time, int](c, nil)),
-		"is of type unsafe.Pointer":            Err(NewTyped[unsafe.Pointer, int](c, nil)),
-		"the cache is nil":                     Err(NewTyped[int, int](nil, nil)),
+		"cache.point.At[0] is of type float64":      Err(NewTyped[point, int](c, nil)),
+		"*int is of type *int":                      Err(NewTyped[*int, int](c, nil)),
+		"error is of type error":                    Err(NewTyped[error, int](c, nil)),
+		"time.Time.loc is of type":                  Err(NewTyped[time.Time, int](c, nil)),
+		"is of type unsafe.Pointer":                 Err(NewTyped[unsafe.Pointer, int](c, nil)),
+		"cache.order.Lines[].Extra is an interface": Err(NewTyped[int](c, Binary[order]())),
+		"the cache is nil":                          Err(NewTyped[int, int](nil, nil)),
 	} {
 		require.ErrorIs(t, err, offheap.ErrInvalid)
 		require.ErrorContains(t, err, want)
 	}
 	for want, err := range map[string]error{
-		"cache.point.Name is of type string; pass a codec": Err(NewTyped[int, point](c, nil)),
-		"[]int is of type []int; pass a codec":             Err(NewTyped[int, []int](c, nil)),
+		"cache.point.Name is of type string; pass a codec, such as cache.Binary[cache.point]()": Err(NewTyped[int, point](c, nil)),
+		"[]int is of type []int; pass a codec":                                                  Err(NewTyped[int, []int](c, nil)),
 	} {
 		require.ErrorIs(t, err, offheap.ErrPointers)
 		require.ErrorContains(t, err, want)
@@ -235,13 +237,17 @@ func TestTypedWaitersGetTheErrorOfACodecThatCannotDecodeItsOwnBytes(t *testing.T
 	assert.Zero(t, c.Len())
 }
 
-func staysOffTheGoHeap[K comparable](t *testing.T, key K) {
-	view, ctx := Must(NewTyped[K, [40]padded](open(t, miB), nil)), t.Context()
+func staysOffTheGoHeap[K comparable](t *testing.T, key K, codec Codec[[40]padded]) {
+	view, ctx := Must(NewTyped[K](open(t, miB), codec)), t.Context()
 	assert.Zero(t, testing.AllocsPerRun(10, func() {
 		value := [40]padded{{A: 1}}
 		Must(0, view.Set(key, value))
 		Must(0, view.SetWithTTL(key, value, time.Hour))
 		got := Must(view.GetOrLoad(ctx, key, func(context.Context) ([40]padded, time.Duration, error) { return value, 0, errSource }))
+		Must(0, view.Update(key, func(old Item[[40]padded], found bool) (Item[[40]padded], bool) { return old, found }))
+		if item, _ := view.Peek(key); item.Value != value || !view.Has(key) || !view.Touch(key, time.Hour) {
+			t.Fail()
+		}
 		if again, _ := view.Get(key); got != value || again != value || !view.Delete(key) {
 			t.Fail()
 		}
@@ -250,7 +256,9 @@ func staysOffTheGoHeap[K comparable](t *testing.T, key K) {
 
 func TestTypedStaysOffTheGoHeap(t *testing.T) {
 	SkipIfInstrumented(t)
-	staysOffTheGoHeap(t, 7)
-	staysOffTheGoHeap(t, string(make([]byte, 2000)))
-	staysOffTheGoHeap(t, [2]string{"tenant", "user"})
+	for _, codec := range []Codec[[40]padded]{nil, Binary[[40]padded]()} {
+		staysOffTheGoHeap(t, 7, codec)
+		staysOffTheGoHeap(t, string(make([]byte, 2000)), codec)
+		staysOffTheGoHeap(t, [2]string{"tenant", "user"}, codec)
+	}
 }

@@ -20,6 +20,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/arena/arena/internal/report"
+	"github.com/arena/arena/internal/testenv"
 )
 
 const label = "schema 7"
@@ -75,14 +76,6 @@ func sized(keyLen, valueLen int) Entry {
 		b[i] = byte(i % 251)
 	}
 	return Entry{b[:keyLen], b[keyLen:], NoTTL, 1}
-}
-
-func allocated(f func()) uint64 {
-	var before, after runtime.MemStats
-	runtime.ReadMemStats(&before)
-	f()
-	runtime.ReadMemStats(&after)
-	return after.TotalAlloc - before.TotalAlloc
 }
 
 // The files in testdata are never written again.
@@ -176,13 +169,13 @@ func TestALongEntryIsHeldOnceOrSkipped(t *testing.T) {
 	file := save(t, []Entry{sized(1, 100), sized(2, 101), sized(3, long), sized(4, 100)})
 	var got []Entry
 	var err error
-	assert.Less(t, allocated(func() { got, err = loadAt(bytes.NewReader(file), savedAt, 100) }), uint64(3<<20))
+	assert.Less(t, testenv.Allocated(func() { got, err = loadAt(bytes.NewReader(file), savedAt, 100) }), uint64(3<<20))
 	require.NoError(t, err)
 	assert.Equal(t, []Entry{sized(1, 100), sized(4, 100)}, got)
 
 	r, err := NewReader(bytes.NewReader(file), label, savedAt, long)
 	require.NoError(t, err)
-	assert.Less(t, allocated(func() {
+	assert.Less(t, testenv.Allocated(func() {
 		for b := new(Block); err == nil; {
 			err = r.Read(b)
 		}
@@ -205,7 +198,7 @@ func requireRefused(t *testing.T, file []byte, saved []Entry, cause string) {
 
 func TestEveryFlippedBitAndEveryCutIsCaught(t *testing.T) {
 	file, saved := save(t, small...), slices.Concat(small...)
-	perLoad := allocated(func() {
+	perLoad := testenv.Allocated(func() {
 		for bit := range 8 * len(file) {
 			flipped, cause := bytes.Clone(file), "damaged"
 			if flipped[bit/8] ^= 1 << (bit % 8); bit/8 < len(magic) {
@@ -362,7 +355,7 @@ func TestIOErrorsComeBackAsTheyAre(t *testing.T) {
 func TestBlocksStreamInLittleMemory(t *testing.T) {
 	const n = 100_000
 	file := bytes.NewBuffer(make([]byte, 0, n*128))
-	assert.Less(t, allocated(func() {
+	assert.Less(t, testenv.Allocated(func() {
 		w, err := NewWriter(file, label, savedAt, 7)
 		require.NoError(t, err)
 		b, e := new(Block), sized(16, 100)
@@ -379,7 +372,7 @@ func TestBlocksStreamInLittleMemory(t *testing.T) {
 	r, err := NewReader(file, label, savedAt, 100)
 	require.NoError(t, err)
 	var sum uint64
-	assert.Less(t, allocated(func() {
+	assert.Less(t, testenv.Allocated(func() {
 		for b, other := new(Block), new(Block); r.Read(b) == nil; {
 			b.MoveTo(other)
 			for e := range other.All() {

@@ -1,0 +1,184 @@
+package codec
+
+import (
+	"archive/tar"
+	"database/sql"
+	"encoding/binary"
+	"math"
+	"math/big"
+	"net/http"
+	"net/netip"
+	"net/url"
+	"strings"
+	"sync/atomic"
+	"testing"
+	"time"
+	"unique"
+	"unsafe"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/arena/arena/internal/report"
+	. "github.com/arena/arena/internal/testenv"
+)
+
+func roundTrip[T any](value T) T {
+	codec := NewBinary[T]()
+	encoded := Must(codec.Append(nil, value))
+	defer clear(encoded)
+	return Must(codec.Decode(encoded))
+}
+
+func comesBack[T any](t *testing.T, values ...T) {
+	t.Helper()
+	for _, value := range values {
+		assert.Equal(t, value, roundTrip(value))
+	}
+}
+
+func withFingerprint(f *format, body []byte) []byte {
+	return append(binary.LittleEndian.AppendUint64(nil, f.fingerprint), body...)
+}
+
+func TestTypesOfTheStandardLibraryComeBackEqual(t *testing.T) {
+	at := time.Date(2024, 2, 29, 1, 2, 3, 4, time.UTC)
+	link := Must(url.Parse("https://ada:secret@example.com:8080/a%2Fb/c?q=1&r=%20#top"))
+	comesBack(t, *link, url.URL{})
+	comesBack(t, link, nil)
+	comesBack(t, link.Query())
+	comesBack(t, http.Header{"Accept": {"a", "b"}, "Nil": nil, "Empty": {}}, nil)
+	comesBack(t, *Must(http.ParseSetCookie("id=7; Path=/; Expires=Wed, 21 Oct 2026 07:28:00 GMT; Secure; SameSite=Lax; odd")))
+	comesBack(t, new(big.Int).Exp(big.NewInt(-3), big.NewInt(301), nil), new(big.Int), nil)
+	comesBack(t, *big.NewRat(-22, 7))
+	comesBack(t, netip.MustParseAddr("1.2.3.4"), netip.MustParseAddr("fe80::1%eth0"), netip.MustParseAddr("::ffff:1.2.3.4"), netip.Addr{})
+	comesBack(t, netip.MustParsePrefix("10.0.0.0/8"), netip.Prefix{})
+	comesBack(t, map[netip.AddrPort]bool{netip.MustParseAddrPort("[::1]:80"): true, {}: false})
+	comesBack(t, struct {
+		B sql.NullBool
+		Y sql.NullByte
+		F sql.NullFloat64
+		I sql.NullInt64
+		S sql.NullString
+		T sql.NullTime
+		G sql.Null[[]int]
+	}{sql.NullBool{Bool: true}, sql.NullByte{Byte: 1}, sql.NullFloat64{Float64: 2}, sql.NullInt64{Valid: true},
+		sql.NullString{String: "s", Valid: true}, sql.NullTime{Time: at, Valid: true}, sql.Null[[]int]{V: []int{3}}})
+	comesBack(t, tar.Header{Name: "a/b", Size: 9, ModTime: at, PAXRecords: map[string]string{"k": "v"}, Format: tar.FormatPAX})
+}
+
+func TestATypeThatCannotBeHeldIsRefusedWithThePath(t *testing.T) {
+	type line struct{ Extra error }
+	type order struct{ Lines []line }
+	type handle unique.Handle[int]
+	type address netip.Addr // which has none of its methods
+	for want, err := range map[string]error{
+		"codec.order.Lines[].Extra is an interface": NewBinary[order]().Err(),
+		"codec.order[].Lines[].Extra is":            NewBinary[map[int]*order]().Err(),
+		"map[error]int[key] is an interface":        NewBinary[map[error]int]().Err(),
+		"[2]func()[] is a func":                     NewBinary[[2]func()]().Err(),
+		"chan int is a channel":                     NewBinary[chan int]().Err(),
+		"error is an interface":                     NewBinary[error]().Err(),
+		".v is an unsafe.Pointer":                   NewBinary[atomic.Pointer[int]]().Err(),
+		"[string] is a unique.Handle":               NewBinary[unique.Handle[string]]().Err(),
+		"codec.handle is a unique.Handle":           NewBinary[handle]().Err(),
+		"codec.address.z is a unique.Handle":        NewBinary[address]().Err(),
+		"http.Request.Body is an interface":         NewBinary[http.Request]().Err(),
+	} {
+		require.ErrorIs(t, err, report.ErrInvalid)
+		require.ErrorContains(t, err, want)
+	}
+	codec := NewBinary[order]()
+	dst, err := codec.Append([]byte("dst"), order{})
+	assert.Equal(t, "dst", string(dst))
+	assert.Equal(t, []error{codec.Err(), codec.Err()}, []error{err, Err(codec.Decode(nil))})
+}
+
+func TestATimeKeepsItsInstantAndOffset(t *testing.T) {
+	type date time.Time
+	now := time.Now()
+	assert.True(t, roundTrip(now) == now.Round(0)) //nolint:staticcheck // == sees the zone and the monotonic reading
+	assert.True(t, roundTrip(date(now)) == date(now.Round(0)))
+	comesBack(t, time.Time{}, time.Unix(math.MaxInt64, 999_999_999), time.Unix(math.MinInt64, 0).UTC())
+	for _, offset := range []int{0, -60, 19_801, math.MinInt64, math.MaxInt64} {
+		_, got := roundTrip(now.In(time.FixedZone("named", offset))).Zone()
+		assert.Equal(t, offset, got)
+	}
+}
+
+func TestALocalLocationThatWasNeverUsedComesBackWhole(t *testing.T) {
+	if Alone(t) {
+		copied := roundTrip(time.Local)
+		assert.Equal(t, time.Local.String(), copied.String())
+	}
+}
+
+func TestACopySharesNoMemory(t *testing.T) {
+	type value struct {
+		A, B   []byte
+		Text   string
+		P, Q   *int
+		Nested [][]byte
+	}
+	n := 1
+	fresh := func() value { return value{[]byte("aa"), []byte("bb"), "text", &n, &n, [][]byte{{1}, {2}}} }
+	original := fresh()
+	copied := roundTrip(original)
+	assert.NotSame(t, unsafe.StringData(original.Text), unsafe.StringData(copied.Text))
+	*copied.P, copied.A[0] = 2, 'x'
+	_, _ = append(copied.A, "xxxxxxxx"...), append(copied.Nested[0], 9)
+	assert.Equal(t, fresh(), original)
+	assert.Equal(t, value{[]byte("xa"), []byte("bb"), "text", copied.P, &n, [][]byte{{1}, {2}}}, copied)
+}
+
+func TestKeysThatAreNeverEqualAllComeBack(t *testing.T) {
+	a, b := 1, 1
+	assert.Len(t, roundTrip(map[float64]int{math.NaN(): 1, math.NaN(): 1, 0: 2}), 3)
+	assert.Len(t, roundTrip(map[*int]int{&a: 1, &b: 2}), 2)
+}
+
+func TestKeysThatWouldComeBackAsOneAreRefused(t *testing.T) {
+	at := time.Unix(0, 0)
+	m := map[time.Time]int{at.In(time.FixedZone("A", 3600)): 1, at.In(time.FixedZone("B", 3600)): 2}
+	require.ErrorIs(t, Err(NewBinary[map[time.Time]int]().Append(nil, m)), errKeys)
+}
+
+func TestAllocationsAreOneForTextAndOneForEachSliceOrPointer(t *testing.T) {
+	SkipIfInstrumented(t)
+	type record struct {
+		ID          int
+		Name, Email string
+		Tags        []string
+		Scores      []int32
+		Boss        *struct{ Name string }
+		Created     time.Time
+	}
+	r := record{1, "Ada", strings.Repeat("a", 200), []string{"a", "bc"}, []int32{1}, &struct{ Name string }{"Bo"}, time.Now()}
+	assert.Equal(t, [2]float64{0, 4}, allocations(r))
+	assert.Equal(t, [2]float64{0, 0}, allocations([4]int{1}))
+	assert.Equal(t, [2]float64{0, 3}, allocations(map[string]string{"a": "b", "c": "d"})) // Go's own map takes two
+	assert.Equal(t, [2]float64{0, 2}, allocations([2]netip.Addr{netip.IPv6Loopback(), netip.IPv4Unspecified()}))
+}
+
+func allocations[T any](value T) [2]float64 {
+	codec := NewBinary[T]()
+	encoded := Must(codec.Append(nil, value))
+	return [2]float64{
+		testing.AllocsPerRun(100, func() { Must(codec.Append(encoded[:0:len(encoded)], value)) }),
+		testing.AllocsPerRun(100, func() { Must(codec.Decode(encoded)) }),
+	}
+}
+
+func TestManyGoroutinesShareACodec(t *testing.T) {
+	type value struct {
+		From netip.Addr
+		Seen map[int]map[string]int
+	}
+	codec := NewBinary[value]()
+	Parallel(4, func(worker int) {
+		for i := range Scale(1000) {
+			v := value{netip.AddrFrom4([4]byte{byte(worker), byte(i)}), map[int]map[string]int{i: {"a": worker, "b": i}, -1: nil}}
+			assert.Equal(t, v, Must(codec.Decode(Must(codec.Append(nil, v)))))
+		}
+	})
+}

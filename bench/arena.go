@@ -110,7 +110,7 @@ func arenaExperiments() []experiment {
 			{name: "1 million objects", measure: func() figures { useMemory(); return fillArena(1e6) }},
 			{name: "10 million objects", measure: func() figures { useMemory(); return fillArena(10e6) }},
 		}},
-	}, arenaSweep()...)
+	}, append(viewExperiments(), arenaSweep()...)...)
 }
 
 //go:noinline

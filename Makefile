@@ -13,7 +13,7 @@ TRACES_OF_LEVELDB := $(wildcard testdata/leveldb/*.txt)
 c_test = mkdir -p build && $(CC) $(C_FLAGS) $(2) -o build/$(1) $(C_FILES) && build/$(1) $(TRACES_OF_LEVELDB)
 
 .PHONY: help test demo lint bench test-bench docker-test sanitizers faults fuzz soak \
-	platforms test-arm64 test-musl test-clang test-pages test-portable test-unsupported test-install test-compat \
+	platforms test-arm64 test-big-endian test-musl test-clang test-pages test-portable test-unsupported test-install test-compat \
 	test-nocgo test-cross test-windows bench-fallback
 
 help: ## List the targets
@@ -71,15 +71,21 @@ fuzz: ## Run each of the fuzz targets for FUZZTIME (5m)
 	go test -run '^$$' -fuzz FuzzParseSize -fuzztime $(FUZZTIME) -fuzzminimizetime 1s ./offheap
 	go test -run '^$$' -fuzz FuzzCache -fuzztime $(FUZZTIME) -fuzzminimizetime 1s ./offheap/cache
 	go test -run '^$$' -fuzz FuzzReader -fuzztime $(FUZZTIME) -fuzzminimizetime 1s ./internal/kv/snapshot
+	go test -run '^$$' -fuzz FuzzDecode -fuzztime $(FUZZTIME) -fuzzminimizetime 1s ./internal/codec
 
 soak: ## Use all four allocators at once for SOAKTIME (15m)
 	go test -v -count=1 -timeout 0 -run TestSoak ./integration -soak $(SOAKTIME)
 
-platforms: test-arm64 test-musl test-clang test-pages test-portable test-nocgo test-cross test-unsupported ## Run the eight below
+platforms: test-arm64 test-big-endian test-musl test-clang test-pages test-portable test-nocgo test-cross test-unsupported ## Run the nine below
 
 QEMU := qemu-aarch64 -L /usr/aarch64-linux-gnu
 test-arm64: ## Test linux/arm64 under qemu-user; needs gcc-aarch64-linux-gnu and libc6-dev-arm64-cross
 	CGO_ENABLED=1 GOARCH=arm64 CC=aarch64-linux-gnu-gcc OFFHEAP_TEST_EXEC='$(QEMU)' go test -exec '$(QEMU)' ./...
+
+test-big-endian: ## Test the stored formats on linux/s390x; needs qemu-user
+	export CGO_ENABLED=0 GOARCH=s390x OFFHEAP_TEST_EXEC=qemu-s390x; \
+	go test -exec qemu-s390x ./internal/codec ./internal/kv/snapshot && \
+	go test -exec qemu-s390x -run 'Typed|ForEver|AsDocumented|ReleaseWrote|Example' ./offheap/cache
 
 test-musl: ## Test a static musl build; needs musl-tools
 	CC=musl-gcc go test -ldflags '-linkmode external -extldflags -static' ./...

@@ -3,7 +3,10 @@
 // what they hand out, and check every free.
 //
 // The caller frees, or calls Close to release everything at once. Nothing may be used afterwards,
-// and nothing off-heap may hold a Go pointer.
+// and nothing that they hand out may hold a Go pointer.
+//
+// A [Map] takes ordinary Go values, with strings, slices and times. It copies them in and out, so there
+// is nothing to free but the map itself.
 //
 // The package also has what every allocator in this module shares: the errors, [Size], [Stats], the
 // figures of the whole process, and one memory budget for Go and off-heap memory together.

@@ -1,6 +1,9 @@
 package offheap
 
-import "github.com/arena/arena/internal/report"
+import (
+	"github.com/arena/arena/internal/kv/snapshot"
+	"github.com/arena/arena/internal/report"
+)
 
 // Every error in this module wraps one of these; test for them with [errors.Is]. After a failure
 // the allocator, and all that it handed out, stay usable.
@@ -18,4 +21,7 @@ var (
 	// ErrBadFree means that memory was freed twice, is not the start of an allocation, or is not
 	// from this allocator.
 	ErrBadFree = report.ErrBadFree
+	// ErrSnapshot means that the input of a Load is not a snapshot, or is damaged, cut short, of a newer
+	// format, of another label or of other types. The error says which. It is the same value as cache.ErrSnapshot.
+	ErrSnapshot = snapshot.ErrSnapshot
 )

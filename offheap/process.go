@@ -12,8 +12,8 @@ import (
 // cgo and builds for Windows get. Go turns cgo off by itself when it finds no C compiler.
 const Cgo bool = core.Cgo
 
-// Allocators reports every arena, pool, heap and cache that is not yet closed, oldest first. One
-// that was dropped without Close stays listed, with Leaked set.
+// Allocators reports every arena, pool, heap, map and cache that is not yet closed, oldest first. An
+// arena, pool or heap that was dropped without Close stays listed, with Leaked set.
 func Allocators() []Stats {
 	all := registry.All[Size]()
 	stats := make([]Stats, len(all))

@@ -10,7 +10,7 @@ import (
 // Stats is a reading of an allocator's memory. It is humanized for fmt and slog, and exact in JSON.
 // After Close, InUse and Held are 0 and the rest stays.
 type Stats struct {
-	Kind   string // "arena", "pool", "heap" or "cache"; "total" from Total
+	Kind   string // "arena", "pool", "heap", "map" or "cache"; "total" from Total
 	Name   string // from the options
 	InUse  Size   // handed out and not yet freed; an arena counts whole blocks
 	Held   Size   // taken from the page cache, used or not

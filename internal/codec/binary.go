@@ -45,6 +45,19 @@ func NewBinary[T any]() *Binary[T] {
 	return &Binary[T]{format: f, err: err, copies: sync.Pool{New: func() any { return new(T) }}}
 }
 
+// NewBare is NewBinary for a caller that keeps the Fingerprint itself. The encodings start after it.
+func NewBare[T any]() *Binary[T] {
+	b := NewBinary[T]()
+	b.prefix = 0
+	return b
+}
+
+// Fingerprint is that of T's shape.
+func (b *Binary[T]) Fingerprint() uint64 { return b.fingerprint }
+
+// IsMemory reports whether a T's memory is its whole encoding, and any bytes of that length are a T.
+func (b *Binary[T]) IsMemory() bool { return b.err == nil && b.prefix == 0 && b.root.flat }
+
 // Err is nil if the codec can hold a T.
 func (b *Binary[T]) Err() error { return b.err }
 
@@ -94,21 +107,22 @@ func noescape(p unsafe.Pointer) unsafe.Pointer {
 type format struct {
 	root        *shape
 	fingerprint uint64
+	prefix      int // the bytes of the fingerprint before each value: 8 or 0
 	textHeader  int // the fewest bytes of the text's length: 0 if no part is a string, or is stored by its methods
 }
 
 func newFormat(t reflect.Type) (f format, err error) {
-	known := shapes{}
+	known := shapes{byType: map[reflect.Type]*shape{}}
 	if f.root, err = known.add(t, t.String()); err != nil {
 		return format{}, err
 	}
-	for _, s := range known {
+	for _, s := range known.byType {
 		s.makePlan()
 		if s.op == opString || s.methods {
 			f.textHeader = 1
 		}
 	}
-	f.fingerprint = f.root.fingerprint()
+	f.fingerprint, f.prefix = f.root.fingerprint(), fingerprintBytes
 	return f, nil
 }
 
@@ -116,13 +130,15 @@ const fingerprintBytes = 8
 
 // append writes the fingerprint, the length of all the text if the type has any, and the value.
 func (f *format) append(dst []byte, p unsafe.Pointer) ([]byte, error) {
-	start := len(dst) + fingerprintBytes
+	start := len(dst) + f.prefix
 	e := encoder{out: dst[:min(cap(dst), start+unmeasuredBytes)], start: start, at: len(dst), root: f.root, value: p}
 	e.spare = len(e.out) - e.at
-	if !e.reserve(fingerprintBytes + f.textHeader + f.root.minBytes) {
+	if !e.reserve(f.prefix + f.textHeader + f.root.minBytes) {
 		return dst, e.err
 	}
-	binary.LittleEndian.PutUint64(e.next(fingerprintBytes+f.textHeader), f.fingerprint)
+	if head := e.next(f.prefix + f.textHeader); f.prefix > 0 {
+		binary.LittleEndian.PutUint64(head, f.fingerprint)
+	}
 	if !e.values(f.root, p, 1) || f.textHeader > 0 && !e.setLength(start, e.text) {
 		return dst, e.err
 	}
@@ -136,10 +152,10 @@ func (f *format) append(dst []byte, p unsafe.Pointer) ([]byte, error) {
 
 // decode fills the zero value at p.
 func (f *format) decode(src []byte, p unsafe.Pointer) error {
-	if len(src) < fingerprintBytes || binary.LittleEndian.Uint64(src) != f.fingerprint {
+	if f.prefix > 0 && (len(src) < f.prefix || binary.LittleEndian.Uint64(src) != f.fingerprint) {
 		return errShape
 	}
-	src = src[fingerprintBytes:]
+	src = src[f.prefix:]
 	d := decoder{src: src, spare: len(src)}
 	if len(src) > maxBytes || !d.reserve(f.textHeader+f.root.minBytes) {
 		return errDamaged

@@ -84,6 +84,12 @@ func NewKeys[K comparable]() (Keys[K], error) {
 	return k, nil
 }
 
+// Fingerprint is that of K's shape, whatever methods its types have.
+func (*Keys[K]) Fingerprint() uint64 {
+	root, _ := shapes{map[reflect.Type]*shape{}, true}.add(reflect.TypeFor[K](), "") // it holds every key
+	return root.fingerprint()
+}
+
 // KeyRoom goes on the caller's stack, for a key that must be put together. A longer one costs an allocation.
 type KeyRoom [128]byte
 

@@ -27,17 +27,20 @@ type shape struct {
 }
 
 // shapes has the shape of each type that a root type leads to.
-type shapes map[reflect.Type]*shape
+type shapes struct {
+	byType    map[reflect.Type]*shape
+	noMethods bool // no type is stored by its methods, as in a key
+}
 
 var timeType = reflect.TypeFor[time.Time]()
 
 // add finds the shape of t, which is at path from the root.
 func (known shapes) add(t reflect.Type, path string) (*shape, error) {
-	if s := known[t]; s != nil {
+	if s := known.byType[t]; s != nil {
 		return s, nil
 	}
 	s := &shape{typ: t, heap: sys.TypeOf(t), label: t.Kind().String()}
-	known[t] = s
+	known.byType[t] = s
 	var err error
 	part := func(t reflect.Type, name string) {
 		if err == nil {
@@ -50,7 +53,7 @@ func (known shapes) add(t reflect.Type, path string) (*shape, error) {
 		_ = time.Local.String() // until its first use, its fields are empty
 	}
 	switch method, kind := marshalerOf(t), t.Kind(); {
-	case method != opNone && t != timeType:
+	case method != opNone && t != timeType && !known.noMethods:
 		s.op, s.label = method, "binary "+s.label
 	case kind == reflect.Struct && t.ConvertibleTo(timeType):
 		s.op, s.label = opTime, "time"

@@ -28,3 +28,12 @@ func Check(st *Store) (err error) {
 	}
 	return errors.Join(err, st.space.Check(owned))
 }
+
+// CheckMap validates an idle Map that is open.
+func CheckMap(m *Map) error {
+	st := m.current()
+	if n := st.Count(); n.Evictions+n.Expirations != 0 || st.users.Load() != 1 || st.layout.Load().shards[0].owner != m {
+		return fmt.Errorf("the store has dropped entries, is still walked, or is another's: %+v", n)
+	}
+	return Check(st)
+}

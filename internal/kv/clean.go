@@ -29,6 +29,7 @@ type cleaning struct {
 	epoch        policy.Epoch
 	leave        logs.DeadBytes   // whether the bytes that an entry leaves count as garbage
 	local, freed *space.LocalList // where segments come from, and where emptied ones go
+	hasEnough    bool             // in local
 	kept         int              // about the bytes that it moved
 
 	now         entry.Stamp
@@ -58,7 +59,7 @@ func (s *shard) clean(id space.ID, mode cleanMode, j *job) (emptied bool) {
 	var aside space.LocalList
 	c := cleaning{
 		budget: j.budget, mode: mode, queue: s.logs.Queue(id), epoch: s.logs.Epoch(id),
-		leave: logs.Garbage, local: &j.local, freed: &j.local,
+		leave: logs.Garbage, local: &j.local, freed: &j.local, hasEnough: j.hasEnough,
 		now: s.global.Stamp(), young: s.logs.Young(id), keepsRecent: j.keepsRecent(),
 	}
 	if mode == evacuate {
@@ -149,8 +150,12 @@ func (s *shard) move(f *found, q policy.Queue, c *cleaning) bool {
 	need := s.logs.SegmentsFor(q, f.Size())
 	if c.freed == c.local {
 		need = min(need, logs.MoveSegments)
+	} else if need > logs.MoveSegments {
+		if held, used, _ := s.space.Count(); need > c.local.Len()+held-used {
+			return false // to empty one extent is not worth taking another
+		}
 	}
-	if s.space.Borrow(c.local, need) != nil {
+	if !c.hasEnough && s.space.Borrow(c.local, need) != nil {
 		return false
 	}
 	c.restamp(f)

@@ -12,6 +12,7 @@ type job struct {
 	outOfMemory bool // the system has refused memory, so the store is full below its cap
 	shrinking   bool // it is for a smaller cap
 	restoring   bool // it is for an entry from a snapshot
+	hasEnough   bool // local has all that the next cleaning will take
 }
 
 // keepsRecent reports whether the job keeps recent entries. With less room than there was when they were

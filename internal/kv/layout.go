@@ -3,7 +3,6 @@ package kv
 import (
 	"math/bits"
 
-	"github.com/arena/arena/internal/kv/index"
 	"github.com/arena/arena/internal/kv/logs"
 )
 
@@ -31,10 +30,14 @@ func shardsFor(maxBytes int64) int {
 
 // newShards makes n empty shards, at most 256, for a store of the given capacity.
 func (st *Store) newShards(n int, capacity int64) shardSet {
-	set := shardSet{make([]shard, n), logs.NewGlobal(n, capacity)}
+	grades := uint8(logs.CacheGrades)
+	if st.owner != nil {
+		grades = logs.MapGrades
+	}
+	set := shardSet{make([]shard, n), logs.NewGlobal(n, capacity, grades)}
 	for i := range set.shards {
 		s := &set.shards[i]
-		s.space, s.hasher, s.global, s.number = st.space, &st.Hasher, set.global, i
+		s.space, s.hasher, s.global, s.number, s.owner = st.space, &st.Hasher, set.global, i, st.owner
 		s.index.Init(s.space, s.hasher, i, n)
 		s.logs.Init(s.space, s.global, i)
 		s.syncPolicy()
@@ -49,12 +52,13 @@ func (set *shardSet) shardFor(hash uint64) *shard {
 
 // lockAll stops every write, but no lookup. No other code holds the locks of two shards.
 func (set *shardSet) lockAll() (unlock func()) {
-	for i := range set.shards {
-		set.shards[i].mu.Lock()
+	shards := set.shards // the set may have others by the time they are unlocked
+	for i := range shards {
+		shards[i].mu.Lock()
 	}
 	return func() {
-		for i := range set.shards {
-			set.shards[i].mu.Unlock()
+		for i := range shards {
+			shards[i].mu.Unlock()
 		}
 	}
 }
@@ -97,12 +101,12 @@ func (set *shardSet) count() (sum Counts) {
 	return sum
 }
 
-// roomTaken is about how many bytes the entries take, with their share of the index. It waits for no lock.
+// weigh is about the bytes of the entries, with so many more for each. It waits for no lock.
 //
 //go:norace
-func (set *shardSet) roomTaken() (sum int64) {
+func (set *shardSet) weigh(perEntry int64) (sum int64) {
 	for i := range set.shards {
-		sum += set.shards[i].bytes + int64(set.shards[i].entries)*index.BytesPerEntry
+		sum += set.shards[i].bytes + int64(set.shards[i].entries)*perEntry
 	}
 	return sum
 }

@@ -31,11 +31,12 @@ func (st *Store) eachSegment(number int, uses space.Owner, f func(*shard, space.
 }
 
 // release empties draining extents and returns them to the system, in order. When there is no room to move
-// to, it calls onNoRoom, and if that returns false it keeps the rest. onNoRoom must make room in the end.
+// to, it calls onNoRoom, and if that returns false it keeps the rest, and returns false. onNoRoom must make room
+// in the end.
 //
 // A draining extent hands out no segment, but a Set may have one already, and fill it behind the first
 // pass. So later passes shut those Sets out, and then only a write that holds its shard can be in the way.
-func (st *Store) release(numbers []int, onNoRoom func() bool) {
+func (st *Store) release(numbers []int, onNoRoom func() bool) bool {
 	for _, number := range numbers {
 		defer st.space.SetDraining(number, false)
 	}
@@ -43,11 +44,12 @@ func (st *Store) release(numbers []int, onNoRoom func() bool) {
 		for alone := false; !st.space.Release(number); runtime.Gosched() {
 			room := st.evacuate(number, alone)
 			if !room && !onNoRoom() {
-				return
+				return false
 			}
 			alone = room
 		}
 	}
+	return true
 }
 
 // evacuate moves what is in an extent elsewhere, and reports whether there was room.

@@ -33,20 +33,25 @@ func (st *Store) prepareReshard(n int) error {
 // which one is below 320 MiB, so it moves no more than that.
 func (st *Store) reshard(n int) {
 	st.changeLayout(func(l *layout) {
-		old, next := l.shardSet, st.newShards(n, l.global.Capacity())
-		defer old.lockAll()()
+		defer l.lockAll()()
 		var local space.LocalList
-		next.global.ContinueFrom(old.global)
-		for i := range old.shards {
-			old.shards[i].forwardTo(&next, &local)
-		}
-		for _, order := range []logs.Order{logs.Order(policy.Probation), logs.Order(policy.Main)} {
-			for old.moveOldest(order, &next, &local) {
-			}
-		}
-		st.space.FreeAll(&local)
-		l.shardSet = next
+		defer st.space.FreeAll(&local)
+		st.moveAll(l, n, &local)
 	})
+}
+
+// moveAll gives a layout n new shards. The caller has locked the old ones.
+func (st *Store) moveAll(l *layout, n int, local *space.LocalList) {
+	old, next := l.shardSet, st.newShards(n, l.global.Capacity())
+	next.global.ContinueFrom(old.global)
+	for i := range old.shards {
+		old.shards[i].forwardTo(&next, local)
+	}
+	for _, order := range []logs.Order{logs.Order(policy.Probation), logs.Order(policy.Main)} {
+		for old.moveOldest(order, &next, local) {
+		}
+	}
+	l.shardSet = next
 }
 
 // forwardTo sends a shard's later calls on to the next shards, which also get its counts and watches. It
@@ -85,17 +90,20 @@ func (set *shardSet) moveOldest(order logs.Order, next *shardSet, local *space.L
 	return false
 }
 
-// moveIn takes an entry from an old shard, or evicts it if there is no room.
+// moveIn takes an entry from an old shard, or evicts it if there is no room. A map has made sure that there is.
 func (s *shard) moveIn(from *shard, hash uint64, e *entry.Entry, local *space.LocalList) {
 	q, room := from.logs.Queue(e.At.Segment()), true
 	for room && !s.index.PageFor(hash).HasRoom() {
 		n := s.index.SegmentsToGrow(hash)
-		if room = s.space.Borrow(local, n) == nil; room {
+		if room = (n > 0 || s.owner == nil) && s.space.Borrow(local, n) == nil; room {
 			s.makeSlot(hash, n, local)
 		}
 	}
 	n := s.logs.SegmentsFor(q, e.Size())
 	if !room || s.space.Borrow(local, min(n, logs.MoveSegments)) != nil {
+		if s.owner != nil {
+			panic("offheap: a map has no room for its new shards; something has overwritten its memory")
+		}
 		from.logs.Kill(e, logs.Gap, local)
 		s.evictions++
 		s.noteChange(hash)

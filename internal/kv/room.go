@@ -9,7 +9,7 @@ import (
 )
 
 // errNoRoom sends a Set to try again with less competition.
-var errNoRoom = fmt.Errorf("%w: no room can be made", report.ErrLimit)
+var errNoRoom = errors.New("no room")
 
 // setSlow is for a Set that found too few free segments. Most make their room beside other Sets. One that
 // cannot gives back all that it has, and tries again alone. If a shrink has left too little even for that, it
@@ -34,6 +34,9 @@ func (st *Store) setSlow(w *write, unless *watch, need int) (bool, error) {
 		defer st.resizeMu.Unlock()
 		ok, err = st.makeRoomAndSet(w, unless, need, true)
 	}
+	if errors.Is(err, errNoRoom) {
+		err = fmt.Errorf("%w: no room can be made within %s", report.ErrLimit, report.Bytes(st.layout.Load().maxBytes))
+	}
 	return ok, err
 }
 
@@ -51,6 +54,8 @@ func (st *Store) makeRoomAndSet(w *write, unless *watch, need int, alone bool) (
 		return false, report.ErrClosed
 	case !l.fits(w):
 		return false, l.tooLong(w)
+	case w.owner != nil:
+		return st.compactAndSet(l, w, unless, need, alone)
 	}
 	s, j := l.shardFor(w.hash), job{alone: alone, restoring: w.mode == restore}
 	if !alone {

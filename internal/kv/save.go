@@ -34,7 +34,7 @@ func (st *Store) Save(ctx context.Context, to io.Writer, label string) (int, err
 		return 0, err
 	}
 	now := time.Now()
-	w, err := snapshot.NewWriter(to, label, now, int(st.Count().Entries))
+	w, err := snapshot.NewWriter(to, st.types, label, now, int(st.Count().Entries))
 	if err != nil {
 		return 0, err
 	}

@@ -17,8 +17,9 @@ import (
 // Set([]byte(key), []byte(value)).
 type write struct {
 	entry.Input
-	hash uint64
-	mode writeMode
+	hash  uint64
+	mode  writeMode
+	owner *Map // that it was asked of, or nil for a cache
 }
 
 type writeMode uint8
@@ -34,16 +35,20 @@ const (
 type outcome int
 
 const (
-	stored   outcome = -iota
-	declined         // by its watch, or its mode
-	closed
+	stored    outcome = -iota
+	declined          // by its watch, or its mode
+	closed            // or it has another owner now
+	indexFull         // in a Map
 )
 
 func (o outcome) segmentsNeeded() int { return max(int(o), 0) }
 
 func (o outcome) result() (bool, error) {
-	if o == closed {
+	switch o {
+	case closed:
 		return false, report.ErrClosed
+	case indexFull:
+		return false, fmt.Errorf("%w: the index can hold no more keys", report.ErrLimit)
 	}
 	return o == stored, nil
 }
@@ -76,6 +81,11 @@ func (st *Store) set(w *write, unless *watch) (bool, error) {
 	return o.result()
 }
 
+// DescribeSet words a request to store an entry.
+func DescribeSet(keyLen, valueLen int) string {
+	return fmt.Sprintf("set a key of %s to a value of %s", report.Exact(int64(keyLen)), report.Exact(int64(valueLen)))
+}
+
 func (l *layout) fits(w *write) bool { return len(w.Key) <= entry.MaxKey && len(w.Value) <= l.maxValue }
 
 func (l *layout) tooLong(w *write) error {
@@ -86,8 +96,9 @@ func (l *layout) tooLong(w *write) error {
 		report.Bytes(l.global.Capacity()), report.Exact(int64(l.maxValue)))
 }
 
-// trySet takes the lock, and stores an entry if there are free segments for it. It cleans none, and evicts only
-// from an index page that is full and cannot split. It uses a job's local list first, if it is given one.
+// trySet takes the lock, and stores an entry if there are free segments for it. It cleans none for that, and evicts
+// only from a cache's index page that is full and cannot split.
+// It uses a job's local list first, if it is given one.
 // Otherwise it frees what it has left before it unlocks, as roomMu requires.
 func (s *shard) trySet(w *write, unless *watch, local *space.LocalList) (o outcome) {
 	if s.mu.Lock(); s.replacedBy != nil { // Store.lock, without the call
@@ -104,7 +115,7 @@ func (s *shard) trySet(w *write, unless *watch, local *space.LocalList) (o outco
 	s.rewriting = false
 	var old entry.Entry
 	switch slot, _ := s.index.Find(seqlock.Locked, w.hash, w.Key, &old); {
-	case s.closed:
+	case s.closed || s.owner != w.owner:
 		o = closed
 	case unless != nil && unless.changed.Load():
 		o = declined
@@ -133,6 +144,9 @@ func (s *shard) insert(w *write, local *space.LocalList) outcome {
 	page := s.index.PageFor(w.hash)
 	for ; !page.HasRoom(); page = s.index.PageFor(w.hash) {
 		n := s.index.SegmentsToGrow(w.hash)
+		if n == 0 && s.owner != nil {
+			return indexFull
+		}
 		if !s.fill(local, n) {
 			return outcome(n)
 		}
@@ -144,8 +158,8 @@ func (s *shard) insert(w *write, local *space.LocalList) outcome {
 		q, reads = s.policy.Admit(page.Ghosts(), w.hash)
 	}
 	n := s.logs.SegmentsFor(q, size)
-	if n > 0 && !s.fill(local, n) {
-		return outcome(n)
+	if n > 0 && !s.fill(local, n) || s.marginShort(local) {
+		return outcome(max(n, 1))
 	}
 	at := s.logs.Append(q, &w.Input, reads, s.logs.CountWrite(&w.Input), local)
 	s.seq.Begin()
@@ -164,14 +178,18 @@ func (s *shard) rewrite(w *write, slot index.Slot, old *entry.Entry, local *spac
 		return declined
 	}
 	reads := policy.Rewritten(old.Reads())
-	if old.ValueLen == len(w.Value) && (old.HasExpiry() || w.Expiry == entry.Never) && old.Whole() {
+	if old.ValueLen == len(w.Value) && (old.HasExpiry() || w.Expiry == entry.Never) && (old.Whole() || s.owner != nil) {
 		stamp, sooner := s.logs.CountWrite(&w.Input), w.Expiry < old.Expiry()
 		s.seq.Begin()
 		old.SetRewritten(reads, stamp)
 		if old.HasExpiry() {
 			old.SetExpiry(w.Expiry)
 		}
-		copy(old.Bytes(old.HeaderLen+old.KeyLen, old.ValueLen), w.Value)
+		if old.Whole() {
+			copy(old.Bytes(old.HeaderLen+old.KeyLen, old.ValueLen), w.Value)
+		} else { // so that a full map takes every rewrite of the same size
+			old.Overwrite(s.space.Memory, w.Value)
+		}
 		s.seq.End()
 		if s.rewriting = true; sooner {
 			s.logs.ExpiresBy(old.At.Segment(), w.Expiry)
@@ -180,8 +198,8 @@ func (s *shard) rewrite(w *write, slot index.Slot, old *entry.Entry, local *spac
 	}
 
 	size, q := w.Size(), s.logs.Queue(old.At.Segment())
-	if n := s.logs.SegmentsFor(q, size); !s.fill(local, n) {
-		return outcome(n)
+	if n := s.logs.SegmentsFor(q, size); !s.fill(local, n) || s.marginShort(local) {
+		return outcome(max(n, 1))
 	}
 	stamp := old.Stamp()
 	if w.mode != retime {
@@ -192,7 +210,9 @@ func (s *shard) rewrite(w *write, slot index.Slot, old *entry.Entry, local *spac
 	slot.Point(at)
 	s.logs.Kill(old, logs.Garbage, local)
 	s.seq.End()
-	s.bytes += int64(size - old.Size())
+	if s.bytes += int64(size - old.Size()); s.owner != nil {
+		s.compactAfter(old.Size())
+	}
 	return stored
 }
 

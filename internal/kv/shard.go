@@ -32,7 +32,8 @@ type shard struct {
 	evictions, expirations int64
 	watches                map[uint64]*watch
 	cursor                 uint64 // see evictForSlot
-	_                      [64]byte
+	overspent              int    // see compactAfter
+	_                      [56]byte
 
 	// These seldom change.
 	space      *space.Space
@@ -40,9 +41,10 @@ type shard struct {
 	global     *logs.Global
 	number     int       // its place in its shardSet
 	replacedBy *shardSet // or nil
+	owner      *Map      // the only one that may write, or nil in a cache
 	closed     bool
 	index      index.Index
-	_          [56]byte // to a whole number of pairs of cache lines
+	_          [48]byte // to a whole number of pairs of cache lines
 }
 
 // lock returns the shard that has a hash now, locked. It goes round again only if the shards have just been

@@ -1,5 +1,6 @@
-// Package kv is the off-heap store of keys and values under package cache. Keys are spread over shards, and
-// each shard is one lock over one index and its logs.
+// Package kv is the off-heap store of keys and values under a cache or a map. Keys are spread over shards, and
+// each shard is one lock over one index and its logs. The two differ in how a write makes room: a cache evicts
+// (room.go), and a [Map] only compacts and grows (compact.go).
 //
 // Every operation runs in this package from start to end, and docs/design.md numbers the steps of the main
 // ones. The packages in its folder are data structures and formats, and none imports it:
@@ -20,6 +21,7 @@ import (
 	"sync/atomic"
 
 	"github.com/arena/arena/internal/kv/entry"
+	"github.com/arena/arena/internal/kv/snapshot"
 	"github.com/arena/arena/internal/kv/space"
 	"github.com/arena/arena/internal/mem"
 	"github.com/arena/arena/internal/report"
@@ -46,9 +48,15 @@ type Store struct {
 	fullAt     atomic.Uint64 // see halfEmpty
 	largestCap int64         // since forgetRewrites last acted; resizeMu guards it
 	flights    flights
+
+	// These are for the store of a Map.
+	owner     *Map            // the shards' owner; it changes only under all the locks above
+	types     *snapshot.Types // nil in a cache
+	users     atomic.Int32    // its Map, and each walk; the last to leave closes it
+	seenSpare atomic.Int64    // see upkeep
 }
 
-// New makes an empty store.
+// New makes an empty store for a cache.
 func New(maxBytes int64) (*Store, error) {
 	if err := checkMaxBytes(maxBytes); err != nil {
 		return nil, err

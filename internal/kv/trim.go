@@ -37,7 +37,7 @@ func (s *shard) pack(id space.ID, j *job) {
 		expired = expired || e.Expired()
 	}
 	if emptied := expired && s.clean(id, sweep, j); !emptied && s.logs.Sparse(id) {
-		s.clean(id, compact, j)
+		s.compact(id, j)
 	}
 }
 

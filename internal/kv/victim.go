@@ -5,6 +5,7 @@ import (
 	"runtime"
 	"time"
 
+	"github.com/arena/arena/internal/kv/index"
 	"github.com/arena/arena/internal/kv/logs"
 	"github.com/arena/arena/internal/kv/policy"
 	"github.com/arena/arena/internal/kv/space"
@@ -42,7 +43,7 @@ func (st *Store) halfEmpty(l *layout) bool {
 	if st.fullAt.Load() == tick {
 		return false
 	}
-	if l.roomTaken() < l.global.Capacity()/2 {
+	if l.weigh(index.BytesPerEntry) < l.global.Capacity()/2 {
 		return true
 	}
 	st.fullAt.Store(tick)

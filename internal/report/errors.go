@@ -2,10 +2,7 @@
 // documents, and the wording of byte counts and names in errors and logs.
 package report
 
-import (
-	"errors"
-	"fmt"
-)
+import "errors"
 
 // The sentinels.
 var (
@@ -17,7 +14,10 @@ var (
 	ErrBadFree  = errors.New("bad free")
 )
 
-// Invalid is ErrInvalid with a cause.
-func Invalid(cause string) error {
-	return fmt.Errorf("%w: %s", ErrInvalid, cause)
-}
+// Invalid is ErrInvalid with a cause. As the value of a package's variable, it takes no work at start-up.
+func Invalid(cause string) error { return invalid(cause) }
+
+type invalid string
+
+func (cause invalid) Error() string { return ErrInvalid.Error() + ": " + string(cause) }
+func (invalid) Unwrap() error       { return ErrInvalid }

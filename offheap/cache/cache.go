@@ -84,11 +84,7 @@ func (c *Cache) set(key, value []byte, ttl time.Duration) error {
 
 func (c *Cache) refuseSet(key []byte, valueLen int, cause error) error {
 	c.Delete(key)
-	return c.refuse(describeSet(len(key), valueLen), cause)
-}
-
-func describeSet(keyLen, valueLen int) string {
-	return fmt.Sprintf("set a key of %s to a value of %s", report.Exact(int64(keyLen)), report.Exact(int64(valueLen)))
+	return c.refuse(kv.DescribeSet(len(key), valueLen), cause)
 }
 
 // refuse words a failure, if there is one. Once the cache is closed, that is the cause.

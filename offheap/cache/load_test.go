@@ -22,7 +22,7 @@ import (
 func madeUp(savedAt time.Time, about, entries int, ttl func(i int) time.Duration) []byte {
 	var file bytes.Buffer
 	var block snapshot.Block
-	w := Must(snapshot.NewWriter(&file, label, savedAt, about))
+	w := Must(snapshot.NewWriter(&file, nil, label, savedAt, about))
 	for i := range entries {
 		if block.Append(snapshot.Entry{Key: keyOf(i), TTL: ttl(i)}); block.Full() || i == entries-1 {
 			Must(0, w.Write(&block))

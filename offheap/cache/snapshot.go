@@ -9,8 +9,8 @@ import (
 	"github.com/arena/arena/internal/kv/snapshot"
 )
 
-// ErrSnapshot means that the input is not a snapshot, or is damaged, cut short, of a newer format or of
-// another label. The error says which.
+// ErrSnapshot means that the input is not a snapshot, or is damaged, cut short, of a newer format, of
+// another label or of an [offheap.Map]. The error says which.
 var ErrSnapshot = snapshot.ErrSnapshot
 
 // Save writes a snapshot of the entries that have not expired, and returns how many it wrote, also with

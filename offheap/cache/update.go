@@ -42,5 +42,5 @@ func (c *Cache) Update(key []byte, change func(old Entry, found bool) (Entry, bo
 	case errors.Is(err, offheap.ErrClosed):
 		return c.refuse("update a key", err)
 	}
-	return c.refuse(describeSet(len(key), valueLen), err)
+	return c.refuse(kv.DescribeSet(len(key), valueLen), err)
 }

@@ -76,3 +76,10 @@ func (e *Entry) Append(dst []byte, m space.Memory, g seqlock.Guard, from, n int)
 	}
 	return dst
 }
+
+// Overwrite replaces the value with one of the same length, for the holder of the entry's lock.
+func (e *Entry) Overwrite(m space.Memory, value []byte) {
+	for r := e.Read(m, seqlock.Locked, e.HeaderLen+e.KeyLen, e.ValueLen); r.Left > 0; {
+		value = value[copy(r.Next(), value):]
+	}
+}

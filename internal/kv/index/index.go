@@ -139,7 +139,7 @@ func (k KeyPage) SlotOf(at space.Location) Slot {
 			return slot
 		}
 	}
-	panic("cache: a live entry is not in the index; something has overwritten the cache's memory")
+	panic("offheap: a live entry is not in the index; something has overwritten the memory of a cache or a map")
 }
 
 // Remove takes a key out. Other slots may move, and pages may go to the local list.

@@ -144,14 +144,22 @@ func (l *Logs) subtract(e *entry.Entry, id space.ID, n int, leave DeadBytes, loc
 	case r.live == 0:
 		l.Claim(id)
 		l.Unclaim(id, local)
-	case leave == Garbage && grades*uint64(r.garbage) >= uint64(r.grade+1)*(uint64(r.garbage)+uint64(r.moveCost)):
-		l.moveUp(id, r.gradeNow(), r.sweepAt)
+	case leave == Garbage && uint64(l.grades)*uint64(r.garbage) >= uint64(r.grade+1)*(uint64(r.garbage)+uint64(r.moveCost)):
+		l.moveUp(id, l.gradeNow(r), r.sweepAt)
 	}
 }
 
 // MoveSegments is how many segments a move of any length needs in its local list, if it may use those that it
 // empties: it frees them as it goes, except the first, the last and the claimed one.
 const MoveSegments = 4
+
+// SegmentsToCompact is how many the local list needs to move all of a segment that has idle room, if it gets those
+// that are emptied. The only bytes that are copied and not freed at once are those in this segment and in the two
+// where its entries start or end. A header may skip the last bytes of each new one.
+func (l *Logs) SegmentsToCompact(id space.ID) int {
+	const most = 3
+	return min(l.SegmentsFor(l.Queue(id), l.MoveCost(id)+most*entry.MaxHeader), most)
+}
 
 // Move copies an entry of `from` to the end of one of l's logs, and kills the original. It takes
 // segments from the local list, and puts those that it empties in freed, which may be the same.

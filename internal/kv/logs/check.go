@@ -33,7 +33,7 @@ func (l *Logs) Check(entries []entry.Entry, owned map[space.ID]space.Owner) (err
 		}
 	}
 
-	due := 0
+	due, queued := 0, int32(0)
 	check := func(id space.ID, q int, want state) {
 		r := l.record(id)
 		holds(owned[id] == 0 && r.state == want && int(r.queue) == q, id, "it has one use, and its state")
@@ -55,6 +55,7 @@ func (l *Logs) Check(entries []entry.Entry, owned map[space.ID]space.Owner) (err
 		}
 		for id := queue.oldest; id != 0; id = l.record(id).newer {
 			check(id, q, sealed)
+			queued++
 			holds(id != queue.oldest || l.First(Order(q), l.rank(id)) == id, id, "the oldest is posted")
 			holds(id == queue.newest || l.rank(id) <= l.rank(l.record(id).newer), id, "ranks ascend")
 		}
@@ -72,6 +73,7 @@ func (l *Logs) Check(entries []entry.Entry, owned map[space.ID]space.Owner) (err
 		descend(l.root)
 		holds(l.First(Due, l.record(l.root).due()) == l.root, l.root, "the root is posted")
 	}
+	holds(queued == l.queued, 0, "the queues' length")
 	holds(due == 0 && len(tallies) == 0, 0, "what is due is in the heap, and every entry is in these logs")
 	for order := range l.global.heads {
 		if r := &l.global.heads[order]; r.least.Load() > r.ranks[l.number].Load() {

@@ -11,18 +11,23 @@ import (
 // A segment is due when cleaning it frees room without evicting: at once if it has enough garbage, or
 // else when enough of it has expired.
 
-// Garbage is graded in eighths, so a segment is compacted once that frees a byte for every 7 that it
-// copies. Garbage that is spread thinner than that waits for its queue.
-const grades = 8
+// A cache grades garbage in eighths, so a segment is compacted once that frees a byte for every 7 that it
+// copies. Garbage that is spread thinner than that waits for its queue. A map's would wait for ever, so its
+// grades are finer. An entry counts in the cost of two segments with garbage at most, so what is not due is less
+// than 2/31 of the live bytes.
+const (
+	CacheGrades = 8
+	MapGrades   = 32
+)
 
 // Ranks below this are grades, the most garbage first. No clock reads so early.
-const graded = math.MinInt64 + grades
+const graded = math.MinInt64 + MapGrades
 
-func (r *record) gradeNow() uint8 {
+func (l *Logs) gradeNow(r *record) uint8 {
 	if r.garbage == 0 {
 		return 0
 	}
-	return uint8(grades * uint64(r.garbage) / (uint64(r.garbage) + uint64(r.moveCost)))
+	return uint8(uint64(l.grades) * uint64(r.garbage) / (uint64(r.garbage) + uint64(r.moveCost)))
 }
 
 // due is the segment's rank in the heap.
@@ -36,11 +41,14 @@ func (r *record) due() int64 {
 // HasGarbage reports whether a segment has enough to be compacted.
 func (l *Logs) HasGarbage(id space.ID) bool { return l.record(id).grade > 0 }
 
+// MoveCost is the bytes that compacting a segment would copy.
+func (l *Logs) MoveCost(id space.ID) int { return int(l.record(id).moveCost) }
+
 // Sparse is HasGarbage for one who also counts gaps, and room that was never used.
 func (l *Logs) Sparse(id space.ID) bool {
 	r := l.record(id)
 	idle := space.SegmentSize - int(r.live)
-	return r.state != open && grades*idle >= idle+int(r.moveCost)
+	return r.state != open && int(l.grades)*idle >= idle+int(r.moveCost)
 }
 
 // ExpiresBy takes note of an expiry that was written into a segment in place.
@@ -76,7 +84,7 @@ func (l *Logs) PlanSweep(id space.ID) {
 	r.sweepAt = entry.Never
 	freed := int(r.garbage)
 	for _, g := range groups {
-		if freed += g.bytes; g.bytes > 0 && grades*freed >= int(r.garbage)+int(r.live) {
+		if freed += g.bytes; g.bytes > 0 && int(l.grades)*freed >= int(r.garbage)+int(r.live) {
 			r.sweepAt = g.earliest
 			return
 		}

@@ -36,6 +36,7 @@ type Global struct {
 	heads    [3]headList // by Order
 	written  writeClock
 	loadedAt atomic.Int64 // sequence, when the last Load began
+	grades   uint8
 }
 
 // A headList has the first segment of each shard, in one Order.
@@ -46,8 +47,8 @@ type headList struct {
 }
 
 // NewGlobal is for so many shards, whose logs are empty.
-func NewGlobal(shards int, capacity int64) *Global {
-	g := new(Global)
+func NewGlobal(shards int, capacity int64, grades uint8) *Global {
+	g := &Global{grades: grades}
 	for order := range g.heads {
 		g.heads[order].ranks = make([]atomic.Int64, shards)
 	}

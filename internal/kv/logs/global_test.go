@@ -13,7 +13,7 @@ import (
 
 // posting makes a Global on which ranks within one segment of the least are near it.
 func posting(order Order, ranks ...int64) *Global {
-	b := NewGlobal(len(ranks), 64*space.SegmentCost)
+	b := NewGlobal(len(ranks), 64*space.SegmentCost, CacheGrades)
 	for shard, rank := range ranks {
 		b.heads[order].set(shard, rank)
 	}
@@ -70,7 +70,7 @@ func TestGarbageIsDueBeforeWhatHasExpiredAndTheRestIsNot(t *testing.T) {
 }
 
 func TestARankThatIsPostedDuringARaiseIsNotLost(t *testing.T) {
-	r := &NewGlobal(160, 1<<20).heads[0]
+	r := &NewGlobal(160, 1<<20, CacheGrades).heads[0]
 	for range 200 {
 		r.set(0, none)
 		stop := Repeat(func(int) { r.raise() })

@@ -20,7 +20,7 @@ func TestTheHeapsRootIsTheFirstDue(t *testing.T) {
 	var local space.LocalList
 	require.NoError(t, sp.Fill(&local, segments))
 	var l Logs
-	l.Init(sp, NewGlobal(1, 1<<20), 0)
+	l.Init(sp, NewGlobal(1, 1<<20, CacheGrades), 0)
 	var ids []space.ID
 	for local.Len() > 0 {
 		ids = append(ids, local.Pop(sp.Memory))
@@ -37,7 +37,7 @@ func TestTheHeapsRootIsTheFirstDue(t *testing.T) {
 			l.removeFromHeap(id)
 			r.grade, r.sweepAt = 0, entry.Never
 		case random.IntN(10) == 0:
-			l.moveUp(id, min(r.grade+1, grades-1), r.sweepAt)
+			l.moveUp(id, min(r.grade+1, CacheGrades-1), r.sweepAt)
 		default:
 			l.moveUp(id, r.grade, min(r.sweepAt, entry.Instant(random.IntN(200)-100)))
 		}

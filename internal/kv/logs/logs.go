@@ -61,6 +61,7 @@ type Logs struct {
 	tails      [2]space.ID // or 0
 	hint       uint16      // about where the last entry ended
 	last       policy.Queue
+	grades     uint8  // of garbage: CacheGrades or MapGrades
 	unreported uint32 // bytes written that the Global has not been told of
 
 	space  *space.Space
@@ -68,11 +69,12 @@ type Logs struct {
 	number int // of the shard
 	queues [2]struct{ oldest, newest space.ID }
 	root   space.ID // of the heap
+	queued int32    // segments in the queues
 }
 
 // Init readies the empty logs of shard number.
 func (l *Logs) Init(sp *space.Space, global *Global, number int) {
-	*l = Logs{space: sp, global: global, number: number}
+	*l = Logs{space: sp, global: global, number: number, grades: global.grades}
 }
 
 func (l *Logs) record(id space.ID) *record { return (*record)(l.space.RecordOf(id)) }

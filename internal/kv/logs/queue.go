@@ -30,6 +30,7 @@ func (l *Logs) enqueue(id space.ID, q policy.Queue) {
 	} else {
 		l.setOldest(q, id)
 	}
+	l.queued++
 	l.global.lengths[q].Add(1)
 }
 
@@ -45,8 +46,12 @@ func (l *Logs) dequeue(id space.ID) {
 	} else {
 		l.setOldest(r.queue, r.newer)
 	}
+	l.queued--
 	l.global.lengths[r.queue].Add(-1)
 }
+
+// SealedBytes is the room in the segments that are no longer appended to, whether entries live there or not.
+func (l *Logs) SealedBytes() int64 { return int64(l.queued) * space.SegmentSize }
 
 func (l *Logs) setOldest(q policy.Queue, id space.ID) {
 	rank := none
@@ -97,7 +102,7 @@ func (l *Logs) Unclaim(id space.ID, local *space.LocalList) {
 		local.Free(l.space.Memory, id)
 		return
 	}
-	if r.state, r.grade = sealed, r.gradeNow(); r.due() != none {
+	if r.state, r.grade = sealed, l.gradeNow(r); r.due() != none {
 		l.setRoot(l.meld(l.root, id))
 	}
 }

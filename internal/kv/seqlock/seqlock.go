@@ -43,7 +43,7 @@ type Guard struct {
 }
 
 // Locked always holds. It is for the holder of the writers' lock.
-var Locked = new(Counter).Read()
+var Locked = Guard{counter: &Counter{}}
 
 // Read starts an attempt. One that starts during a write never holds.
 func (c *Counter) Read() Guard { return Guard{c, c.n.Load() &^ 1} }

@@ -1,4 +1,4 @@
-// Package snapshot reads and writes a cache's stored format, which docs/snapshots.md gives to the
+// Package snapshot reads and writes the stored format of a cache or a map, which docs/snapshots.md gives to the
 // byte. Files of every version must load for ever: a change to the layout is a new version.
 //
 // Both directions work by the [Block]. One goroutine has the [Writer] or the [Reader], and others may
@@ -32,6 +32,7 @@ const (
 	preambleSize = len(magic) + 4 + sumSize
 	headSize     = 24 + sumSize
 	headerSize   = 12 + 8 // before the label
+	typesSize    = 8 + 8
 	// maxPayload bounds what a reader holds before it can verify any of it.
 	maxPayload = 1 << 20
 )
@@ -44,7 +45,12 @@ const (
 	kindLong    kind = 3 // the start of an entry that no frame can hold
 	kindMore    kind = 4 // more of that entry
 	kindEnd     kind = 5 // the number of entries in the file
+
+	kindMapHeader kind = 6 // a header with Types before its label
 )
+
+// Types are the fingerprints of a map's key and value. A cache has none.
+type Types struct{ Key, Value uint64 }
 
 var le = binary.LittleEndian
 

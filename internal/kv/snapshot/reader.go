@@ -27,9 +27,9 @@ type Reader struct {
 	scratch [headSize]byte
 }
 
-// NewReader reads the header, and refuses any other label. TTLs will count from now. Entries whose
-// values are longer than maxValue will be skipped.
-func NewReader(from io.Reader, label string, now time.Time, maxValue int) (*Reader, error) {
+// NewReader reads the header, and refuses any other types or label. types is nil for a cache. TTLs will count
+// from now. Entries whose values are longer than maxValue will be skipped.
+func NewReader(from io.Reader, types *Types, label string, now time.Time, maxValue int) (*Reader, error) {
 	began := time.Now()
 	r := &Reader{r: from, maxValue: maxValue, age: func() time.Duration { return time.Since(began) }}
 	if err := r.readPreamble(); err != nil {
@@ -39,15 +39,34 @@ func NewReader(from io.Reader, label string, now time.Time, maxValue int) (*Read
 	if err != nil {
 		return nil, err
 	}
-	if f.kind != kindHeader || f.entries != 0 || f.length < headerSize {
-		return nil, f.damaged("is not a header")
-	}
-	if saved := string(f.payload[headerSize:]); saved != label {
-		return nil, refuse("its label is %.200q, not %.200q", saved, label)
+	if err := f.checkHeader(types, label); err != nil {
+		return nil, err
 	}
 	r.downtime = now.Sub(time.Unix(int64(le.Uint64(f.payload)), int64(le.Uint32(f.payload[8:]))))
 	r.expected = le.Uint64(f.payload[12:])
 	return r, nil
+}
+
+func (f frame) checkHeader(types *Types, label string) error {
+	ofMap, labelAt := f.kind == kindMapHeader, headerSize
+	if ofMap {
+		labelAt += typesSize
+	}
+	switch {
+	case f.kind != kindHeader && !ofMap || f.entries != 0 || len(f.payload) < labelAt:
+		return f.damaged("is not a header")
+	case ofMap && types == nil:
+		return refuse("it was saved by a map, not by a cache")
+	case !ofMap && types != nil:
+		return refuse("it was saved by a cache, not by a map")
+	case ofMap && le.Uint64(f.payload[headerSize:]) != types.Key:
+		return refuse("its keys are of another type")
+	case ofMap && le.Uint64(f.payload[headerSize+8:]) != types.Value:
+		return refuse("its values are of another type, or the type's fields have changed")
+	case string(f.payload[labelAt:]) != label:
+		return refuse("its label is %.200q, not %.200q", f.payload[labelAt:], label)
+	}
+	return nil
 }
 
 // Expected is the header's guess at the number of entries in the file.

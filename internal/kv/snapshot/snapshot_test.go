@@ -36,7 +36,7 @@ var small = [][]Entry{
 
 func saveAged(tb testing.TB, age time.Duration, blocks ...[]Entry) []byte {
 	var file bytes.Buffer
-	w, err := newWriter(&file, label, savedAt, len(slices.Concat(blocks...)), func() time.Duration { return age })
+	w, err := newWriter(&file, nil, label, savedAt, len(slices.Concat(blocks...)), func() time.Duration { return age })
 	require.NoError(tb, err)
 	var b Block
 	for _, entries := range blocks {
@@ -54,7 +54,7 @@ func save(tb testing.TB, blocks ...[]Entry) []byte { return saveAged(tb, 0, bloc
 
 // loadAt also takes whatever is in the block after an error.
 func loadAt(from io.Reader, now time.Time, maxValue int) (entries []Entry, err error) {
-	r, err := NewReader(from, label, now, maxValue)
+	r, err := NewReader(from, nil, label, now, maxValue)
 	for b := new(Block); err == nil; {
 		r.age = func() time.Duration { return 0 }
 		err = r.Read(b)
@@ -118,7 +118,7 @@ func TestTheFormatsBounds(t *testing.T) {
 	assert.Panics(t, func() { b.Reserve(MaxKey+1, 0, NoTTL, 0) })
 	assert.Panics(t, func() { b.Reserve(0, MaxValue+1, NoTTL, 0) })
 	assert.Panics(t, func() { b.Reserve(0, -1, NoTTL, 0) })
-	_, err := NewWriter(io.Discard, strings.Repeat("x", MaxLabel+1), savedAt, 0)
+	_, err := NewWriter(io.Discard, nil, strings.Repeat("x", MaxLabel+1), savedAt, 0)
 	require.ErrorIs(t, err, report.ErrInvalid)
 	got, err := load(save(t, []Entry{{TTL: NoTTL, Reads: 200}, {TTL: 0}, {TTL: -time.Hour}}))
 	require.NoError(t, err)
@@ -152,7 +152,7 @@ func TestDeadlinesFollowTheWallClockAndNeverGrow(t *testing.T) {
 func TestAStreamLosesNoTimeOnItsWay(t *testing.T) {
 	// The Reader starts an hour before the Save, which takes two minutes.
 	file := saveAged(t, 2*time.Minute, []Entry{{TTL: 3 * time.Minute}, {TTL: NoTTL - 1}})
-	r, err := NewReader(bytes.NewReader(file), label, savedAt.Add(-time.Hour), 0)
+	r, err := NewReader(bytes.NewReader(file), nil, label, savedAt.Add(-time.Hour), 0)
 	require.NoError(t, err)
 	r.age = func() time.Duration { return 62 * time.Minute }
 	var b Block
@@ -173,7 +173,7 @@ func TestALongEntryIsHeldOnceOrSkipped(t *testing.T) {
 	require.NoError(t, err)
 	assert.Equal(t, []Entry{sized(1, 100), sized(4, 100)}, got)
 
-	r, err := NewReader(bytes.NewReader(file), label, savedAt, long)
+	r, err := NewReader(bytes.NewReader(file), nil, label, savedAt, long)
 	require.NoError(t, err)
 	assert.Less(t, testenv.Allocated(func() {
 		for b := new(Block); err == nil; {
@@ -241,7 +241,7 @@ func TestFramesOutOfPlaceAreCaught(t *testing.T) {
 // forge makes a file with good checksums around any frames. Each is its kind, entries and payload.
 func forge(parts ...[]byte) []byte {
 	var file bytes.Buffer
-	w, _ := newWriter(&file, label, savedAt, 0, func() time.Duration { return 0 })
+	w, _ := newWriter(&file, nil, label, savedAt, 0, func() time.Duration { return 0 })
 	for _, p := range parts {
 		if len(p) >= 2 {
 			w.writeFrame(headOf(kind(p[0]), int(p[1]), p[2:]), p[2:])
@@ -284,7 +284,7 @@ func TestARefusalNamesItsCause(t *testing.T) {
 	z := gzip.NewWriter(&zipped)
 	_, err := z.Write(save(t, small...))
 	require.NoError(t, errors.Join(err, z.Close()))
-	_, err = NewWriter(&labelled, "schema\n8", savedAt, 0)
+	_, err = NewWriter(&labelled, nil, "schema\n8", savedAt, 0)
 	require.NoError(t, err)
 	newer := le.AppendUint32([]byte(magic), version+1)
 	folder, err := os.Open("testdata")
@@ -299,7 +299,7 @@ func TestARefusalNamesItsCause(t *testing.T) {
 		causes["is a folder"] = bufio.NewReader(folder)
 	}
 	for cause, from := range causes {
-		_, err := NewReader(from, label, savedAt, 0)
+		_, err := NewReader(from, nil, label, savedAt, 0)
 		require.ErrorIs(t, err, ErrSnapshot)
 		assert.ErrorContains(t, err, cause)
 	}
@@ -338,7 +338,7 @@ func TestIOErrorsComeBackAsTheyAre(t *testing.T) {
 
 		for cause, want := range map[error]error{broken: broken, nil: io.ErrShortWrite} {
 			to := &brokenWriter{room: n, err: cause}
-			w, err := NewWriter(to, label, savedAt, 2)
+			w, err := NewWriter(to, nil, label, savedAt, 2)
 			if err == nil {
 				var b Block
 				b.Append(small[0][0])
@@ -356,7 +356,7 @@ func TestBlocksStreamInLittleMemory(t *testing.T) {
 	const n = 100_000
 	file := bytes.NewBuffer(make([]byte, 0, n*128))
 	assert.Less(t, testenv.Allocated(func() {
-		w, err := NewWriter(file, label, savedAt, 7)
+		w, err := NewWriter(file, nil, label, savedAt, 7)
 		require.NoError(t, err)
 		b, e := new(Block), sized(16, 100)
 		for i := range n {
@@ -369,7 +369,7 @@ func TestBlocksStreamInLittleMemory(t *testing.T) {
 		require.ErrorIs(t, w.Write(b), fs.ErrClosed)
 	}), uint64(2<<20))
 
-	r, err := NewReader(file, label, savedAt, 100)
+	r, err := NewReader(file, nil, label, savedAt, 100)
 	require.NoError(t, err)
 	var sum uint64
 	assert.Less(t, testenv.Allocated(func() {

@@ -20,21 +20,26 @@ type Writer struct {
 }
 
 // NewWriter writes the header. now is the time of the Save, from which every TTL counts. expected is a
-// guess at the number of entries.
-func NewWriter(w io.Writer, label string, now time.Time, expected int) (*Writer, error) {
+// guess at the number of entries. types is nil for a cache.
+func NewWriter(w io.Writer, types *Types, label string, now time.Time, expected int) (*Writer, error) {
 	began := time.Now()
-	return newWriter(w, label, now, expected, func() time.Duration { return max(time.Since(began), 0) })
+	return newWriter(w, types, label, now, expected, func() time.Duration { return max(time.Since(began), 0) })
 }
 
-func newWriter(to io.Writer, label string, now time.Time, expected int, age func() time.Duration) (*Writer, error) {
+func newWriter(to io.Writer, types *Types, label string, now time.Time, expected int, age func() time.Duration) (*Writer, error) {
 	if len(label) > MaxLabel {
 		return nil, report.Invalid(fmt.Sprintf("the label has %d bytes; it may have %d", len(label), MaxLabel))
 	}
 	w := &Writer{w: to, age: age}
 	w.writeChained(le.AppendUint32([]byte(magic), version))
 	header := le.AppendUint32(le.AppendUint64(nil, uint64(now.Unix())), uint32(now.Nanosecond()))
-	header = append(le.AppendUint64(header, uint64(expected)), label...)
-	w.writeFrame(headOf(kindHeader, 0, header), header)
+	header = le.AppendUint64(header, uint64(expected))
+	k := kindHeader
+	if types != nil {
+		k, header = kindMapHeader, le.AppendUint64(le.AppendUint64(header, types.Key), types.Value)
+	}
+	header = append(header, label...)
+	w.writeFrame(headOf(k, 0, header), header)
 	if w.err != nil {
 		return nil, w.err
 	}

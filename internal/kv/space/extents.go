@@ -67,6 +67,27 @@ func (sp *Space) DrainUnneeded(slack int) (numbers []int) {
 	return numbers
 }
 
+// DrainEmptiest is for a map. It marks the extent with the least in it as draining and returns it, if the others
+// have room for that and for slack segments more. It leaves the small ones, so that a map can get small again.
+func (sp *Space) DrainEmptiest(slack int) (numbers []int) {
+	sp.lock()
+	defer sp.unlock()
+	if sp.free < segmentsPerExtent+slack {
+		return nil
+	}
+	best, least := 0, segmentsPerExtent
+	for number := len(sp.extents) - 1; number > smallMapExtents && least > 0; number-- {
+		if x := &sp.extents[number]; x.ready && int(x.segments)-x.freeCount() < least {
+			best, least = number, int(x.segments)-x.freeCount()
+		}
+	}
+	if best == 0 {
+		return nil
+	}
+	sp.setDraining(best, true)
+	return []int{best}
+}
+
 func (x *extent) freeCount() int { return bits.OnesCount64(x.free[0]) + bits.OnesCount64(x.free[1]) }
 
 // SetDraining says whether an extent is being emptied. Its free segments are not handed out meanwhile.
@@ -101,8 +122,9 @@ func (sp *Space) Release(number int) bool {
 	}
 	sp.extents[number].ready = false
 	sp.inTransit++
+	start := sp.start(number, x)
 	sp.unlock()
-	sp.raw.Release(sp.start(number, x))
+	sp.raw.Release(start)
 	sp.lock() // only now may another take its place under the limit
 	sp.inTransit--
 	sp.forget(number)

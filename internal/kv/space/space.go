@@ -24,6 +24,10 @@ const (
 	firstExtent  = 16 // segments
 	leastExtents = 16
 	shortExtents = leastExtents + 8 // with number 0, those that double, and the last
+
+	// A map's extents start at 64 KiB, so the first six make up one of full size.
+	firstMapExtent  = 4
+	smallMapExtents = 6
 )
 
 type extent struct {
@@ -61,6 +65,7 @@ type Space struct {
 	inTransit        int  // extents that the system is giving or taking back
 	draining         int  // extents that are being emptied
 	refused          bool // the system refused the last one
+	ofMap            bool
 	locks            int64
 }
 
@@ -68,6 +73,14 @@ type Space struct {
 func New() (*Space, error) {
 	raw, err := core.NewRaw()
 	return &Space{raw: raw, unused: 1}, err
+}
+
+// NewForMap makes one that starts smaller, and that takes its margin from the system before it is needed. A map
+// cannot evict, so without free segments it could never compact.
+func NewForMap() (*Space, error) {
+	sp, err := New()
+	sp.ofMap = true
+	return sp, err
 }
 
 func (sp *Space) lock() {
@@ -115,9 +128,9 @@ func (sp *Space) take(local *LocalList, n int, fromMargin bool) (err error) {
 	sp.lock()
 	defer sp.unlock()
 	for local.n < n && err == nil {
-		// The margin is only a count, until the system shows that it would not make it good.
+		// A cache's margin is only a count, until the system shows that it would not make it good.
 		kept := 0
-		if sp.refused && !fromMargin {
+		if (sp.refused || sp.ofMap) && !fromMargin {
 			kept = min(sp.margin, sp.held/8)
 		}
 		switch {
@@ -187,9 +200,12 @@ func (sp *Space) grow() error {
 	for sp.unused < len(sp.extents) && sp.extents[sp.unused].segments != 0 {
 		sp.unused++
 	}
-	number := sp.unused
-	count := min(max(sp.held, firstExtent), segmentsPerExtent, max(sp.limit/leastExtents, 1), sp.limit-sp.held)
-	if count <= 0 || sp.draining > 0 || number == len(sp.extents) { // numbers run out within megabytes of 1 TiB
+	number, first := sp.unused, firstExtent
+	if sp.ofMap {
+		first = firstMapExtent
+	}
+	count := min(max(sp.held, first), segmentsPerExtent, max(sp.limit/leastExtents, 1), sp.limit-sp.held)
+	if count <= 0 || sp.draining > 0 || number == len(sp.extents) { // then the tables need Extend, or it is near 1 TiB
 		if sp.inTransit == 0 {
 			return sp.takeBack()
 		}

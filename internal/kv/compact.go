@@ -1,0 +1,161 @@
+package kv
+
+import (
+	"errors"
+
+	"github.com/arena/arena/internal/kv/index"
+	"github.com/arena/arena/internal/kv/logs"
+	"github.com/arena/arena/internal/kv/space"
+	"github.com/arena/arena/internal/report"
+)
+
+// This is how a Map makes room, where a cache would evict. Each write compacts its own shard a little, which
+// keeps garbage in proportion to the entries. Only at the limit, or when the system refuses, must a write wait
+// for room, and then it compacts any shard.
+
+const (
+	// A shard is compacted while its sealed segments have a fifth more room than its entries take. Under random
+	// rewrites, that copies about two bytes for each one that is written.
+	garbageShare = 5
+
+	// At a fifth, the best segment frees at least a byte for every 10 that it copies. So to copy this many for
+	// each one that dies is enough to keep up.
+	copiesPerDeadByte = 16
+
+	// While the sealed segments have this share more room than the entries take, some are due, whatever the
+	// sizes: see logs.MapGrades. A map that is nine tenths full and out of room has a ninth more.
+	surelyDueShare = 12
+)
+
+// compactAfter follows the death of so many bytes. It pays for them, so that a small write does not move a large
+// neighbour again and again.
+func (s *shard) compactAfter(dead int) {
+	s.overspent -= dead * copiesPerDeadByte
+	for s.overspent < 0 && s.logs.SealedBytes() > s.bytes+s.bytes/garbageShare {
+		copied := s.compactBest()
+		if copied == 0 {
+			break
+		}
+		s.overspent += copied
+	}
+	s.overspent = max(s.overspent, 0)
+}
+
+// compactBest compacts the segment with the most garbage, and returns the bytes that it copied. That is 0 if none
+// is due, or there is no room to copy to.
+func (s *shard) compactBest() (copied int) {
+	id := s.logs.First(logs.Due, logs.AnyRank)
+	if id == 0 {
+		return 0
+	}
+	var j job
+	defer s.space.FreeAll(&j.local)
+	if copied = s.logs.MoveCost(id); !s.compact(id, &j) {
+		return 0
+	}
+	return copied
+}
+
+// compact moves all entries out of a segment, and reports whether it did.
+//
+// An entry that lies in two segments leaves garbage in the other, so a compaction may use more room than it frees.
+// A map that was left with no free segment could never compact again. So it starts only what it can finish, which
+// always gives a segment back, and no write adds to it while its margin is short.
+func (s *shard) compact(id space.ID, j *job) bool {
+	if s.owner != nil {
+		if s.space.Borrow(&j.local, s.logs.SegmentsToCompact(id)) != nil {
+			return false
+		}
+		j.hasEnough = true
+	}
+	return s.clean(id, compact, j)
+}
+
+// marginShort is true of a Map's write that must make room first. One that has a segment has done so.
+func (s *shard) marginShort(local *space.LocalList) bool {
+	return s.owner != nil && local.Len() == 0 && s.space.Spare() < 0
+}
+
+// mergeIfShort follows a delete. Near the limit it joins index pages as soon as one will do for both. Otherwise
+// churn would split every page sooner or later, and a map of tiny entries would outgrow its limit.
+func (s *shard) mergeIfShort(hash uint64) {
+	if s.space.Spare() < segmentsIn(s.global.Capacity())/8 {
+		var freed space.LocalList
+		s.seq.Begin()
+		s.index.Merge(hash, index.SplitAt*15/16, &freed)
+		s.seq.End()
+		s.space.FreeAll(&freed)
+	}
+}
+
+// compactAndSet is for a Map's write that found too few free segments. The caller holds roomMu.
+//
+// It ends when nothing is due, or by its budget, which is enough to free each segment that it needs at the worst
+// price. Alone, it goes on while there is surely more to gain. Then other writes can use up only the segments
+// that are spare before they wait for it, and each hole that it follows through a log ends at the next.
+func (st *Store) compactAndSet(l *layout, w *write, unless *watch, need int, alone bool) (bool, error) {
+	if need > logs.MoveSegments && l.weigh(0)+int64(w.Size()) > l.maxBytes {
+		return false, errNoRoom // before it takes memory in vain
+	}
+	var local space.LocalList
+	defer st.space.FreeAll(&local)
+	s := l.shardFor(w.hash)
+	for budget, next, last := (need+2)*logs.MapGrades*space.SegmentSize, s.number, false; ; {
+		refusal := st.fill(l, &local, need, last)
+		o := s.trySet(w, unless, &local) // it may need less by now, or more
+		if need = o.segmentsNeeded(); need == 0 {
+			return o.result()
+		}
+		switch {
+		case refusal == nil:
+		case last && errors.Is(refusal, report.ErrNoMemory):
+			return false, refusal
+		case last:
+			return false, errNoRoom
+		default:
+			copied := 0
+			if budget > 0 || alone && l.surelyDue() {
+				copied, next = l.compactFrom(next)
+			}
+			if budget -= copied; copied == 0 && !alone {
+				return false, errNoRoom
+			}
+			last = copied == 0
+		}
+	}
+}
+
+// fill tops a local list up. The last try, of a write that is alone, stops all others, so that no segment is in
+// their hands for the moment. That is also when the space's tables can grow.
+func (st *Store) fill(l *layout, local *space.LocalList, need int, last bool) error {
+	if last {
+		defer l.lockAll()()
+		st.extend(l, need)
+	}
+	return st.space.Fill(local, need)
+}
+
+// extend doubles the space's tables, with room for need segments more. The caller has stopped all writes.
+func (st *Store) extend(l *layout, need int) {
+	held, _, _ := st.space.Count()
+	st.space.Extend(min(2*(held+need), segmentsIn(l.maxBytes)))
+}
+
+// compactFrom compacts one segment, in the first shard from a given one on that can. Shards take turns, so that
+// a hole which moves through a long log does not keep the others waiting.
+func (set *shardSet) compactFrom(from int) (copied, next int) {
+	next = from
+	for n := 0; n < len(set.shards) && copied == 0; n++ {
+		s := &set.shards[next]
+		s.mu.Lock()
+		copied = s.compactBest()
+		s.mu.Unlock()
+		next = (next + 1) % len(set.shards)
+	}
+	return copied, next
+}
+
+func (set *shardSet) surelyDue() bool {
+	live := set.weigh(0)
+	return set.global.QueueStats().Main/space.SegmentCost*space.SegmentSize > live+live/surelyDueShare+int64(len(set.shards))*space.SegmentSize
+}

@@ -1,0 +1,93 @@
+package kv
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"time"
+
+	"github.com/arena/arena/internal/kv/entry"
+	"github.com/arena/arena/internal/kv/snapshot"
+	"github.com/arena/arena/internal/report"
+)
+
+// Save is the store's. It finishes on the store that it began with.
+func (m *Map) Save(ctx context.Context, to io.Writer, label string) (int, error) {
+	st := m.use()
+	defer st.leave()
+	return st.Save(ctx, to, label)
+}
+
+// SaveFile is Save to a file, as a store's is.
+func (m *Map) SaveFile(ctx context.Context, path, label string) (int, error) {
+	st := m.use()
+	defer st.leave()
+	return st.SaveFile(ctx, path, label)
+}
+
+// LoadFile is Load from a file.
+func (m *Map) LoadFile(ctx context.Context, path, label string, check func(key, value []byte) error) (int, error) {
+	file, err := os.Open(path)
+	if err != nil {
+		return 0, err
+	}
+	defer file.Close()
+	return m.Load(ctx, file, label, check)
+}
+
+// Load replaces the entries with those of a snapshot, if all of them fit and pass the check. Unlike a cache's
+// Load it has no choice to make, so it only builds another Map.
+func (m *Map) Load(ctx context.Context, from io.Reader, label string, check func(key, value []byte) error) (int, error) {
+	if err := m.interrupted(ctx); err != nil {
+		return 0, err
+	}
+	r, err := snapshot.NewReader(from, &m.types, label, time.Now(), int(min(m.maxBytes(), entry.MaxValue)))
+	if err != nil {
+		return 0, err
+	}
+	next, err := NewMap(m.limit, m.types)
+	if err != nil {
+		return 0, err
+	}
+	defer next.Close()
+	for block := new(snapshot.Block); err == nil; {
+		if err = m.interrupted(ctx); err != nil {
+			return 0, err
+		}
+		if err = r.Read(block); err == nil {
+			err = next.setAll(block, check)
+		} else if errors.Is(err, io.EOF) {
+			n := next.Len()
+			if err = m.Replace(next); err == nil {
+				return n, nil
+			}
+		}
+	}
+	return 0, err
+}
+
+func (m *Map) interrupted(ctx context.Context) error {
+	if m.Closed() {
+		return report.ErrClosed
+	}
+	return ctx.Err()
+}
+
+func (m *Map) setAll(block *snapshot.Block, check func(key, value []byte) error) error {
+	left := block.Len()
+	for e := range block.All() {
+		if err := check(e.Key, e.Value); err != nil {
+			return fmt.Errorf("%w: an entry does not decode: %w", snapshot.ErrSnapshot, err)
+		}
+		if err := m.Set(e.Key, e.Value); err != nil {
+			return err
+		}
+		left--
+	}
+	if left > 0 {
+		return fmt.Errorf("%w: a value has more than %s", report.ErrLimit, report.Bytes(m.maxBytes()))
+	}
+	return nil
+}

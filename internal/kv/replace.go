@@ -1,0 +1,137 @@
+package kv
+
+import (
+	"fmt"
+	"slices"
+	"sync"
+
+	"github.com/arena/arena/internal/report"
+)
+
+var (
+	twoMaps sync.Mutex // is held while a call takes the locks of two Maps, so that their order does not matter
+	nobody  Map        // owns the stores that were replaced, so that no write gets in
+)
+
+// Replace gives m the store of next, which is closed by that, and releases m's own once no walk uses it. If it
+// fails, both keep their entries.
+func (m *Map) Replace(next *Map) error {
+	switch st := next.current(); {
+	case m.Closed():
+		return report.ErrClosed
+	case m == next:
+		return report.Invalid("the other map is this one")
+	case st != nil:
+		st.adaptTo(m.maxBytes()) // before any lock of m is taken, since it may take long
+	}
+	old, err := m.swap(next)
+	old.leave()
+	return err
+}
+
+// swap returns m's old store, which the caller must leave.
+func (m *Map) swap(next *Map) (old *Store, err error) {
+	errNextClosed := fmt.Errorf("the other map: %w", report.ErrClosed)
+	if next == nil {
+		return nil, errNextClosed
+	}
+	twoMaps.Lock()
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	next.mu.Lock()
+	defer next.mu.Unlock()
+	twoMaps.Unlock()
+
+	old, st := m.store.Load(), next.store.Load()
+	switch {
+	case old == nil:
+		return nil, report.ErrClosed
+	case st == nil:
+		return nil, errNextClosed
+	}
+	st.stopWrites(func(l *layout) {
+		if !st.within(l, m.maxBytes()) {
+			err = fmt.Errorf("%w: the other map needs more than %s", report.ErrLimit, report.Bytes(m.limit))
+			return
+		}
+		next.store.Store(nil)
+		next.peak = max(next.peak, st.space.Usage().Peak)
+		st.setOwner(l, m)
+		l.maxBytes = m.maxBytes()
+		l.global.Resize(l.maxBytes)
+		st.setLimit(segmentsIn(l.maxBytes))
+	})
+	if err != nil {
+		return nil, err
+	}
+	next.closeRetired()
+	m.store.Store(st)
+	old.stopWrites(func(l *layout) { old.setOwner(l, &nobody) })
+	m.peak, m.retired = max(m.peak, old.space.Usage().Peak), slices.DeleteFunc(m.retired, (*Store).Closed)
+	if old.users.Load() > 1 {
+		m.retired = append(m.retired, old)
+	}
+	return old, nil
+}
+
+// stopWrites changes the layout under all of the store's locks. Lookups go on.
+func (st *Store) stopWrites(change func(*layout)) {
+	st.whileOpen(func() {
+		st.changeLayout(func(l *layout) {
+			defer l.lockAll()()
+			change(l)
+		})
+	})
+}
+
+func (st *Store) setOwner(l *layout, m *Map) {
+	st.owner = m
+	for i := range l.shards {
+		l.shards[i].owner = m
+	}
+}
+
+// within reports whether the store could be that of a Map with another limit. Under a lower one, it must still
+// have room for its margin.
+func (st *Store) within(l *layout, maxBytes int64) bool {
+	held, used, _ := st.space.Count()
+	return maxBytes >= l.maxBytes || max(held, used+l.margin()) <= segmentsIn(maxBytes)
+}
+
+// adaptTo readies the store for another limit, as far as it can. It moves no entry if the limit takes as many
+// shards as the store's own, and has room for all that it holds.
+func (st *Store) adaptTo(maxBytes int64) {
+	l := st.layout.Load()
+	if l.weigh(0) > maxBytes {
+		return
+	}
+	if mostShards(maxBytes) != mostShards(l.maxBytes) {
+		st.whileOpen(func() { st.fitShards(maxBytes) })
+	}
+	if !st.within(st.layout.Load(), maxBytes) {
+		st.shrinkToFit(maxBytes)
+	}
+}
+
+// use returns the Map's store, which a Replace will not close until the caller leaves it. It is nil if the Map
+// is closed.
+func (m *Map) use() (used *Store) {
+	m.whileOpen(func(st *Store) {
+		st.users.Add(1)
+		used = st
+	})
+	return used
+}
+
+func (st *Store) leave() {
+	if st != nil && st.users.Add(-1) == 0 {
+		st.Close()
+	}
+}
+
+func (m *Map) closeRetired() {
+	for _, st := range m.retired {
+		st.Close()
+	}
+	m.retired = nil
+}

@@ -1,0 +1,106 @@
+package kv
+
+import (
+	"github.com/arena/arena/internal/kv/logs"
+	"github.com/arena/arena/internal/kv/space"
+)
+
+// A Map has no cap to be sized by, so its shards and its extents follow its entries, up and down.
+
+// A shard takes at least two segments, so a small map has one. To change their number moves every entry, so it
+// is done early, while that takes a millisecond or two. Entries are weighed by that time: each counts as this many
+// bytes more than it has.
+const (
+	entryWeight = 400
+
+	fewShards, fewFrom   = 8, 1 << 20
+	manyShards, manyFrom = 128, 8 << 20 // enough for 460 million entries
+)
+
+func shardsForWeight(weight int64) int {
+	switch {
+	case weight >= manyFrom:
+		return manyShards
+	case weight >= fewFrom:
+		return fewShards
+	}
+	return 1
+}
+
+// mostShards is how many a limit has room for.
+func mostShards(maxBytes int64) int {
+	for _, n := range []int{manyShards, fewShards} {
+		if segmentsIn(maxBytes) >= n*minShardSegments {
+			return n
+		}
+	}
+	return 1
+}
+
+// upkeep follows each write to a Map. It has nothing to do unless segments were taken or freed since it last
+// looked, and it leaves that to a later write rather than wait.
+func (st *Store) upkeep() {
+	if spare := int64(st.space.Spare()); spare != st.seenSpare.Load() && st.resizeMu.TryLock() {
+		if freed := spare - st.seenSpare.Swap(spare); !st.closed.Load() {
+			st.follow(max(int(freed), 0))
+		}
+		st.resizeMu.Unlock()
+	}
+}
+
+// halfExtent is in segments.
+const halfExtent = 64
+
+// follow changes the shards if they are far off. Then it releases one extent, or two for each that was freed, so
+// that it keeps up with deletes and no write pays for many others.
+func (st *Store) follow(freed int) {
+	l := st.layout.Load()
+	_, used, _ := st.space.Count()
+	// To weigh reads every shard, so the usual map, which has all its shards and fills them, is not weighed.
+	if n, most := len(l.shards), mostShards(l.maxBytes); n != most || used < 8*n {
+		weight := l.weigh(entryWeight)
+		if n < min(shardsForWeight(weight), most) || n > min(shardsForWeight(2*weight), most) {
+			st.fitShards(l.maxBytes)
+		}
+	}
+	slack := l.margin() + halfExtent + used/16 // so that the next writes do not take an extent again
+	for n := 1 + freed/halfExtent; n > 0; n-- {
+		numbers := st.space.DrainEmptiest(slack)
+		if numbers == nil || !st.release(numbers, func() bool { return false }) {
+			return
+		}
+	}
+}
+
+// shrinkToFit is a Map's Trim.
+func (st *Store) shrinkToFit(maxBytes int64) {
+	st.whileOpen(func() { st.fitShards(maxBytes) })
+	st.Trim()
+}
+
+// fitShards gives the store as many shards as suit its entries and a limit, if it can first get all the segments
+// that this may take. Then no entry can be left without a place. The caller holds resizeMu.
+//
+// Each new shard needs an open segment and an index page. Both numbers of shards are powers of two, so no other
+// page is needed that the old index, which is freed first, did not have. Each old shard may hold on to a segment
+// that is partly moved, and a 64th covers directories and the ends of segments.
+func (st *Store) fitShards(maxBytes int64) {
+	l := st.layout.Load()
+	n := min(shardsForWeight(l.weigh(entryWeight)), mostShards(maxBytes))
+	if n == len(l.shards) {
+		return
+	}
+	st.changeLayout(func(l *layout) {
+		defer l.lockAll()()
+		var local space.LocalList
+		defer st.space.FreeAll(&local)
+		need := 0
+		if _, used, _ := st.space.Count(); used > 0 {
+			need = 2*n + len(l.shards) + 2*logs.MoveSegments + used/64
+		}
+		if st.extend(l, need); st.space.Borrow(&local, need) == nil {
+			st.moveAll(l, n, &local)
+			st.space.SetLimit(segmentsIn(l.maxBytes), l.margin())
+		}
+	})
+}

@@ -1,0 +1,261 @@
+package offheap
+
+import (
+	"cmp"
+	"iter"
+	"runtime"
+
+	"github.com/arena/arena/internal/codec"
+	"github.com/arena/arena/internal/kv"
+	"github.com/arena/arena/internal/kv/snapshot"
+	"github.com/arena/arena/internal/registry"
+	"github.com/arena/arena/internal/report"
+)
+
+const mapKind = "map"
+
+// MapOptions configures a [Map].
+type MapOptions struct {
+	// Name is shown in Stats and in errors.
+	Name string
+	// Limit is the most that Stats().Held may reach. 0 is no limit, and any other is at least 1 MiB.
+	Limit Size
+}
+
+// Map is a concurrent map that lives off-heap and never evicts. It takes memory as it grows, up to 1 TiB or about
+// 460 million entries, and gives it back as entries are deleted.
+//
+// Keys and values are copied in and out, so a change to a value that Get returned needs a Set or an Update. No
+// method runs a caller's function under a lock, and every one is safe for concurrent use, Close too. Make a Map with
+// [NewMap]; the zero value acts as closed.
+type Map[K comparable, V any] struct {
+	// All are zero in the zero value. The registry closes entries once the collector finds the handle, so a method
+	// that uses them keeps the Map alive until it is done.
+	entries *kv.Map
+	handle  *registry.Handle
+	keys    codec.Keys[K]
+	values  *codec.Binary[V]
+	flat    bool // a value's memory is its encoding
+}
+
+// NewMap makes an empty map. The caller should Close it: one that is dropped keeps its memory until the collector
+// finds it, and is then reported to the default slog logger, once for each creation site.
+//
+// K is a string, integer or bool type, or an array or struct of those. V is any type that cache.Binary holds, which
+// is nearly any without a func, a channel or an interface in it. Other types are refused with ErrInvalid and the
+// path of the field.
+func NewMap[K comparable, V any](o MapOptions) (*Map[K, V], error) {
+	m := &Map[K, V]{values: codec.NewBare[V]()}
+	var err error
+	m.keys, err = codec.NewKeys[K]()
+	if err = cmp.Or(err, m.values.Err()); err == nil {
+		m.entries, err = kv.NewMap(int64(o.Limit), snapshot.Types{Key: m.keys.Fingerprint(), Value: m.values.Fingerprint()})
+	}
+	if err != nil {
+		return nil, registry.Refuse(mapKind, o.Name, "create", err)
+	}
+	handle := registry.Open(mapKind, o.Name, m.entries)
+	m.handle, m.flat = &handle, m.values.IsMemory()
+	return m, nil
+}
+
+// Get returns a copy of key's value, or the zero V and false.
+//
+// If V's own UnmarshalBinary refuses what its MarshalBinary gave, Get panics with that error, since a miss would be
+// untrue. So does any other method that reads the value. The entry stays.
+func (m *Map[K, V]) Get(key K) (value V, ok bool) {
+	k := m.keys.Encode(new(codec.KeyRoom), &key)
+	if m.flat {
+		_, ok = m.entries.Lookup(codec.MemoryOf(&value)[:0], k, kv.Peek)
+	} else {
+		b := kv.NewBuffer()
+		if b.Bytes, ok = m.entries.Lookup(b.Bytes[:0], k, kv.Peek); ok {
+			m.decode(b.Bytes, &value)
+		}
+		b.Free()
+	}
+	runtime.KeepAlive(m)
+	return value, ok
+}
+
+// Has reports whether key has a value. It copies nothing.
+func (m *Map[K, V]) Has(key K) bool {
+	_, ok := m.entries.Lookup(nil, m.keys.Encode(new(codec.KeyRoom), &key), kv.Has)
+	runtime.KeepAlive(m)
+	return ok
+}
+
+// Set stores a copy of value under a copy of key. If it fails nothing changes, and the key keeps its older value.
+//
+// It gives ErrLimit if compacting cannot make room at a bounded cost, and ErrNoMemory if the system refuses. The
+// older value is kept until the new one is stored, so one of another size needs room for both. A map that is nine
+// tenths as full as its Limit allows can be rewritten for ever.
+//
+// It gives ErrInvalid for a key of more than 65,535 bytes, and for a value that has more than 1 GiB, has a cycle, or
+// is refused by its own MarshalBinary.
+func (m *Map[K, V]) Set(key K, value V) error {
+	k := m.keys.Encode(new(codec.KeyRoom), &key)
+	if m.flat {
+		return m.set(k, codec.MemoryOf(&value))
+	}
+	b := kv.NewBuffer()
+	defer b.Free()
+	if err := m.encode(b, &value); err != nil {
+		return err
+	}
+	return m.set(k, b.Bytes)
+}
+
+func (m *Map[K, V]) set(key, value []byte) error {
+	if err := m.entries.Set(key, value); err != nil {
+		return m.refuse(kv.DescribeSet(len(key), len(value)), err)
+	}
+	runtime.KeepAlive(m)
+	return nil
+}
+
+// Delete removes key's entry, and reports whether there was one.
+func (m *Map[K, V]) Delete(key K) bool {
+	defer runtime.KeepAlive(m)
+	return m.entries.Delete(m.keys.Encode(new(codec.KeyRoom), &key))
+}
+
+// Update reads, changes and writes key's value as one step: for counters, set-if-absent and compare-and-swap. If
+// change returns true its value is stored, or refused as in Set. change gets a copy, which it may keep.
+//
+// change runs without a lock, so it may use the map. It runs again whenever the key was written meanwhile, and
+// there is no bound on the tries: Update never returns if change writes this key each time.
+func (m *Map[K, V]) Update(key K, change func(old V, found bool) (V, bool)) error {
+	defer runtime.KeepAlive(m)
+	k, b := m.keys.Encode(new(codec.KeyRoom), &key), kv.NewBuffer()
+	defer b.Free()
+	var refused error
+	err := m.entries.Update(k, func(src []byte, found bool) ([]byte, kv.Change) {
+		var value V
+		if found {
+			m.decode(src, &value)
+		}
+		value, store := change(value, found)
+		if store {
+			refused = m.encode(b, &value)
+		}
+		if !store || refused != nil {
+			return nil, kv.Keep
+		}
+		return b.Bytes, kv.Put
+	})
+	return cmp.Or(refused, m.refuse("update a key", err))
+}
+
+// DeleteIf removes key's entry if match returns true for its value, as one step, and reports whether it did. match
+// runs as Update's function does.
+func (m *Map[K, V]) DeleteIf(key K, match func(value V) bool) (deleted bool) {
+	defer runtime.KeepAlive(m)
+	err := m.entries.Update(m.keys.Encode(new(codec.KeyRoom), &key), func(src []byte, found bool) ([]byte, kv.Change) {
+		var value V
+		if found {
+			m.decode(src, &value)
+		}
+		if deleted = found && match(value); deleted {
+			return nil, kv.Remove
+		}
+		return nil, kv.Keep
+	})
+	return deleted && err == nil
+}
+
+// All yields copies of the keys and values, in no particular order. A key that is there throughout is yielded
+// exactly once, even if it is rewritten meanwhile, and any other at most once. The loop body may call any method.
+func (m *Map[K, V]) All() iter.Seq2[K, V] {
+	return func(yield func(K, V) bool) {
+		m.entries.All(func(e kv.Copy) bool {
+			var value V
+			m.decode(e.Value, &value)
+			key, _ := m.keys.Decode(e.Key) // it was encoded here, or checked by Load
+			return yield(key, value)
+		})
+		runtime.KeepAlive(m)
+	}
+}
+
+// Len is the number of entries. Beside writes it is approximate.
+func (m *Map[K, V]) Len() int {
+	defer runtime.KeepAlive(m)
+	return m.entries.Len()
+}
+
+// Clear removes every entry and returns the memory to the system.
+func (m *Map[K, V]) Clear() {
+	m.entries.Clear()
+	runtime.KeepAlive(m)
+}
+
+// Replace gives the map next's entries at one instant, closes next, and releases the old entries. It is how a table
+// is reloaded: no Get misses a key that both have. An All or a Save that has begun finishes on the old entries,
+// which are released when it ends, and no longer count in Stats.
+//
+// The map keeps its Name and Limit. If next is closed, is the map itself or does not fit that Limit, Replace gives
+// ErrClosed, ErrInvalid or ErrLimit, and both keep their entries.
+//
+// Replace takes over next's memory, and copies no entry. But if the two have different Limits it may first pack next,
+// as Trim does, while the map goes on serving.
+func (m *Map[K, V]) Replace(next *Map[K, V]) error {
+	defer runtime.KeepAlive(m)
+	const request = "replace the entries"
+	if next == nil {
+		return m.refuse(request, report.Invalid("the other map is nil"))
+	}
+	defer runtime.KeepAlive(next)
+	if err := m.entries.Replace(next.entries); err != nil {
+		return m.refuse(request, err)
+	}
+	return next.Close()
+}
+
+// Trim packs the entries and returns the free memory to the system. Other calls go on beside it. Writes do the same
+// bit by bit, so it is needed only when they stop.
+func (m *Map[K, V]) Trim() {
+	m.entries.Trim()
+	runtime.KeepAlive(m)
+}
+
+// Stats reads the map's figures. InUse counts the entries as they are stored, and Held also the index.
+func (m *Map[K, V]) Stats() Stats { return Stats(registry.Read[Size](m.registered(), mapKind)) }
+
+// Close releases the memory. Afterwards writes get ErrClosed, reads miss, and an All that has begun ends early.
+// Calling it again does nothing.
+func (m *Map[K, V]) Close() error {
+	m.registered().Close()
+	m.entries.Close()
+	return nil
+}
+
+func (m *Map[K, V]) registered() *registry.Handle { return cmp.Or(m.handle, new(registry.Handle)) }
+
+// refuse words a failure, if there is one. Once the map is closed, that is the cause.
+func (m *Map[K, V]) refuse(request string, cause error) error {
+	if cause == nil {
+		return nil
+	}
+	if m.entries.Closed() {
+		cause = ErrClosed
+	}
+	return m.registered().Refuse(request, cause)
+}
+
+// encode puts a value's bytes in b. Values are passed by pointer, for copies of a large one would cost as much as
+// the lookup.
+func (m *Map[K, V]) encode(b *kv.Buffer, value *V) error {
+	err := ErrClosed
+	if m.values != nil {
+		b.Bytes, err = m.values.Append(b.Bytes[:0], *value)
+	}
+	return m.refuse("encode a value", err)
+}
+
+func (m *Map[K, V]) decode(src []byte, value *V) {
+	var err error
+	if *value, err = m.values.Decode(src); err != nil {
+		panic(m.registered().Refuse("decode a value", err))
+	}
+}

@@ -1,0 +1,61 @@
+package offheap
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"runtime"
+)
+
+// Save writes a snapshot of the entries that All would yield, and returns how many it wrote, also with an error.
+// The label, of up to 65,535 bytes, is the caller's name for what the entries depend on, such as a version of their
+// source: [Map.Load] refuses any other. docs/snapshots.md has the format.
+//
+// Other calls go on beside it, and a Close meanwhile fails it with ErrClosed. It takes a few MiB of memory, plus the
+// longest entry. It calls w on the caller's goroutine, and looks at ctx between blocks of entries.
+func (m *Map[K, V]) Save(ctx context.Context, w io.Writer, label string) (int, error) {
+	defer runtime.KeepAlive(m)
+	n, err := m.entries.Save(ctx, w, label)
+	return n, m.refuse("save a snapshot", err)
+}
+
+// SaveFile is Save to a file that only its owner may read, in a folder that must exist. Whatever happens, even to
+// the process, path holds the old file or the new one, whole. When it returns nil, the new one is on the disk.
+func (m *Map[K, V]) SaveFile(ctx context.Context, path, label string) (int, error) {
+	defer runtime.KeepAlive(m)
+	n, err := m.entries.SaveFile(ctx, path, label)
+	return n, m.refuse(fmt.Sprintf("save to %q", path), err)
+}
+
+// Load replaces all entries with those of a snapshot, and returns how many there are. It is all or nothing: it
+// builds the entries beside the map, which takes up to Limit more memory, and ends as [Map.Replace] does. Writes
+// that come meanwhile go with the old entries.
+//
+// It gives ErrSnapshot for a damaged snapshot, and for one of a cache, of another label or of other types. A type is
+// another once the names, order or kinds of its fields change. It gives ErrLimit if the entries do not fit, as those
+// of a map that was within 2% of the same Limit may not.
+//
+// It calls r on the caller's goroutine, looks at ctx between blocks of entries, and reads nothing beyond the
+// snapshot's end.
+func (m *Map[K, V]) Load(ctx context.Context, r io.Reader, label string) (int, error) {
+	defer runtime.KeepAlive(m)
+	n, err := m.entries.Load(ctx, r, label, m.check)
+	return n, m.refuse("load a snapshot", err)
+}
+
+// LoadFile is Load from a file. If there is none, the error matches [io/fs.ErrNotExist].
+func (m *Map[K, V]) LoadFile(ctx context.Context, path, label string) (int, error) {
+	defer runtime.KeepAlive(m)
+	n, err := m.entries.LoadFile(ctx, path, label, m.check)
+	return n, m.refuse(fmt.Sprintf("load from %q", path), err)
+}
+
+// check keeps out an entry that a read would panic on, as when a type's UnmarshalBinary has changed since the Save.
+func (m *Map[K, V]) check(key, value []byte) error {
+	if _, ok := m.keys.Decode(key); !ok {
+		return errors.New("its key is damaged")
+	}
+	_, err := m.values.Decode(value)
+	return err
+}

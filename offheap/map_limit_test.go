@@ -58,7 +58,7 @@ func (c *crowd) any() int { return c.random.IntN(len(c.keys)) }
 // thinTo deletes at random until the entries take no more than so many bytes.
 func (c *crowd) thinTo(inUse Size) {
 	for over := c.Stats().InUse - inUse; over > 0 && len(c.keys) > 0; {
-		over -= Size(c.remove(c.any()) + 13)
+		over -= Size(c.remove(c.any()) + 11)
 	}
 }
 
@@ -71,8 +71,9 @@ func (c *crowd) verify(t *testing.T) {
 	}
 }
 
-// valueSizes are spans, from the least size to the greatest. Entries of 16,301 B fill a segment exactly.
-var valueSizes = [][2]int{{0, 4}, {90, 110}, {0, 2000}, {4000, 4100}, {16_301, 16_301}, {16_384, 16_385}, {0, 40_000}, {100_000, 100_010}}
+// valueSizes are spans, from the least size to the greatest. An entry with a value of 16,305 B fills a segment
+// exactly, and near such sizes compacting only moves holes.
+var valueSizes = [][2]int{{0, 4}, {90, 110}, {0, 2000}, {4000, 4100}, {16_312, 16_312}, {32_640, 32_640}, {0, 40_000}, {100_000, 100_010}}
 
 func (c *crowd) sizeIn(span [2]int) int { return span[0] + c.random.IntN(span[1]-span[0]+1) }
 
@@ -105,7 +106,7 @@ func TestAMapThatIsNineTenthsFullTakesChurnForEver(t *testing.T) {
 		c.thinTo(c.Stats().InUse * 9 / 10)
 		// Two entries swap their sizes, so the sum stays. All take turns at first, and then only a few.
 		for _, among := range []int{len(c.keys), len(c.keys)/50 + 2} {
-			for step := range 2*len(c.keys) + 500 {
+			for step := range len(c.keys) + Scale(2000) {
 				i, j := c.random.IntN(among), c.random.IntN(among)
 				if c.sizes[i] < c.sizes[j] {
 					i, j = j, i
@@ -139,7 +140,7 @@ func TestAFullMapLosesNothingAndTakesWritesAfterDeletes(t *testing.T) {
 		}
 		full := c.Stats().InUse
 		c.thinTo(full * 7 / 10)
-		for room := full*85/100 - c.Stats().InUse; room > Size(span[1]); room -= Size(c.sizes[len(c.sizes)-1] + 13) {
+		for room := full*85/100 - c.Stats().InUse; room > Size(span[1]); room -= Size(c.sizes[len(c.sizes)-1] + 11) {
 			require.NoError(t, c.add(c.sizeIn(span)))
 		}
 	})

@@ -60,6 +60,7 @@ func TestHeldStaysInProportionUnderRewrites(t *testing.T) {
 		for round := range 6 {
 			for range len(c.keys) {
 				Must(0, c.resize(c.any(), c.sizeIn(span)>>(round/2%2*2))) // all shrink, and grow again
+				Must(0, c.add(c.remove(c.any())))
 			}
 			stats := c.Stats()
 			require.Less(t, stats.Held, stats.InUse*3/2+8*MiB, "sizes %v, round %d", span, round)

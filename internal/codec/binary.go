@@ -45,10 +45,11 @@ func NewBinary[T any]() *Binary[T] {
 	return &Binary[T]{format: f, err: err, copies: sync.Pool{New: func() any { return new(T) }}}
 }
 
-// NewBare is NewBinary for a caller that keeps the Fingerprint itself. The encodings start after it.
+// NewBare is NewBinary for a caller that keeps the Fingerprint itself, and the length of each encoding. The
+// encodings start after the fingerprint, and that of a lone string is its bytes.
 func NewBare[T any]() *Binary[T] {
 	b := NewBinary[T]()
-	b.prefix = 0
+	b.prefix, b.loneString = 0, b.err == nil && b.root.op == opString
 	return b
 }
 
@@ -107,8 +108,9 @@ func noescape(p unsafe.Pointer) unsafe.Pointer {
 type format struct {
 	root        *shape
 	fingerprint uint64
-	prefix      int // the bytes of the fingerprint before each value: 8 or 0
-	textHeader  int // the fewest bytes of the text's length: 0 if no part is a string, or is stored by its methods
+	prefix      int  // the bytes of the fingerprint before each value: 8 or 0
+	loneString  bool // see NewBare
+	textHeader  int  // the fewest bytes of the text's length: 0 if no part is a string, or is stored by its methods
 }
 
 func newFormat(t reflect.Type) (f format, err error) {
@@ -130,6 +132,9 @@ const fingerprintBytes = 8
 
 // append writes the fingerprint, the length of all the text if the type has any, and the value.
 func (f *format) append(dst []byte, p unsafe.Pointer) ([]byte, error) {
+	if f.loneString && len(*(*string)(p)) <= maxBytes { // the encoder refuses a longer one
+		return append(dst, *(*string)(p)...), nil
+	}
 	start := len(dst) + f.prefix
 	e := encoder{out: dst[:min(cap(dst), start+unmeasuredBytes)], start: start, at: len(dst), root: f.root, value: p}
 	e.spare = len(e.out) - e.at
@@ -152,6 +157,10 @@ func (f *format) append(dst []byte, p unsafe.Pointer) ([]byte, error) {
 
 // decode fills the zero value at p.
 func (f *format) decode(src []byte, p unsafe.Pointer) error {
+	if f.loneString {
+		*(*string)(p) = string(src)
+		return nil
+	}
 	if f.prefix > 0 && (len(src) < f.prefix || binary.LittleEndian.Uint64(src) != f.fingerprint) {
 		return errShape
 	}

@@ -32,8 +32,9 @@ func Check(st *Store) (err error) {
 // CheckMap validates an idle Map that is open.
 func CheckMap(m *Map) error {
 	st := m.current()
-	if n := st.Count(); n.Evictions+n.Expirations != 0 || st.users.Load() != 1 || st.layout.Load().shards[0].owner != m {
-		return fmt.Errorf("the store has dropped entries, is still walked, or is another's: %+v", n)
+	l, n := st.layout.Load(), st.Count()
+	if n.Evictions+n.Expirations+l.global.QueueStats().Probation != 0 || st.users.Load() != 1 || l.shards[0].owner != m {
+		return fmt.Errorf("the store has acted as a cache, is still walked, or is another's: %+v", n)
 	}
 	return Check(st)
 }

@@ -12,19 +12,23 @@ import (
 // This is how a Map makes room, where a cache would evict. Each write compacts its own shard a little, which
 // keeps garbage in proportion to the entries. Only at the limit, or when the system refuses, must a write wait
 // for room, and then it compacts any shard.
+//
+// The segment with the most garbage usually goes first. But an entry that is moved out of it leaves garbage in the
+// next, so between entries that are about as long as a segment, compacting only moves a hole along the log. That
+// gains nothing until it meets another hole, and behind the newest there is none. So when the usual order has
+// failed, the oldest due segment goes first, which gathers all holes within one lap of the log.
 
 const (
-	// A shard is compacted while its sealed segments have a fifth more room than its entries take. Under random
-	// rewrites, that copies about two bytes for each one that is written.
-	garbageShare = 5
+	// A shard is compacted while its sealed segments have a sixth more room than its entries take. Under random
+	// rewrites, that copies two or three bytes for each one that is written.
+	garbageShare = 6
 
-	// At a fifth, the best segment frees at least a byte for every 10 that it copies. So to copy this many for
+	// With a quarter more, the usual order has failed.
+	failedShare = 4
+
+	// At a sixth, the best segment frees at least a byte for every 12 that it copies. So to copy this many for
 	// each one that dies is enough to keep up.
 	copiesPerDeadByte = 16
-
-	// While the sealed segments have this share more room than the entries take, some are due, whatever the
-	// sizes: see logs.MapGrades. A map that is nine tenths full and out of room has a ninth more.
-	surelyDueShare = 12
 )
 
 // compactAfter follows the death of so many bytes. It pays for them, so that a small write does not move a large
@@ -32,7 +36,7 @@ const (
 func (s *shard) compactAfter(dead int) {
 	s.overspent -= dead * copiesPerDeadByte
 	for s.overspent < 0 && s.logs.SealedBytes() > s.bytes+s.bytes/garbageShare {
-		copied := s.compactBest()
+		copied := s.compactNext(s.logs.SealedBytes() > s.bytes+s.bytes/failedShare)
 		if copied == 0 {
 			break
 		}
@@ -41,12 +45,15 @@ func (s *shard) compactAfter(dead int) {
 	s.overspent = max(s.overspent, 0)
 }
 
-// compactBest compacts the segment with the most garbage, and returns the bytes that it copied. That is 0 if none
-// is due, or there is no room to copy to.
-func (s *shard) compactBest() (copied int) {
+// compactNext compacts a segment, and returns the bytes that it copied. That is 0 if none is due, or there is no room
+// to copy to.
+func (s *shard) compactNext(oldestFirst bool) (copied int) {
 	id := s.logs.First(logs.Due, logs.AnyRank)
 	if id == 0 {
 		return 0
+	}
+	if oldestFirst {
+		id = s.logs.OldestWithGarbage()
 	}
 	var j job
 	defer s.space.FreeAll(&j.local)
@@ -90,17 +97,16 @@ func (s *shard) mergeIfShort(hash uint64) {
 
 // compactAndSet is for a Map's write that found too few free segments. The caller holds roomMu.
 //
-// It ends when nothing is due, or by its budget, which is enough to free each segment that it needs at the worst
-// price. Alone, it goes on while there is surely more to gain. Then other writes can use up only the segments
-// that are spare before they wait for it, and each hole that it follows through a log ends at the next.
+// It ends when nothing is due, or by its budget. Each round in which it gets its segments and still fails has split
+// an index page, or met a tail that another write has filled.
 func (st *Store) compactAndSet(l *layout, w *write, unless *watch, need int, alone bool) (bool, error) {
 	if need > logs.MoveSegments && l.weigh(0)+int64(w.Size()) > l.maxBytes {
 		return false, errNoRoom // before it takes memory in vain
 	}
 	var local space.LocalList
 	defer st.space.FreeAll(&local)
-	s := l.shardFor(w.hash)
-	for budget, next, last := (need+2)*logs.MapGrades*space.SegmentSize, s.number, false; ; {
+	s, budget := l.shardFor(w.hash), l.compactionBudget(need, alone)
+	for next, last := s.number, false; ; {
 		refusal := st.fill(l, &local, need, last)
 		o := s.trySet(w, unless, &local) // it may need less by now, or more
 		if need = o.segmentsNeeded(); need == 0 {
@@ -114,8 +120,8 @@ func (st *Store) compactAndSet(l *layout, w *write, unless *watch, need int, alo
 			return false, errNoRoom
 		default:
 			copied := 0
-			if budget > 0 || alone && l.surelyDue() {
-				copied, next = l.compactFrom(next)
+			if budget > 0 {
+				copied, next = l.compactFrom(next, alone)
 			}
 			if budget -= copied; copied == 0 && !alone {
 				return false, errNoRoom
@@ -123,6 +129,17 @@ func (st *Store) compactAndSet(l *layout, w *write, unless *watch, need int, alo
 			last = copied == 0
 		}
 	}
+}
+
+// compactionBudget is the bytes that a write may copy: enough to free the segments that it needs at the worst price.
+// A write that is alone has tried that already. If a sixteenth of the room is garbage, which is more than a lap of the
+// logs would leave, it may go that far. A map that is nine tenths full and out of room has more.
+func (set *shardSet) compactionBudget(need int, alone bool) int {
+	budget := (need + 2) * logs.MapGrades * space.SegmentSize
+	if sealed := int(set.global.QueueStats().Main); alone && int(set.weigh(0)) < sealed-sealed/16 {
+		budget += 2 * sealed
+	}
+	return budget
 }
 
 // fill tops a local list up. The last try, of a write that is alone, stops all others, so that no segment is in
@@ -143,19 +160,14 @@ func (st *Store) extend(l *layout, need int) {
 
 // compactFrom compacts one segment, in the first shard from a given one on that can. Shards take turns, so that
 // a hole which moves through a long log does not keep the others waiting.
-func (set *shardSet) compactFrom(from int) (copied, next int) {
+func (set *shardSet) compactFrom(from int, oldestFirst bool) (copied, next int) {
 	next = from
 	for n := 0; n < len(set.shards) && copied == 0; n++ {
 		s := &set.shards[next]
 		s.mu.Lock()
-		copied = s.compactBest()
+		copied = s.compactNext(oldestFirst)
 		s.mu.Unlock()
 		next = (next + 1) % len(set.shards)
 	}
 	return copied, next
-}
-
-func (set *shardSet) surelyDue() bool {
-	live := set.weigh(0)
-	return set.global.QueueStats().Main/space.SegmentCost*space.SegmentSize > live+live/surelyDueShare+int64(len(set.shards))*space.SegmentSize
 }

@@ -5,6 +5,7 @@ import (
 	"math/bits"
 
 	"github.com/arena/arena/internal/kv/entry"
+	"github.com/arena/arena/internal/kv/policy"
 	"github.com/arena/arena/internal/kv/space"
 )
 
@@ -40,6 +41,16 @@ func (r *record) due() int64 {
 
 // HasGarbage reports whether a segment has enough to be compacted.
 func (l *Logs) HasGarbage(id space.ID) bool { return l.record(id).grade > 0 }
+
+// OldestWithGarbage is the first such segment in the main queue, which is a map's only one, or 0. It goes through
+// all that are before it.
+func (l *Logs) OldestWithGarbage() space.ID {
+	id := l.queues[policy.Main].oldest
+	for id != 0 && !l.HasGarbage(id) {
+		id = l.record(id).newer
+	}
+	return id
+}
 
 // MoveCost is the bytes that compacting a segment would copy.
 func (l *Logs) MoveCost(id space.ID) int { return int(l.record(id).moveCost) }

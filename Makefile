@@ -28,7 +28,7 @@ test: ## Run the tests; needs only Go and make, and a C compiler for the C core
 
 # The path goes through the environment, so that no character in it means anything to the shell.
 demo: export DEMO_DIR := $(value DIR)
-demo: ## Count the distinct lines of Go's source, or of DIR=path, in an arena and in a Go map
+demo: ## Count the distinct lines of Go's source, or of DIR=path, in an arena, a Map and a Go map
 	@case "$$DEMO_DIR" in "~" | "~/"*) DEMO_DIR="$$HOME$${DEMO_DIR#?}" ;; esac; \
 	go run ./examples/lines "$${DEMO_DIR:-$$(go env GOROOT)/src}"
 
@@ -69,11 +69,12 @@ fuzz: ## Run each of the fuzz targets for FUZZTIME (5m)
 	go test -run '^$$' -fuzz FuzzHeap -fuzztime $(FUZZTIME) -fuzzminimizetime 1s ./offheap
 	go test -run '^$$' -fuzz FuzzResize -fuzztime $(FUZZTIME) -fuzzminimizetime 1s ./offheap
 	go test -run '^$$' -fuzz FuzzParseSize -fuzztime $(FUZZTIME) -fuzzminimizetime 1s ./offheap
+	go test -run '^$$' -fuzz FuzzMap -fuzztime $(FUZZTIME) -fuzzminimizetime 1s ./offheap
 	go test -run '^$$' -fuzz FuzzCache -fuzztime $(FUZZTIME) -fuzzminimizetime 1s ./offheap/cache
 	go test -run '^$$' -fuzz FuzzReader -fuzztime $(FUZZTIME) -fuzzminimizetime 1s ./internal/kv/snapshot
 	go test -run '^$$' -fuzz FuzzDecode -fuzztime $(FUZZTIME) -fuzzminimizetime 1s ./internal/codec
 
-soak: ## Use all four allocators at once for SOAKTIME (15m)
+soak: ## Use the three allocators, a cache and a map at once for SOAKTIME (15m)
 	go test -v -count=1 -timeout 0 -run TestSoak ./integration -soak $(SOAKTIME)
 
 platforms: test-arm64 test-big-endian test-musl test-clang test-pages test-portable test-nocgo test-cross test-unsupported ## Run the nine below
@@ -85,7 +86,8 @@ test-arm64: ## Test linux/arm64 under qemu-user; needs gcc-aarch64-linux-gnu and
 test-big-endian: ## Test the stored formats on linux/s390x; needs qemu-user
 	export CGO_ENABLED=0 GOARCH=s390x OFFHEAP_TEST_EXEC=qemu-s390x; \
 	go test -exec qemu-s390x ./internal/codec ./internal/kv/snapshot && \
-	go test -exec qemu-s390x -run 'Typed|ForEver|AsDocumented|ReleaseWrote|Example' ./offheap/cache
+	go test -exec qemu-s390x -run 'Typed|ForEver|AsDocumented|ReleaseWrote|Example' ./offheap/cache && \
+	go test -exec qemu-s390x -run 'MapsFirstFormat|ExampleMap' ./offheap
 
 test-musl: ## Test a static musl build; needs musl-tools
 	CC=musl-gcc go test -ldflags '-linkmode external -extldflags -static' ./...

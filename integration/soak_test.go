@@ -1,9 +1,11 @@
 package integration
 
 import (
+	"bytes"
 	"encoding/binary"
 	"flag"
 	"math/rand/v2"
+	"runtime/debug"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -20,10 +22,12 @@ import (
 
 var soak = flag.Duration("soak", 0, "run TestSoak this long, and check that memory levels off")
 
-// TestSoak uses all four allocators at once. Without -soak it only checks their bytes, for a second.
+// TestSoak uses the three allocators, a cache and a map at once. Without -soak it only checks their bytes, for a second.
 func TestSoak(t *testing.T) {
 	const periods = 15
 	all := openAll("soak", 0)
+	table := Must(offheap.NewMap[[2]int, []byte](offheap.MapOptions{Name: "soak", Limit: 256 * miB}))
+	var lengths [4][10_000]int // of each worker's values in the table, or 0
 	var operations atomic.Int64
 	var slices [20_000]atomic.Pointer[[]byte]
 	var objects [100_000]atomic.Pointer[[64]byte]
@@ -60,18 +64,39 @@ func TestSoak(t *testing.T) {
 		operations.Add(1)
 	}
 
+	// Only its worker writes a key, so the table must have exactly what that wrote last.
+	stepTable := func(random *rand.Rand, worker, largest int) {
+		i := random.IntN(len(lengths[worker]))
+		key, length := [2]int{worker, i}, &lengths[worker][i]
+		got, ok := table.Get(key)
+		expect(ok == (*length > 0) && len(got) == *length && Filled(got, byte(i+*length)))
+		if *length = random.IntN(1 << random.IntN(min(largest, 17))); *length == 0 {
+			expect(table.Delete(key) == ok)
+		} else {
+			expect(table.Set(key, stamp(make([]byte, *length), byte(i+*length))) == nil)
+		}
+	}
+
 	var readings []sys.Memory
 	for period := range periods {
 		deadline := time.Now().Add(max(*soak, time.Second) / periods)
 		Parallel(4, func(worker int) {
 			random := rand.New(rand.NewPCG(uint64(period), uint64(worker)))
 			for n := 0; time.Now().Before(deadline) && !t.Failed(); n++ {
-				step(random, []int{19, 10, 15}[period%3]) // sizes shift, and come back
+				largest := []int{19, 10, 15}[period%3] // sizes shift, and come back
+				step(random, largest)
+				stepTable(random, worker, largest)
 				if worker == 0 && n%50_000 == 0 {
 					expect(all.cache.Resize(offheap.Size(16+random.IntN(200))*miB) == nil)
 				}
 			}
 		})
+		if period%2 == 1 { // the same entries, in other memory
+			var file bytes.Buffer
+			Must(table.Save(t.Context(), &file, ""))
+			Must(table.Load(t.Context(), &file, ""))
+			debug.FreeOSMemory()
+		}
 		if *soak > 0 {
 			require.NoError(t, all.cache.Resize(16*miB))
 			r := Memory(t)
@@ -81,6 +106,7 @@ func TestSoak(t *testing.T) {
 		}
 	}
 	all.close(t)
+	require.NoError(t, table.Close())
 	require.NoError(t, core.CheckPages())
 	if *soak > 0 {
 		early, late := readings[6], readings[12] // at the same sizes

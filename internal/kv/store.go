@@ -50,10 +50,10 @@ type Store struct {
 	flights    flights
 
 	// These are for the store of a Map.
-	owner     *Map            // the shards' owner; it changes only under all the locks above
-	types     *snapshot.Types // nil in a cache
-	users     atomic.Int32    // its Map, and each walk; the last to leave closes it
-	seenSpare atomic.Int64    // see upkeep
+	owner        *Map            // the shards' owner; it changes only under all the locks above
+	types        *snapshot.Types // nil in a cache
+	users        atomic.Int32    // its Map, and each walk; the last to leave closes it
+	seenTurnover atomic.Int64    // see upkeep
 }
 
 // New makes an empty store for a cache.

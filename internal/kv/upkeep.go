@@ -40,31 +40,34 @@ func mostShards(maxBytes int64) int {
 // upkeep follows each write to a Map. It has nothing to do unless segments were taken or freed since it last
 // looked, and it leaves that to a later write rather than wait.
 func (st *Store) upkeep() {
-	if spare := int64(st.space.Spare()); spare != st.seenSpare.Load() && st.resizeMu.TryLock() {
-		if freed := spare - st.seenSpare.Swap(spare); !st.closed.Load() {
-			st.follow(max(int(freed), 0))
+	if seen := st.seenTurnover.Load(); st.space.Turnover() != seen && st.resizeMu.TryLock() {
+		if !st.closed.Load() {
+			st.reshardIfFarOff()
+			st.releaseSurplus(int(st.space.Turnover() - seen))
 		}
+		st.seenTurnover.Store(st.space.Turnover()) // with its own, or each write would repeat a try that failed
 		st.resizeMu.Unlock()
 	}
 }
 
-// halfExtent is in segments.
-const halfExtent = 64
-
-// follow changes the shards if they are far off. Then it releases one extent, or two for each that was freed, so
-// that it keeps up with deletes and no write pays for many others.
-func (st *Store) follow(freed int) {
+func (st *Store) reshardIfFarOff() {
 	l := st.layout.Load()
-	_, used, _ := st.space.Count()
-	// To weigh reads every shard, so the usual map, which has all its shards and fills them, is not weighed.
-	if n, most := len(l.shards), mostShards(l.maxBytes); n != most || used < 8*n {
-		weight := l.weigh(entryWeight)
-		if n < min(shardsForWeight(weight), most) || n > min(shardsForWeight(2*weight), most) {
-			st.fitShards(l.maxBytes)
-		}
+	n, most := len(l.shards), mostShards(l.maxBytes)
+	if _, used, _ := st.space.Count(); n == most && used >= 8*n {
+		return // to weigh reads every shard, so the usual map, which has all its shards and fills them, is spared that
 	}
-	slack := l.margin() + halfExtent + used/16 // so that the next writes do not take an extent again
-	for n := 1 + freed/halfExtent; n > 0; n-- {
+	if weight := l.weigh(entryWeight); n < min(shardsForWeight(weight), most) || n > min(shardsForWeight(2*weight), most) {
+		st.fitShards(l.maxBytes)
+	}
+}
+
+// releaseSurplus releases one extent, or twice as many segments as were taken and freed. So it keeps up with deletes,
+// and no write pays for many others.
+func (st *Store) releaseSurplus(turnover int) {
+	const halfExtent = 64
+	_, used, _ := st.space.Count()
+	slack := st.layout.Load().margin() + halfExtent + used/16 // so that the next writes do not take an extent again
+	for range 1 + turnover/halfExtent {
 		numbers := st.space.DrainEmptiest(slack)
 		if numbers == nil || !st.release(numbers, func() bool { return false }) {
 			return

@@ -403,3 +403,14 @@ func FuzzReader(f *testing.F) {
 		}
 	})
 }
+
+func TestAMapsHeaderMustHaveItsTypes(t *testing.T) {
+	var file bytes.Buffer
+	w := &Writer{w: &file, age: func() time.Duration { return 0 }}
+	w.writeChained(le.AppendUint32([]byte(magic), version))
+	short := make([]byte, headerSize+typesSize-1)
+	w.writeFrame(headOf(kindMapHeader, 0, short), short)
+	_, err := NewReader(&file, new(Types), "", savedAt, 0)
+	require.ErrorIs(t, err, ErrSnapshot)
+	assert.ErrorContains(t, err, "is not a header")
+}

@@ -51,7 +51,8 @@ type Space struct {
 
 	_ [128]byte // every lookup reads the above, so they stay off the lock's cache line
 
-	spare atomic.Int64 // limit - used - margin
+	spare    atomic.Int64 // limit - used - margin
+	turnover atomic.Int64 // a copy of moves
 
 	mu      sync.Mutex
 	raw     core.Raw
@@ -67,6 +68,7 @@ type Space struct {
 	refused          bool // the system refused the last one
 	ofMap            bool
 	locks            int64
+	moves            int64 // segments that were handed out, and that came back
 }
 
 // New makes a Space whose limit is 0.
@@ -90,6 +92,9 @@ func (sp *Space) lock() {
 
 func (sp *Space) unlock() {
 	sp.spare.Store(int64(sp.limit - sp.used - sp.margin))
+	if sp.ofMap && sp.turnover.Load() != sp.moves {
+		sp.turnover.Store(sp.moves)
+	}
 	sp.mu.Unlock()
 }
 
@@ -99,6 +104,9 @@ func (sp *Space) Shared() Memory { return *sp.shared.Load() }
 // Spare is how many more segments Sets may take. Below 0, the cache is over its limit or its margin
 // is short.
 func (sp *Space) Spare() int { return int(sp.spare.Load()) }
+
+// Turnover is for a map. It counts each segment that is handed out, and each that comes back.
+func (sp *Space) Turnover() int64 { return sp.turnover.Load() }
 
 // Fill tops a local list up to n segments for a Set, or as far as it can.
 func (sp *Space) Fill(local *LocalList, n int) error {
@@ -154,6 +162,7 @@ func (sp *Space) pop() ID {
 				x.free[i] &= word - 1
 				sp.free--
 				sp.used++
+				sp.moves++
 				return ID(number*segmentsPerExtent + i*64 + bits.TrailingZeros64(word))
 			}
 		}
@@ -175,6 +184,7 @@ func (sp *Space) FreeAllBut(local *LocalList, keep int) {
 	defer sp.unlock()
 	for local.Borrowed = 0; local.n > keep; {
 		sp.used--
+		sp.moves++
 		sp.markFree(local.Pop(sp.Memory))
 	}
 }

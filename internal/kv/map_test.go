@@ -1,0 +1,89 @@
+package kv
+
+import (
+	"math"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/arena/arena/internal/kv/index"
+	"github.com/arena/arena/internal/kv/snapshot"
+	"github.com/arena/arena/internal/report"
+	. "github.com/arena/arena/internal/testenv"
+)
+
+func openMap(t *testing.T, limit int64) (*Map, *Store) {
+	m := Must(NewMap(limit, snapshot.Types{}))
+	t.Cleanup(func() {
+		require.NoError(t, CheckMap(m))
+		m.Close()
+	})
+	return m, m.current()
+}
+
+func TestAMapWhoseIndexIsFullRefusesNewKeysAndDropsNone(t *testing.T) {
+	m, st := openMap(t, 0)
+	st.Mask = math.MaxUint32 // all keys are in one page, however often it splits
+	for i := range index.SplitAt {
+		require.NoError(t, m.Set(keyOf(i), nil))
+	}
+	require.ErrorIs(t, m.Set(keyOf(-1), nil), report.ErrLimit)
+	require.NoError(t, m.Set(keyOf(0), []byte("a rewrite needs no slot")))
+	assert.Equal(t, index.SplitAt, m.Len())
+	require.True(t, m.Delete(keyOf(1)))
+	require.NoError(t, m.Set(keyOf(-1), nil))
+}
+
+func TestAMapsShardsFollowItsEntriesWithinItsLimit(t *testing.T) {
+	for limit, most := range map[int64]int{0: manyShards, 64 * miB: manyShards, 63 * miB: fewShards, 3 * miB: 1} {
+		m, st := openMap(t, limit)
+		shards := func() int { return len(st.layout.Load().shards) }
+		for i := range 25_000 {
+			Must(0, m.Set(keyOf(i), nil))
+		}
+		assert.Equal(t, most, shards(), limit)
+		for i := 10; i < 25_000; i++ {
+			m.Delete(keyOf(i))
+		}
+		for i := range 200 { // until segments are taken and freed
+			Must(0, m.Set(keyOf(0), make([]byte, 1000+i)))
+		}
+		assert.Equal(t, 1, shards(), limit)
+		assert.Equal(t, 10, m.Len())
+	}
+}
+
+func TestNearTheLimitAPageThatHasSplitIsJoinedAgain(t *testing.T) {
+	m, st := openMap(t, miB)
+	pages := func() (n int) {
+		st.eachPage(func(*shard, uint64) { n++ })
+		return n
+	}
+	for i := range index.SplitAt + 1 {
+		require.NoError(t, m.Set(keyOf(i), make([]byte, 480)))
+	}
+	require.Equal(t, 2, pages())
+	for i := range index.SplitAt / 10 {
+		m.Delete(keyOf(i))
+	}
+	assert.Equal(t, 1, pages())
+}
+
+func TestACompactionAlwaysLeavesASegmentForTheNext(t *testing.T) {
+	m, st := openMap(t, miB)
+	for i := 0; m.Set(keyOf(i), make([]byte, 20_000)) == nil; i++ {
+	}
+	m.Delete(keyOf(5))
+	held, used, _ := st.space.Count()
+	s := st.shardFor(0)
+	for left := range held - used {
+		var others job
+		_ = st.space.Borrow(&others.local, held) // all that there is
+		st.space.FreeAllBut(&others.local, others.local.Len()-left)
+		s.lockAndRun(func(s *shard, _ *job) { s.compactNext(false) })
+		_, usedNow, _ := st.space.Count()
+		assert.GreaterOrEqual(t, held-usedNow, min(left, 1))
+		st.space.FreeAll(&others.local)
+	}
+}

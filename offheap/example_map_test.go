@@ -1,0 +1,106 @@
+package offheap_test
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"log"
+	"os"
+	"path/filepath"
+	"sync"
+	"time"
+
+	"github.com/arena/arena/offheap"
+)
+
+type Rule struct {
+	Action string
+	Tags   []string
+	Since  time.Time
+}
+
+func ExampleMap() {
+	rules, err := offheap.NewMap[string, Rule](offheap.MapOptions{Name: "rules"})
+	if err != nil {
+		log.Fatal(err)
+	}
+	defer rules.Close()
+
+	err = rules.Set("ads.example", Rule{Action: "block", Tags: []string{"ads"}, Since: time.Now()})
+	rule, ok := rules.Get("ads.example")
+	fmt.Println(rule.Action, rule.Tags, ok, err)
+
+	rule.Action = "allow"                // changes only this copy
+	err = rules.Set("ads.example", rule) // now the map has it
+	fmt.Println(err)
+	// Output:
+	// block [ads] true <nil>
+	// <nil>
+}
+
+// reload builds the new table beside the old one, which serves until the new one is whole.
+func reload(rules *offheap.Map[string, Rule], domains []string) error {
+	next, err := offheap.NewMap[string, Rule](offheap.MapOptions{Name: "rules", Limit: rules.Stats().Limit})
+	if err != nil {
+		return err
+	}
+	defer next.Close() // does nothing once Replace has succeeded
+	for _, domain := range domains {
+		if err := next.Set(domain, Rule{Action: "block"}); err != nil {
+			return err
+		}
+	}
+	return rules.Replace(next)
+}
+
+// A table that is reloaded while it serves.
+func ExampleMap_Replace() {
+	rules, _ := offheap.NewMap[string, Rule](offheap.MapOptions{Name: "rules", Limit: offheap.GiB})
+	defer rules.Close()
+
+	fmt.Println(reload(rules, []string{"a.example", "b.example"}))
+	fmt.Println(reload(rules, []string{"b.example", "c.example"})) // no Get of b.example misses meanwhile
+	fmt.Println(rules.Has("a.example"), rules.Has("b.example"), rules.Has("c.example"))
+	// Output:
+	// <nil>
+	// <nil>
+	// false true true
+}
+
+// Counters that many goroutines share.
+func ExampleMap_Update() {
+	visits, _ := offheap.NewMap[string, int64](offheap.MapOptions{Name: "visits"})
+	defer visits.Close()
+
+	var wg sync.WaitGroup
+	for range 100 {
+		wg.Add(1)
+		go func() {
+			defer wg.Done()
+			err := visits.Update("/home", func(n int64, _ bool) (int64, bool) { return n + 1, true })
+			if err != nil {
+				log.Print(err)
+			}
+		}()
+	}
+	wg.Wait()
+	fmt.Println(visits.Get("/home"))
+	// Output: 100 true
+}
+
+func ExampleMap_LoadFile() {
+	rules, _ := offheap.NewMap[string, Rule](offheap.MapOptions{Name: "rules"})
+	defer rules.Close()
+	ctx, path := context.Background(), filepath.Join(os.TempDir(), fmt.Sprint("rules-", os.Getpid()))
+	defer os.Remove(path)
+
+	// At start. The first time, there is no file.
+	if _, err := rules.LoadFile(ctx, path, "v1"); err != nil && !errors.Is(err, fs.ErrNotExist) {
+		log.Print(err) // the map is as it was
+	}
+
+	_ = rules.Set("ads.example", Rule{Action: "block"})
+	fmt.Println(rules.SaveFile(ctx, path, "v1"))
+	// Output: 1 <nil>
+}

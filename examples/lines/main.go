@@ -1,5 +1,5 @@
-// Command lines counts every distinct line under a folder twice, in an arena and in a Go map, checks
-// that the two agree, and shows what each cost. table.go is the part that uses the library.
+// Command lines counts every distinct line under a folder in an arena, in an offheap.Map and in a Go map,
+// checks that they agree, and shows what each cost. table.go and counts.go are the parts that use the library.
 package main
 
 import (
@@ -30,10 +30,12 @@ func main() {
 	}
 }
 
-// cost is what one way of counting took. Memory is that of the whole process.
-type cost struct {
+// A result is what one way of counting found, and what it took. Memory is that of the whole process.
+type result struct {
+	digest
 	build, collect         time.Duration
 	goHeap, resident, left string
+	stats                  []offheap.Stats
 }
 
 func run(root string, out, progress io.Writer) error {
@@ -43,28 +45,66 @@ func run(root string, out, progress io.Writer) error {
 		return err
 	}
 
-	// The two are never in memory together, so each is measured alone and leaves a digest.
+	// The three are never in memory together, so each is measured alone and leaves a digest.
+	var results [3]result
+	for i, count := range []func([]string, io.Writer) (result, error){inArena, inMap, inGoMap} {
+		if results[i], err = count(files, progress); err != nil {
+			return err
+		}
+		runtime.GC()
+		if results[i].left = resident(); results[i].digest != results[0].digest {
+			return fmt.Errorf("the counts differ: %+v and %+v", results[0].digest, results[i].digest)
+		}
+	}
+
+	a, m, g := results[0], results[1], results[2]
+	fmt.Fprintf(out, "%s files, %s lines, %s distinct: all three counts agree\n",
+		humanize.Comma(int64(len(files))), humanize.Comma(g.lines), humanize.Comma(g.distinct))
+	for _, stats := range append(a.stats, m.stats...) {
+		fmt.Fprintln(out, stats)
+	}
+	if offheap.Cgo {
+		fmt.Fprint(out, "on the C core\n\n")
+	} else {
+		fmt.Fprint(out, "on the fallback in Go: this build has no C core\n\n")
+	}
+	w := tabwriter.NewWriter(out, 0, 0, 3, ' ', 0)
+	fmt.Fprintf(w, "\tarena\toffheap.Map\tGo map\n")
+	fmt.Fprintf(w, "build\t%v\t%v\t%v\n", a.build, m.build, g.build)
+	fmt.Fprintf(w, "full collection\t%v\t%v\t%v\n", a.collect, m.collect, g.collect)
+	fmt.Fprintf(w, "Go heap\t%s\t%s\t%s\n", a.goHeap, m.goHeap, g.goHeap)
+	fmt.Fprintf(w, "resident\t%s\t%s\t%s\n", a.resident, m.resident, g.resident)
+	fmt.Fprintf(w, "resident after Close\t%s\t%s\t%s (dropped and collected)\n", a.left, m.left, g.left)
+	return w.Flush()
+}
+
+func inArena(files []string, progress io.Writer) (result, error) {
 	t, err := newTable()
 	if err != nil {
-		return err
+		return result{}, err
 	}
-	defer t.Close()
-	inArena, err := measure("arena", files, progress, t.add)
-	if err != nil {
-		return err
-	}
-	var fromArena, fromMap digest
+	r, err := measure("arena", files, progress, t.add)
 	for line, count := range t.all {
-		fromArena.add(line, count)
+		r.add(keyOf(line), count)
 	}
-	nodes, slots := t.nodes.Stats(), t.slots.arena.Stats()
-	if err := t.Close(); err != nil {
-		return err
-	}
-	inArena.left = resident()
+	return r, errors.Join(err, t.Close())
+}
 
+func inMap(files []string, progress io.Writer) (result, error) {
+	c, err := newCounts()
+	if err != nil {
+		return result{}, err
+	}
+	r, err := measure("offheap.Map", files, progress, c.add)
+	for key, count := range c.All() {
+		r.add(key, count)
+	}
+	return r, errors.Join(err, c.Close())
+}
+
+func inGoMap(files []string, progress io.Writer) (result, error) {
 	counts := map[string]*int{} // with plain ints, each increment would copy its key
-	inMap, err := measure("Go map", files, progress, func(line []byte) error {
+	r, err := measure("Go map", files, progress, func(line []byte) error {
 		count := counts[string(line)]
 		if count == nil {
 			count = new(int)
@@ -73,34 +113,10 @@ func run(root string, out, progress io.Writer) error {
 		*count++
 		return nil
 	})
-	if err != nil {
-		return err
-	}
 	for line, count := range counts {
-		fromMap.add([]byte(line), *count)
+		r.add(keyOf([]byte(line)), *count)
 	}
-	counts = nil
-	runtime.GC()
-	inMap.left = resident()
-
-	if fromArena != fromMap {
-		return fmt.Errorf("the counts differ: the arena has %+v, the map %+v", fromArena, fromMap)
-	}
-	fmt.Fprintf(out, "%s files, %s lines, %s distinct: both counts agree\n%v\n%v\n",
-		humanize.Comma(int64(len(files))), humanize.Comma(fromMap.lines), humanize.Comma(fromMap.distinct), nodes, slots)
-	if offheap.Cgo {
-		fmt.Fprint(out, "on the C core\n\n")
-	} else {
-		fmt.Fprint(out, "on the fallback in Go: this build has no C core\n\n")
-	}
-	w := tabwriter.NewWriter(out, 0, 0, 3, ' ', 0)
-	fmt.Fprintf(w, "\tarena\tGo map\n")
-	fmt.Fprintf(w, "build\t%v\t%v\n", inArena.build, inMap.build)
-	fmt.Fprintf(w, "full collection\t%v\t%v\n", inArena.collect, inMap.collect)
-	fmt.Fprintf(w, "Go heap\t%s\t%s\n", inArena.goHeap, inMap.goHeap)
-	fmt.Fprintf(w, "resident\t%s\t%s\n", inArena.resident, inMap.resident)
-	fmt.Fprintf(w, "resident after Close\t%s\t%s (dropped and collected)\n", inArena.left, inMap.left)
-	return w.Flush()
+	return r, err
 }
 
 // A digest sums up a set of lines and their counts, in any order.
@@ -111,13 +127,13 @@ type digest struct {
 
 var digestSeed = maphash.MakeSeed()
 
-func (d *digest) add(line []byte, count int) {
+func (d *digest) add(key string, count int) {
 	d.lines += int64(count)
 	d.distinct++
-	d.sum += maphash.Comparable(digestSeed, [2]uint64{maphash.Bytes(digestSeed, line), uint64(count)})
+	d.sum += maphash.Comparable(digestSeed, [2]uint64{maphash.String(digestSeed, key), uint64(count)})
 }
 
-func measure(name string, files []string, progress io.Writer, add func(line []byte) error) (c cost, err error) {
+func measure(name string, files []string, progress io.Writer, add func(line []byte) error) (c result, err error) {
 	debug.FreeOSMemory()
 	offheap.Trim()
 	fmt.Fprintf(progress, "counting in the %s ", name)
@@ -140,6 +156,7 @@ func measure(name string, files []string, progress io.Writer, add func(line []by
 	var stats runtime.MemStats
 	runtime.ReadMemStats(&stats)
 	c.goHeap = offheap.Size(stats.HeapAlloc).String()
+	c.stats = offheap.Allocators()
 	return c, nil
 }
 

@@ -89,7 +89,7 @@ func (m *Map[K, V]) Has(key K) bool {
 //
 // It gives ErrLimit if compacting cannot make room at a bounded cost, and ErrNoMemory if the system refuses. The
 // older value is kept until the new one is stored, so one of another size needs room for both. A map that is nine
-// tenths as full as its Limit allows can be rewritten for ever.
+// tenths as full as its Limit allows can be rewritten for ever, in values of up to a 25th of the Limit.
 //
 // It gives ErrInvalid for a key of more than 65,535 bytes, and for a value that has more than 1 GiB, has a cycle, or
 // is refused by its own MarshalBinary.
@@ -197,8 +197,9 @@ func (m *Map[K, V]) Clear() {
 // The map keeps its Name and Limit. If next is closed, is the map itself or does not fit that Limit, Replace gives
 // ErrClosed, ErrInvalid or ErrLimit, and both keep their entries.
 //
-// Replace takes over next's memory, and copies no entry. But if the two have different Limits it may first pack next,
-// as Trim does, while the map goes on serving.
+// Replace takes over next's memory, and copies no entry. Only if the two have different Limits may it first have to
+// rearrange next, while the map goes on serving: when next holds too much until it is packed, or when one Limit is
+// below 64 MiB.
 func (m *Map[K, V]) Replace(next *Map[K, V]) error {
 	defer runtime.KeepAlive(m)
 	const request = "replace the entries"

@@ -1,6 +1,7 @@
 package offheap
 
 import (
+	"bytes"
 	"encoding/binary"
 	"fmt"
 	"runtime"
@@ -115,4 +116,26 @@ func TestAClearedMapStartsSmallAgain(t *testing.T) {
 	assert.Zero(t, m.Stats().Held)
 	fillMap(t, m, 0, 10, 10)
 	assert.Equal(t, 64*KiB, m.Stats().Held)
+}
+
+func TestAValueThatIsSpreadOverAllExtentsDoesNotKeepThem(t *testing.T) {
+	m, large := openMap[int, []byte](t, 0), make([]byte, 30*MiB)
+	for i := range 4000 {
+		Must(0, m.Set(i, large[:32_000]))
+	}
+	for i := 0; i < 4000; i += 25 { // too few for an extent to be released
+		m.Delete(i)
+	}
+	for i := range large {
+		large[i] = byte(i % 251)
+	}
+	require.NoError(t, m.Set(-1, large))
+	for i := range 4000 {
+		m.Delete(i)
+	}
+	assert.Less(t, m.Stats().Held, 45*MiB)
+	m.Trim()
+	assert.Less(t, m.Stats().Held, 35*MiB)
+	got, _ := m.Get(-1)
+	assert.True(t, bytes.Equal(large, got))
 }

@@ -1,6 +1,7 @@
 package offheap
 
 import (
+	"bytes"
 	"iter"
 	"maps"
 	"sync/atomic"
@@ -141,4 +142,27 @@ func TestTwoMapsMayReplaceEachOther(t *testing.T) {
 		require.NotEqual(t, errs[0] == nil, errs[1] == nil)
 		require.Equal(t, 1, pair[0].Len()+pair[1].Len())
 	}
+}
+
+func TestWhatFitsALimitFitsItThroughReplace(t *testing.T) {
+	for _, limit := range []Size{1900 * KiB, 3 * MiB, 5 * MiB, 10_000_000} {
+		m, entries := openMap[int, string](t, limit), 0
+		for m.Set(entries, textOf(0, 1000)) == nil {
+			entries++
+		}
+		require.NoError(t, m.Replace(filledMap(t, 0, entries*95/100, 1000)), limit)
+		assert.LessOrEqual(t, m.Stats().Held, limit)
+		fillMap(t, m, 0, entries*9/10, 999)
+	}
+}
+
+func TestAWalkOfTheNextMapEndsWithIt(t *testing.T) {
+	m, next, walked := openMap[int, string](t, 0), filledMap(t, 0, 10, 1), 0
+	for range next.All() {
+		walked++
+		require.NoError(t, m.Replace(next))
+	}
+	assert.Equal(t, 1, walked)
+	next = filledMap(t, 0, 10, 1)
+	require.ErrorIs(t, Err(next.Save(t.Context(), hook{new(bytes.Buffer), func() { _ = m.Replace(next) }}, "")), ErrClosed)
 }

@@ -86,7 +86,7 @@ func NewKeys[K comparable]() (Keys[K], error) {
 
 // Fingerprint is that of K's shape, whatever methods its types have.
 func (*Keys[K]) Fingerprint() uint64 {
-	root, _ := shapes{map[reflect.Type]*shape{}, true}.add(reflect.TypeFor[K](), "") // it holds every key
+	root, _ := shapes{map[reflect.Type]*shape{}, true}.add(reflect.TypeFor[K](), "") // it refuses none
 	return root.fingerprint()
 }
 

@@ -28,8 +28,8 @@ type shape struct {
 
 // shapes has the shape of each type that a root type leads to.
 type shapes struct {
-	byType    map[reflect.Type]*shape
-	noMethods bool // no type is stored by its methods, as in a key
+	byType map[reflect.Type]*shape
+	ofKey  bool // no type is stored by its methods, and none is refused: an empty array in a key may be of any
 }
 
 var timeType = reflect.TypeFor[time.Time]()
@@ -53,11 +53,11 @@ func (known shapes) add(t reflect.Type, path string) (*shape, error) {
 		_ = time.Local.String() // until its first use, its fields are empty
 	}
 	switch method, kind := marshalerOf(t), t.Kind(); {
-	case method != opNone && t != timeType && !known.noMethods:
+	case method != opNone && t != timeType && !known.ofKey:
 		s.op, s.label = method, "binary "+s.label
 	case kind == reflect.Struct && t.ConvertibleTo(timeType):
 		s.op, s.label = opTime, "time"
-	case describeUnheld(t) != "":
+	case describeUnheld(t) != "" && !known.ofKey:
 		err = report.Invalid(fmt.Sprintf("%s is %s, which Binary holds only inside a type that declares MarshalBinary and UnmarshalBinary", path, describeUnheld(t)))
 	case kind == reflect.Struct:
 		s.op = opStruct

@@ -150,10 +150,6 @@ func (s *shard) move(f *found, q policy.Queue, c *cleaning) bool {
 	need := s.logs.SegmentsFor(q, f.Size())
 	if c.freed == c.local {
 		need = min(need, logs.MoveSegments)
-	} else if need > logs.MoveSegments {
-		if held, used, _ := s.space.Count(); need > c.local.Len()+held-used {
-			return false // to empty one extent is not worth taking another
-		}
 	}
 	if !c.hasEnough && s.space.Borrow(c.local, need) != nil {
 		return false

@@ -31,8 +31,8 @@ const (
 	copiesPerDeadByte = 16
 )
 
-// compactAfter follows the death of so many bytes. It pays for them, so that a small write does not move a large
-// neighbour again and again.
+// compactAfter follows the death of so many bytes, and may copy in proportion to them. The last segment may take it
+// beyond that. Later calls then copy as much less, so small writes do not move a large neighbour again and again.
 func (s *shard) compactAfter(dead int) {
 	s.overspent -= dead * copiesPerDeadByte
 	for s.overspent < 0 && s.logs.SealedBytes() > s.bytes+s.bytes/garbageShare {
@@ -78,7 +78,8 @@ func (s *shard) compact(id space.ID, j *job) bool {
 	return s.clean(id, compact, j)
 }
 
-// marginShort is true of a Map's write that must make room first. One that has a segment has done so.
+// marginShort reports whether a write to a Map must first compact to repay the margin. A write gets a segment in its
+// local list only once that is repaid, so one that has any may go ahead.
 func (s *shard) marginShort(local *space.LocalList) bool {
 	return s.owner != nil && local.Len() == 0 && s.space.Spare() < 0
 }
@@ -95,10 +96,14 @@ func (s *shard) mergeIfShort(hash uint64) {
 	}
 }
 
-// compactAndSet is for a Map's write that found too few free segments. The caller holds roomMu.
+// compactAndSet is for a Map's write that found too few free segments. It is one of setSlow's tries, and the caller
+// holds roomMu. Each round takes the segments that are free, tries the write, and then does one of these:
 //
-// It ends when nothing is due, or by its budget. Each round in which it gets its segments and still fails has split
-// an index page, or met a tail that another write has filled.
+//  1. If it got its segments, nothing. The write has split an index page, or another has filled the log's tail.
+//  2. If the space's tables are too short, it extends them. That needs the write to be alone.
+//  3. It compacts a segment, while one is due and the budget lasts.
+//  4. It gives up. A write that is alone first has a last round, in which it stops all others while it takes segments.
+//     Then none that is missing can be in their hands for the moment.
 func (st *Store) compactAndSet(l *layout, w *write, unless *watch, need int, alone bool) (bool, error) {
 	if need > logs.MoveSegments && l.weigh(0)+int64(w.Size()) > l.maxBytes {
 		return false, errNoRoom // before it takes memory in vain
@@ -106,50 +111,48 @@ func (st *Store) compactAndSet(l *layout, w *write, unless *watch, need int, alo
 	var local space.LocalList
 	defer st.space.FreeAll(&local)
 	s, budget := l.shardFor(w.hash), l.compactionBudget(need, alone)
-	for next, last := s.number, false; ; {
-		refusal := st.fill(l, &local, need, last)
-		o := s.trySet(w, unless, &local) // it may need less by now, or more
+	for next, lastRound := s.number, false; ; {
+		unlock := func() {}
+		if lastRound {
+			unlock = l.lockAll()
+		}
+		refusal := st.space.Fill(&local, need)
+		unlock()
+		o := s.trySet(w, unless, &local) // compacting may have left it room at the tail
 		if need = o.segmentsNeeded(); need == 0 {
 			return o.result()
 		}
-		switch {
+		copied := 0
+		switch short := errors.Is(refusal, space.ErrShortTables); {
 		case refusal == nil:
-		case last && errors.Is(refusal, report.ErrNoMemory):
+			continue
+		case short && alone:
+			unlock = l.lockAll()
+			st.extend(l, need)
+			unlock()
+			continue
+		case lastRound && errors.Is(refusal, report.ErrNoMemory):
 			return false, refusal
-		case last:
-			return false, errNoRoom
-		default:
-			copied := 0
-			if budget > 0 {
-				copied, next = l.compactFrom(next, alone)
-			}
-			if budget -= copied; copied == 0 && !alone {
-				return false, errNoRoom
-			}
-			last = copied == 0
+		case !short && !lastRound && budget > 0:
+			copied, next = l.compactFrom(next, alone)
 		}
+		if copied == 0 && (lastRound || !alone) {
+			return false, errNoRoom
+		}
+		budget, lastRound = budget-copied, copied == 0
 	}
 }
 
 // compactionBudget is the bytes that a write may copy: enough to free the segments that it needs at the worst price.
-// A write that is alone has tried that already. If a sixteenth of the room is garbage, which is more than a lap of the
-// logs would leave, it may go that far. A map that is nine tenths full and out of room has more.
+//
+// A write that is alone has spent that once already. It may also make a whole lap of the logs if a sixteenth of them
+// is garbage, since a lap leaves less than that. A map that is nine tenths full, and out of room, always has so much.
 func (set *shardSet) compactionBudget(need int, alone bool) int {
 	budget := (need + 2) * logs.MapGrades * space.SegmentSize
 	if sealed := int(set.global.QueueStats().Main); alone && int(set.weigh(0)) < sealed-sealed/16 {
 		budget += 2 * sealed
 	}
 	return budget
-}
-
-// fill tops a local list up. The last try, of a write that is alone, stops all others, so that no segment is in
-// their hands for the moment. That is also when the space's tables can grow.
-func (st *Store) fill(l *layout, local *space.LocalList, need int, last bool) error {
-	if last {
-		defer l.lockAll()()
-		st.extend(l, need)
-	}
-	return st.space.Fill(local, need)
 }
 
 // extend doubles the space's tables, with room for need segments more. The caller has stopped all writes.

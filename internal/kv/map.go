@@ -174,11 +174,11 @@ func (m *Map) tryUpdate(st *Store, key []byte, decide func([]byte, bool) ([]byte
 	}
 }
 
-// All is the store's. It finishes on the store that it began with.
+// All is the store's. It finishes on the store that it began with, unless m is closed: that may be another Map's now.
 func (m *Map) All(yield func(Copy) bool) {
 	st := m.use()
 	defer st.leave()
-	st.All(yield)
+	st.All(func(c Copy) bool { return !m.Closed() && yield(c) })
 }
 
 // whileOpen runs f on the store unless the Map is closed. No Replace or Close comes between.

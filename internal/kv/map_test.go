@@ -9,6 +9,7 @@ import (
 
 	"github.com/arena/arena/internal/kv/index"
 	"github.com/arena/arena/internal/kv/snapshot"
+	"github.com/arena/arena/internal/kv/space"
 	"github.com/arena/arena/internal/report"
 	. "github.com/arena/arena/internal/testenv"
 )
@@ -86,4 +87,32 @@ func TestACompactionAlwaysLeavesASegmentForTheNext(t *testing.T) {
 		assert.GreaterOrEqual(t, held-usedNow, min(left, 1))
 		st.space.FreeAll(&others.local)
 	}
+}
+
+func TestAFullMapHasItsNewShardsBeforeItServesUnderAHigherLimit(t *testing.T) {
+	m, _ := openMap(t, 0)
+	next := Must(NewMap(10*miB, snapshot.Types{}))
+	for i := 0; next.Set(keyOf(i), make([]byte, 1000)) == nil; i++ {
+	}
+	require.NoError(t, m.Replace(next))
+	assert.Equal(t, manyShards, len(m.current().layout.Load().shards))
+}
+
+func TestAMapThatMayGrowDoesNotCompactInstead(t *testing.T) {
+	m, st := openMap(t, 0)
+	for i := range 3000 {
+		Must(0, m.Set(keyOf(i), make([]byte, 4000)))
+	}
+	for i := 0; i < 3000; i += 20 {
+		m.Delete(keyOf(i))
+	}
+	garbage := func() (sum int64) {
+		for i, shards := 0, st.layout.Load().shards; i < len(shards); i++ {
+			sum += shards[i].logs.SealedBytes() - shards[i].bytes
+		}
+		return sum
+	}
+	before := garbage()
+	require.NoError(t, m.Set(keyOf(-1), make([]byte, 60*miB))) // more than the space's tables have room for
+	assert.InDelta(t, before, garbage(), 2*space.SegmentSize)
 }

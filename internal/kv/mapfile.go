@@ -13,18 +13,16 @@ import (
 	"github.com/arena/arena/internal/report"
 )
 
-// Save is the store's. It finishes on the store that it began with.
+// Save is the store's, and ends as All does.
 func (m *Map) Save(ctx context.Context, to io.Writer, label string) (int, error) {
 	st := m.use()
 	defer st.leave()
-	return st.Save(ctx, to, label)
+	return st.save(to, label, func() error { return m.interrupted(ctx) })
 }
 
 // SaveFile is Save to a file, as a store's is.
 func (m *Map) SaveFile(ctx context.Context, path, label string) (int, error) {
-	st := m.use()
-	defer st.leave()
-	return st.SaveFile(ctx, path, label)
+	return saveFile(ctx, m, path, label)
 }
 
 // LoadFile is Load from a file.

@@ -66,14 +66,25 @@ func (st *Store) evacuate(number int, alone bool) bool {
 }
 
 func (s *shard) evacuate(id space.ID, j *job) bool {
-	if s.owns(id, space.ForLog) {
+	inLog := s.owns(id, space.ForLog)
+	if inLog && s.owner == nil {
 		return s.clean(id, evacuate, j)
 	}
 	if s.space.Borrow(&j.local, 1) != nil {
 		return false
 	}
 	s.seq.Begin()
-	s.index.Relocate(id, &j.local)
-	s.seq.End()
+	defer s.seq.End()
+	if !inLog {
+		s.index.Relocate(id, &j.local)
+		return true
+	}
+	// A map cannot evict to make room for a second copy of a long entry, so it moves the segment as it is.
+	to := s.logs.Relocate(id, &j.local)
+	for e := range s.logs.All(to) {
+		if e.At.Segment() == to {
+			s.index.PageFor(s.hasher.HashOf(s.space.Memory, e)).SlotOf(id.At(e.At.Offset())).Point(e.At)
+		}
+	}
 	return true
 }

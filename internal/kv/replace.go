@@ -3,15 +3,13 @@ package kv
 import (
 	"fmt"
 	"slices"
-	"sync"
+	"unsafe"
 
 	"github.com/arena/arena/internal/report"
 )
 
-var (
-	twoMaps sync.Mutex // is held while a call takes the locks of two Maps, so that their order does not matter
-	nobody  Map        // owns the stores that were replaced, so that no write gets in
-)
+// nobody owns the stores that were replaced, so that no write gets in.
+var nobody Map
 
 // Replace gives m the store of next, which is closed by that, and releases m's own once no walk uses it. If it
 // fails, both keep their entries.
@@ -35,12 +33,14 @@ func (m *Map) swap(next *Map) (old *Store, err error) {
 	if next == nil {
 		return nil, errNextClosed
 	}
-	twoMaps.Lock()
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	next.mu.Lock()
-	defer next.mu.Unlock()
-	twoMaps.Unlock()
+	first, second := m, next
+	if uintptr(unsafe.Pointer(m)) > uintptr(unsafe.Pointer(next)) { // next.Replace(m) must lock in the same order
+		first, second = next, m
+	}
+	first.mu.Lock()
+	defer first.mu.Unlock()
+	second.mu.Lock()
+	defer second.mu.Unlock()
 
 	old, st := m.store.Load(), next.store.Load()
 	switch {
@@ -110,7 +110,21 @@ func (st *Store) adaptTo(maxBytes int64) {
 	}
 	if !st.within(st.layout.Load(), maxBytes) {
 		st.shrinkToFit(maxBytes)
+		st.whileOpen(func() { st.shortenExtents(segmentsIn(maxBytes)) })
 	}
+}
+
+// shortenExtents exchanges the extents that do not fit a limit for a short one that does, if that is all it takes.
+func (st *Store) shortenExtents(limit int) {
+	_, used, _ := st.space.Count()
+	surplus, kept := st.space.Surplus(limit)
+	if surplus == nil || used+st.layout.Load().margin() > limit || !st.space.AddShort(limit-kept) {
+		return
+	}
+	for _, number := range surplus {
+		st.space.SetDraining(number, true)
+	}
+	st.release(surplus, func() bool { return false })
 }
 
 // use returns the Map's store, which a Replace will not close until the caller leaves it. It is nil if the Map

@@ -102,7 +102,7 @@ func (s *shard) moveIn(from *shard, hash uint64, e *entry.Entry, local *space.Lo
 	n := s.logs.SegmentsFor(q, e.Size())
 	if !room || s.space.Borrow(local, min(n, logs.MoveSegments)) != nil {
 		if s.owner != nil {
-			panic("offheap: a map has no room for its new shards; something has overwritten its memory")
+			panic("offheap: a map needs more segments for its new shards than fitShards has taken")
 		}
 		from.logs.Kill(e, logs.Gap, local)
 		s.evictions++

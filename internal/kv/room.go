@@ -13,7 +13,8 @@ var errNoRoom = errors.New("no room")
 
 // setSlow is for a Set that found too few free segments. Most make their room beside other Sets. One that
 // cannot gives back all that it has, and tries again alone. If a shrink has left too little even for that, it
-// tries once more when the shrink is over, and then the cap has room for the longest entry.
+// tries once more when the shrink is over, and then the cap has room for the longest entry. For a Map, that last
+// try keeps out whatever is moving entries to release an extent.
 //
 // So a Set never waits for room while it has segments, and nothing can wait for it in turn.
 func (st *Store) setSlow(w *write, unless *watch, need int) (bool, error) {

@@ -12,12 +12,22 @@ import (
 )
 
 // SaveFile is Save to a file that replaces the one at path, once it is whole and on the disk.
-func (st *Store) SaveFile(ctx context.Context, path, label string) (n int, err error) {
-	if st.Closed() {
+func (st *Store) SaveFile(ctx context.Context, path, label string) (int, error) {
+	return saveFile(ctx, st, path, label)
+}
+
+// A saver is a Store or a Map.
+type saver interface {
+	Closed() bool
+	Save(ctx context.Context, to io.Writer, label string) (int, error)
+}
+
+func saveFile(ctx context.Context, from saver, path, label string) (n int, err error) {
+	if from.Closed() {
 		return 0, report.ErrClosed
 	}
 	err = atomicfile.Replace(ctx, path, func(w io.Writer) (err error) {
-		n, err = st.Save(ctx, w, label)
+		n, err = from.Save(ctx, w, label)
 		return err
 	})
 	return n, err
@@ -30,7 +40,11 @@ const saveStep = 1 << 20
 // Save writes a snapshot of the entries that All would yield, and returns how many it wrote. It copies them
 // to a block under their shard's lock, and writes each full block without it.
 func (st *Store) Save(ctx context.Context, to io.Writer, label string) (int, error) {
-	if err := st.interrupted(ctx); err != nil {
+	return st.save(to, label, func() error { return st.interrupted(ctx) })
+}
+
+func (st *Store) save(to io.Writer, label string, interrupted func() error) (int, error) {
+	if err := interrupted(); err != nil {
 		return 0, err
 	}
 	now := time.Now()
@@ -41,7 +55,7 @@ func (st *Store) Save(ctx context.Context, to io.Writer, label string) (int, err
 	var block snapshot.Block
 	start := entry.ExpiryAt(now) // from which TTLs count
 	flush := func() bool {
-		if err = st.interrupted(ctx); err == nil {
+		if err = interrupted(); err == nil {
 			err = w.Write(&block)
 		}
 		return err == nil

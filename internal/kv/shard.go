@@ -32,7 +32,7 @@ type shard struct {
 	evictions, expirations int64
 	watches                map[uint64]*watch
 	cursor                 uint64 // see evictForSlot
-	overspent              int    // see compactAfter
+	overspent              int    // bytes that compactAfter has copied beyond its allowance
 	_                      [56]byte
 
 	// These seldom change.

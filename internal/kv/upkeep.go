@@ -53,8 +53,9 @@ func (st *Store) upkeep() {
 func (st *Store) reshardIfFarOff() {
 	l := st.layout.Load()
 	n, most := len(l.shards), mostShards(l.maxBytes)
-	if _, used, _ := st.space.Count(); n == most && used >= 8*n {
-		return // to weigh reads every shard, so the usual map, which has all its shards and fills them, is spared that
+	// To weigh reads every shard. The usual map is spared that: it has all its shards, and in them more than manyFrom.
+	if _, used, _ := st.space.Count(); n == most && used >= 2*n*manyFrom/manyShards/space.SegmentCost {
+		return
 	}
 	if weight := l.weigh(entryWeight); n < min(shardsForWeight(weight), most) || n > min(shardsForWeight(2*weight), most) {
 		st.fitShards(l.maxBytes)
@@ -64,7 +65,7 @@ func (st *Store) reshardIfFarOff() {
 // releaseSurplus releases one extent, or twice as many segments as were taken and freed. So it keeps up with deletes,
 // and no write pays for many others.
 func (st *Store) releaseSurplus(turnover int) {
-	const halfExtent = 64
+	const halfExtent = space.SegmentsPerExtent / 2
 	_, used, _ := st.space.Count()
 	slack := st.layout.Load().margin() + halfExtent + used/16 // so that the next writes do not take an extent again
 	for range 1 + turnover/halfExtent {
@@ -101,9 +102,11 @@ func (st *Store) fitShards(maxBytes int64) {
 		if _, used, _ := st.space.Count(); used > 0 {
 			need = 2*n + len(l.shards) + 2*logs.MoveSegments + used/64
 		}
-		if st.extend(l, need); st.space.Borrow(&local, need) == nil {
+		st.extend(l, need)
+		st.setLimit(segmentsIn(max(maxBytes, l.maxBytes))) // a higher one is about to be its own
+		if st.space.Borrow(&local, need) == nil {
 			st.moveAll(l, n, &local)
-			st.space.SetLimit(segmentsIn(l.maxBytes), l.margin())
 		}
+		st.space.SetLimit(segmentsIn(l.maxBytes), l.margin())
 	})
 }

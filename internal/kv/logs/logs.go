@@ -29,6 +29,11 @@ const (
 //	live + garbage <= end <= space.SegmentSize
 type record struct {
 	space.Record
+	contents
+}
+
+// contents is the part of a record that moves with its segment.
+type contents struct {
 	spillID     space.ID // where the live entry starts that runs in from the previous segment, if any
 	spillOffset uint16
 	epoch       policy.Epoch  // when it joined its queue

@@ -11,7 +11,7 @@ func (sp *Space) Check(owned map[ID]Owner) error {
 			return fmt.Errorf("extent %d is %+v", number, x)
 		}
 		for id := range sp.SegmentsOf(number) {
-			isFree := x.free[id%segmentsPerExtent/64]>>(id%64)&1 != 0
+			isFree := x.free[id%SegmentsPerExtent/64]>>(id%64)&1 != 0
 			if owner := sp.OwnerOf(id); owner != owned[id] || isFree != (owner == 0) {
 				return fmt.Errorf("segment %d has owner %#x, is used by %#x, and is free: %v", id, owner, owned[id], isFree)
 			}

@@ -13,7 +13,7 @@ import (
 func (sp *Space) Extend(limit int) {
 	sp.lock()
 	defer sp.unlock()
-	length := max(limit-sp.held, 0)/segmentsPerExtent + shortExtents
+	length := max(limit-sp.held, 0)/SegmentsPerExtent + shortExtents
 	for _, x := range sp.extents {
 		if x.segments != 0 {
 			length++
@@ -48,13 +48,21 @@ func (sp *Space) Surplus(limit int) (numbers []int, kept int) {
 	return numbers, kept
 }
 
+// AddShort is for a map whose last extents do not fit another limit. It adds one with the segments that the limit
+// leaves beside the others, and reports whether it could.
+func (sp *Space) AddShort(count int) bool {
+	sp.lock()
+	defer sp.unlock()
+	return count == 0 || sp.held+count <= sp.limit && sp.hasNumber() && sp.add(count) == nil
+}
+
 // DrainUnneeded marks the last extents as draining and returns them, last first, if the others have room for
 // what is in them and for slack segments more. They are 64 MiB at most, and leave Sets half of their spare
 // segments.
 func (sp *Space) DrainUnneeded(slack int) (numbers []int) {
 	sp.lock()
 	defer sp.unlock()
-	most := min(max(sp.Spare()/2, segmentsPerExtent), 32*segmentsPerExtent, sp.free-min(slack, sp.used))
+	most := min(max(sp.Spare()/2, SegmentsPerExtent), 32*SegmentsPerExtent, sp.free-min(slack, sp.used))
 	for number, x := range slices.Backward(sp.extents) {
 		if most -= int(x.segments); most < 0 {
 			break
@@ -72,10 +80,10 @@ func (sp *Space) DrainUnneeded(slack int) (numbers []int) {
 func (sp *Space) DrainEmptiest(slack int) (numbers []int) {
 	sp.lock()
 	defer sp.unlock()
-	if sp.free < segmentsPerExtent+slack {
+	if sp.free < SegmentsPerExtent+slack {
 		return nil
 	}
-	best, least := 0, segmentsPerExtent
+	best, least := 0, SegmentsPerExtent
 	for number := len(sp.extents) - 1; number > smallMapExtents && least > 0; number-- {
 		if x := &sp.extents[number]; x.ready && int(x.segments)-x.freeCount() < least {
 			best, least = number, int(x.segments)-x.freeCount()
@@ -165,7 +173,7 @@ func (sp *Space) SegmentsOf(number int) iter.Seq[ID] {
 		sp.lock()
 		n := int(sp.extents[number].segments)
 		sp.unlock()
-		for i := 0; i < n && yield(ID(number*segmentsPerExtent+i)); i++ {
+		for i := 0; i < n && yield(ID(number*SegmentsPerExtent+i)); i++ {
 		}
 	}
 }
@@ -175,15 +183,15 @@ func (sp *Space) Random(random uint64) ID {
 	sp.lock()
 	defer sp.unlock()
 	// Low numbers are used first.
-	number := random >> 32 % uint64(min(len(sp.extents), sp.held/segmentsPerExtent+shortExtents))
-	return ID(number*segmentsPerExtent + random%uint64(max(sp.extents[number].segments, 1)))
+	number := random >> 32 % uint64(min(len(sp.extents), sp.held/SegmentsPerExtent+shortExtents))
+	return ID(number*SegmentsPerExtent + random%uint64(max(sp.extents[number].segments, 1)))
 }
 
 // OwnerOf says whose a segment is. It stays so only if the caller holds the lock of that shard.
 func (sp *Space) OwnerOf(id ID) Owner {
 	sp.lock()
 	defer sp.unlock()
-	if x := &sp.extents[id.extent()]; !x.ready || id%segmentsPerExtent >= ID(x.segments) {
+	if x := &sp.extents[id.extent()]; !x.ready || id%SegmentsPerExtent >= ID(x.segments) {
 		return 0
 	}
 	return Owner(sp.record(id).owner.Load())

@@ -14,9 +14,9 @@ import (
 //	                              ^ base
 const (
 	extentSize        = 2 << 20 // one huge page
-	segmentsPerExtent = 128
+	SegmentsPerExtent = 128
 
-	SegmentCost = extentSize / segmentsPerExtent // a segment and its record
+	SegmentCost = extentSize / SegmentsPerExtent // a segment and its record
 	RecordSize  = 64
 	SegmentSize = SegmentCost - RecordSize
 
@@ -33,7 +33,7 @@ type Location uint64
 // At is the location of one of the segment's bytes.
 func (id ID) At(offset int) Location { return Location(id)*SegmentCost + Location(offset) }
 
-func (id ID) extent() int { return int(id / segmentsPerExtent) }
+func (id ID) extent() int { return int(id / SegmentsPerExtent) }
 
 // Segment is the segment that l is in.
 func (l Location) Segment() ID { return ID(l / SegmentCost) }
@@ -70,8 +70,8 @@ type Memory []uintptr
 //
 //go:norace
 func (m Memory) Start(id ID) uintptr {
-	if number := uint(id / segmentsPerExtent); number < uint(len(m)) {
-		return m[number] + uintptr(id%segmentsPerExtent)*SegmentSize
+	if number := uint(id / SegmentsPerExtent); number < uint(len(m)) {
+		return m[number] + uintptr(id%SegmentsPerExtent)*SegmentSize
 	}
 	return 0
 }
@@ -86,8 +86,8 @@ func (m Memory) Bytes(l Location, n int) []byte { return mem.Bytes(m.Address(l),
 //
 //go:norace
 func (m Memory) RecordOf(id ID) unsafe.Pointer {
-	if number := uint(id / segmentsPerExtent); number < uint(len(m)) {
-		return mem.Pointer(m[number] - uintptr(id%segmentsPerExtent+1)*RecordSize)
+	if number := uint(id / SegmentsPerExtent); number < uint(len(m)) {
+		return mem.Pointer(m[number] - uintptr(id%SegmentsPerExtent+1)*RecordSize)
 	}
 	return nil
 }

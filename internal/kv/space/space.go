@@ -17,6 +17,9 @@ import (
 // ErrFull never reaches the user: it sends a Set to make room.
 var ErrFull = errors.New("no free segment")
 
+// ErrShortTables sends a map's Set to call Extend. A cache has done so for its whole cap.
+var ErrShortTables = errors.New("no number for another extent")
+
 // Extents start at 256 KiB and double, so that a cache with little in it stays small. None is more
 // than a sixteenth of the limit when it is added, since Resize gives up whole extents. They are added and
 // released only at the end, so those that fit a smaller limit always make up more than half of it.
@@ -31,7 +34,7 @@ const (
 )
 
 type extent struct {
-	free     [segmentsPerExtent / 64]uint64 // a bit for each segment
+	free     [SegmentsPerExtent / 64]uint64 // a bit for each segment
 	segments uint8                          // 0 if its number is unused
 	ready    bool                           // the system has given it
 	listed   bool                           // it is in Space.nonFull
@@ -163,7 +166,7 @@ func (sp *Space) pop() ID {
 				sp.free--
 				sp.used++
 				sp.moves++
-				return ID(number*segmentsPerExtent + i*64 + bits.TrailingZeros64(word))
+				return ID(number*SegmentsPerExtent + i*64 + bits.TrailingZeros64(word))
 			}
 		}
 		x.listed, sp.nonFull = false, sp.nonFull[:len(sp.nonFull)-1]
@@ -191,7 +194,7 @@ func (sp *Space) FreeAllBut(local *LocalList, keep int) {
 
 func (sp *Space) markFree(id ID) {
 	x := &sp.extents[id.extent()]
-	x.free[id%segmentsPerExtent/64] |= 1 << (id % 64)
+	x.free[id%SegmentsPerExtent/64] |= 1 << (id % 64)
 	if !x.draining {
 		sp.addFree(id.extent(), 1)
 	}
@@ -207,23 +210,39 @@ func (sp *Space) addFree(number, n int) {
 
 // grow makes more segments free, or waits a moment for the system. It drops the lock meanwhile.
 func (sp *Space) grow() error {
-	for sp.unused < len(sp.extents) && sp.extents[sp.unused].segments != 0 {
-		sp.unused++
-	}
-	number, first := sp.unused, firstExtent
+	first := firstExtent
 	if sp.ofMap {
 		first = firstMapExtent
 	}
-	count := min(max(sp.held, first), segmentsPerExtent, max(sp.limit/leastExtents, 1), sp.limit-sp.held)
-	if count <= 0 || sp.draining > 0 || number == len(sp.extents) { // then the tables need Extend, or it is near 1 TiB
-		if sp.inTransit == 0 {
-			return sp.takeBack()
+	count := min(max(sp.held, first), SegmentsPerExtent, max(sp.limit/leastExtents, 1), sp.limit-sp.held)
+	if count > 0 && sp.draining == 0 {
+		if sp.hasNumber() {
+			return sp.add(count)
 		}
-		sp.unlock()
-		runtime.Gosched()
-		sp.lock()
-		return nil
+		if sp.ofMap && len(sp.extents) < maxExtents { // or the numbers have run out, within megabytes of 1 TiB
+			return ErrShortTables
+		}
 	}
+	if sp.inTransit == 0 {
+		return sp.takeBack()
+	}
+	sp.unlock()
+	runtime.Gosched()
+	sp.lock()
+	return nil
+}
+
+// hasNumber moves unused on to the lowest unused number, and reports whether there is one.
+func (sp *Space) hasNumber() bool {
+	for sp.unused < len(sp.extents) && sp.extents[sp.unused].segments != 0 {
+		sp.unused++
+	}
+	return sp.unused < len(sp.extents)
+}
+
+// add takes an extent from the system, under the number that hasNumber has found. It drops the lock meanwhile.
+func (sp *Space) add(count int) error {
+	number := sp.unused
 	sp.extents[number].segments = uint8(count)
 	sp.held += count
 	sp.inTransit++
@@ -243,7 +262,7 @@ func (sp *Space) grow() error {
 	sp.Memory[number] = start + uintptr(count)*RecordSize
 	sp.extents[number].ready = true
 	for i := range count {
-		sp.markFree(ID(number*segmentsPerExtent + i))
+		sp.markFree(ID(number*SegmentsPerExtent + i))
 	}
 	return nil
 }

@@ -15,16 +15,13 @@ import (
 //
 // The segment with the most garbage usually goes first. But an entry that is moved out of it leaves garbage in the
 // next, so between entries that are about as long as a segment, compacting only moves a hole along the log. That
-// gains nothing until it meets another hole, and behind the newest there is none. So when the usual order has
-// failed, the oldest due segment goes first, which gathers all holes within one lap of the log.
+// gains nothing until it meets another hole, and behind the newest there is none. So before a write is refused,
+// the oldest due segment goes first, which gathers all holes within one lap of the log.
 
 const (
 	// A shard is compacted while its sealed segments have a sixth more room than its entries take. Under random
 	// rewrites, that copies two or three bytes for each one that is written.
 	garbageShare = 6
-
-	// With a quarter more, the usual order has failed.
-	failedShare = 4
 
 	// At a sixth, the best segment frees at least a byte for every 12 that it copies. So to copy this many for
 	// each one that dies is enough to keep up.
@@ -36,7 +33,7 @@ const (
 func (s *shard) compactAfter(dead int) {
 	s.overspent -= dead * copiesPerDeadByte
 	for s.overspent < 0 && s.logs.SealedBytes() > s.bytes+s.bytes/garbageShare {
-		copied := s.compactNext(s.logs.SealedBytes() > s.bytes+s.bytes/failedShare)
+		copied := s.compactNext(false)
 		if copied == 0 {
 			break
 		}

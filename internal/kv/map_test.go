@@ -116,3 +116,16 @@ func TestAMapThatMayGrowDoesNotCompactInstead(t *testing.T) {
 	require.NoError(t, m.Set(keyOf(-1), make([]byte, 60*miB))) // more than the space's tables have room for
 	assert.InDelta(t, before, garbage(), 2*space.SegmentSize)
 }
+
+func TestNoWriteAddsToAMapWhoseMarginIsShort(t *testing.T) {
+	m, st := openMap(t, miB)
+	require.NoError(t, m.Set(keyOf(0), []byte("a")))
+	var borrowed space.LocalList
+	require.NoError(t, st.space.Borrow(&borrowed, st.space.Spare()+1))
+	require.ErrorIs(t, m.Set(keyOf(1), nil), report.ErrLimit, "although the log's tail has room")
+	require.ErrorIs(t, m.Set(keyOf(0), nil), report.ErrLimit)
+	require.NoError(t, m.Set(keyOf(0), []byte("b")))
+	st.space.FreeAllBut(&borrowed, borrowed.Len()-1)
+	require.NoError(t, m.Set(keyOf(1), nil))
+	st.space.FreeAll(&borrowed)
+}

@@ -117,3 +117,17 @@ func TestNoExtentIsAddedWhileOneIsDraining(t *testing.T) {
 	assert.EqualValues(t, 2*firstExtent*SegmentCost, sp.Usage().Held)
 	sp.FreeAll(&local)
 }
+
+func TestAMapsMarginIsAlreadyTakenFromTheSystem(t *testing.T) {
+	const margin = 10
+	sp := testenv.Must(NewForMap())
+	defer sp.Destroy()
+	sp.Extend(1000)
+	sp.SetLimit(1000, margin)
+	var local LocalList
+	for n := 1; n <= 900; n++ {
+		require.NoError(t, sp.Fill(&local, n))
+		held, used, _ := sp.Count()
+		require.GreaterOrEqual(t, held-used, min(margin, held/8))
+	}
+}

@@ -44,6 +44,7 @@ func (st *Store) upkeep() {
 		if !st.closed.Load() {
 			st.reshardIfFarOff()
 			st.releaseSurplus(int(st.space.Turnover() - seen))
+			st.space.AddAhead()
 		}
 		st.seenTurnover.Store(st.space.Turnover()) // with its own, or each write would repeat a try that failed
 		st.resizeMu.Unlock()

@@ -48,18 +48,11 @@ func (sp *Space) Surplus(limit int) (numbers []int, kept int) {
 	return numbers, kept
 }
 
-// AddShort is for a map whose last extents do not fit another limit. It adds one with the segments that the limit
-// leaves beside the others, and reports whether it could.
-func (sp *Space) AddShort(count int) bool {
-	sp.lock()
-	defer sp.unlock()
-	return count == 0 || sp.held+count <= sp.limit && sp.hasNumber() && sp.add(count) == nil
-}
-
 // DrainUnneeded marks the last extents as draining and returns them, last first, if the others have room for
 // what is in them and for slack segments more. They are 64 MiB at most, and leave Sets half of their spare
 // segments.
 func (sp *Space) DrainUnneeded(slack int) (numbers []int) {
+	sp.ahead.Wait()
 	sp.lock()
 	defer sp.unlock()
 	most := min(max(sp.Spare()/2, SegmentsPerExtent), 32*SegmentsPerExtent, sp.free-min(slack, sp.used))
@@ -73,27 +66,6 @@ func (sp *Space) DrainUnneeded(slack int) (numbers []int) {
 		}
 	}
 	return numbers
-}
-
-// DrainEmptiest is for a map. It marks the extent with the least in it as draining and returns it, if the others
-// have room for that and for slack segments more. It leaves the small ones, so that a map can get small again.
-func (sp *Space) DrainEmptiest(slack int) (numbers []int) {
-	sp.lock()
-	defer sp.unlock()
-	if sp.free < SegmentsPerExtent+slack {
-		return nil
-	}
-	best, least := 0, SegmentsPerExtent
-	for number := len(sp.extents) - 1; number > smallMapExtents && least > 0; number-- {
-		if x := &sp.extents[number]; x.ready && int(x.segments)-x.freeCount() < least {
-			best, least = number, int(x.segments)-x.freeCount()
-		}
-	}
-	if best == 0 {
-		return nil
-	}
-	sp.setDraining(best, true)
-	return []int{best}
 }
 
 func (x *extent) freeCount() int { return bits.OnesCount64(x.free[0]) + bits.OnesCount64(x.free[1]) }
@@ -146,6 +118,7 @@ func (sp *Space) start(number int, x extent) uintptr {
 
 // Clear returns every extent to the system. The caller holds what Extend needs.
 func (sp *Space) Clear() {
+	sp.ahead.Wait()
 	for number, x := range sp.extents {
 		if x.segments != 0 {
 			sp.raw.Release(sp.start(number, x))

@@ -57,6 +57,8 @@ type Space struct {
 	spare    atomic.Int64 // limit - used - margin
 	turnover atomic.Int64 // a copy of moves
 
+	ahead sync.WaitGroup // for the extent that AddAhead has on its way
+
 	mu      sync.Mutex
 	raw     core.Raw
 	extents []extent
@@ -242,17 +244,25 @@ func (sp *Space) hasNumber() bool {
 
 // add takes an extent from the system, under the number that hasNumber has found. It drops the lock meanwhile.
 func (sp *Space) add(count int) error {
-	number := sp.unused
+	number, start, err := sp.startAdding(count)
+	return sp.finishAdding(number, count, start, err)
+}
+
+// startAdding drops the lock, and finishAdding takes it again.
+func (sp *Space) startAdding(count int) (number int, start uintptr, err error) {
+	number = sp.unused
 	sp.extents[number].segments = uint8(count)
 	sp.held += count
 	sp.inTransit++
 	sp.unlock()
+	start, err = sp.raw.Take(int64(count) * SegmentCost)
+	return number, start, err
+}
 
-	start, err := sp.raw.Take(int64(count) * SegmentCost)
+func (sp *Space) finishAdding(number, count int, start uintptr, err error) error {
 	if err == nil {
 		clear(mem.Bytes(start, count*RecordSize))
 	}
-
 	sp.lock()
 	sp.inTransit--
 	if sp.refused = err != nil; sp.refused {

@@ -131,3 +131,22 @@ func TestAMapsMarginIsAlreadyTakenFromTheSystem(t *testing.T) {
 		require.GreaterOrEqual(t, held-used, min(margin, held/8))
 	}
 }
+
+func TestALargeMapHasItsNextExtentReadyWithinItsLimit(t *testing.T) {
+	const limit = aheadFrom + SegmentsPerExtent + 1
+	sp := open(t, limit, 0)
+	var local LocalList
+	defer sp.FreeAll(&local)
+	addAhead := func(used int) bool {
+		require.NoError(t, sp.Fill(&local, used))
+		before := sp.Usage().Held
+		sp.AddAhead()
+		sp.ahead.Wait()
+		return sp.Usage().Held > before
+	}
+	assert.False(t, addAhead(aheadFrom/2), "it is small")
+	assert.True(t, addAhead(aheadFrom-1))
+	assert.EqualValues(t, (aheadFrom+SegmentsPerExtent)*SegmentCost, sp.Usage().Held)
+	assert.False(t, addAhead(aheadFrom), "one is free")
+	assert.False(t, addAhead(aheadFrom+1), "another does not fit")
+}

@@ -91,7 +91,7 @@ func mapExperiments() (all []experiment) {
 	for _, size := range []struct {
 		name    string
 		entries int
-	}{{"10k", 1e4}, {"30k", 3e4}, {"100k", 1e5}, {"300k", 3e5}, {"1M", 1e6}, {"3M", 3e6}, {"10M", 1e7}} {
+	}{{"10k", 1e4}, {"100k", 1e5}, {"300k", 3e5}, {"1M", 1e6}, {"3M", 3e6}, {"10M", 1e7}} {
 		all = append(all, records.use("map/records/"+size.name, size.entries), numbers.use("map/numbers/"+size.name, size.entries))
 	}
 	return append(all, records.grow("map/grow/records"), numbers.grow("map/grow/numbers"), records.write("map/write/records"), numbers.write("map/write/numbers"), mapMemory())

@@ -98,6 +98,7 @@ func (m *Map[K, V]) Set(key K, value V) error {
 	if m.flat {
 		return m.set(k, codec.MemoryOf(&value))
 	}
+	m.entries.Prefetch(k) // to encode takes about as long
 	b := kv.NewBuffer()
 	defer b.Free()
 	if err := m.encode(b, &value); err != nil {

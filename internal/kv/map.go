@@ -83,6 +83,14 @@ func (m *Map) Len() int {
 	return 0
 }
 
+// Prefetch starts loading what a Set of the key will wait for first.
+func (m *Map) Prefetch(key []byte) {
+	if st := m.current(); st != nil {
+		hash := st.Hash(key)
+		st.shardFor(hash).index.PrefetchToWrite(hash)
+	}
+}
+
 // Set stores an entry, or changes nothing.
 func (m *Map) Set(key, value []byte) error {
 	for st := m.current(); st != nil; st = m.current() {

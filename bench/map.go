@@ -20,18 +20,16 @@ type table[K comparable, V any] struct {
 }
 
 func mapSides[K comparable, V any](measure func(table[K, V]) figures) []side {
-	with := func(name string, open func() table[K, V]) side {
-		return side{name: name, measure: func() figures { return measure(open()) }}
-	}
 	return []side{
-		with("offheap.Map", func() table[K, V] {
+		{name: "offheap.Map", measure: func() figures {
 			m := must(offheap.NewMap[K, V](offheap.MapOptions{}))
-			return table[K, V]{func(k K, v V) { check(m.Set(k, v)) }, m.Get}
-		}),
-		with("map and RWMutex", func() table[K, V] {
+			defer func() { check(m.Close()) }()
+			return measure(table[K, V]{func(k K, v V) { check(m.Set(k, v)) }, m.Get})
+		}},
+		{name: "map and RWMutex", measure: func() figures {
 			var mu sync.RWMutex
 			m := map[K]V{}
-			return table[K, V]{func(k K, v V) {
+			return measure(table[K, V]{func(k K, v V) {
 				mu.Lock()
 				m[k] = v
 				mu.Unlock()
@@ -40,20 +38,20 @@ func mapSides[K comparable, V any](measure func(table[K, V]) figures) []side {
 				v, ok := m[k]
 				mu.RUnlock()
 				return v, ok
-			}}
-		}),
-		with("sync.Map", func() table[K, V] {
+			}})
+		}},
+		{name: "sync.Map", measure: func() figures {
 			var m sync.Map
-			return table[K, V]{func(k K, v V) { m.Store(k, v) }, func(k K) (V, bool) {
+			return measure(table[K, V]{func(k K, v V) { m.Store(k, v) }, func(k K) (V, bool) {
 				boxed, _ := m.Load(k)
 				v, ok := boxed.(V)
 				return v, ok
-			}}
-		}),
-		with("xsync.Map", func() table[K, V] {
+			}})
+		}},
+		{name: "xsync.Map", measure: func() figures {
 			m := xsync.NewMap[K, V]()
-			return table[K, V]{m.Store, m.Load}
-		}),
+			return measure(table[K, V]{m.Store, m.Load})
+		}},
 	}
 }
 

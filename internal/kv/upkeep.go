@@ -8,10 +8,10 @@ import (
 // A Map has no cap to be sized by, so its shards and its extents follow its entries, up and down.
 
 // A shard takes at least two segments, so a small map has one. To change their number moves every entry, so it
-// is done early, while that takes a millisecond or two. Entries are weighed by that time: each counts as this many
+// is done early, while that takes a few milliseconds. Entries are weighed by that time: each counts as this many
 // bytes more than it has.
 const (
-	entryWeight = 400
+	entryWeight = 800
 
 	fewShards, fewFrom   = 8, 1 << 20
 	manyShards, manyFrom = 128, 8 << 20 // enough for 460 million entries

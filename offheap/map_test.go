@@ -105,10 +105,10 @@ func TestKeysAndValuesMayBeEmpty(t *testing.T) {
 func TestNewMapNamesWhatItRefuses(t *testing.T) {
 	type hook struct{ Run func() }
 	for want, err := range map[string]error{
-		"a key is made of strings, integers and bools": Err(NewMap[float64, int](MapOptions{})),
-		"offheap.hook.Run is a func":                   Err(NewMap[int, hook](MapOptions{})),
-		"Limit is 1.0 KiB (1024 bytes); it must be":    Err(NewMap[int, int](MapOptions{Limit: KiB})),
-		`map "m": create: invalid argument: Limit`:     Err(NewMap[int, int](MapOptions{Name: "m", Limit: -1})),
+		"the type is float64; a key is made of strings": Err(NewMap[float64, int](MapOptions{})),
+		"offheap.hook.Run is a func":                    Err(NewMap[int, hook](MapOptions{})),
+		"Limit is 1.0 KiB (1024 bytes); it must be":     Err(NewMap[int, int](MapOptions{Limit: KiB})),
+		`map "m": create: invalid argument: Limit`:      Err(NewMap[int, int](MapOptions{Name: "m", Limit: -1})),
 	} {
 		require.ErrorIs(t, err, ErrInvalid)
 		assert.ErrorContains(t, err, want)
@@ -135,6 +135,7 @@ func TestARefusedWriteKeepsTheOlderValue(t *testing.T) {
 		assert.Equal(t, map[string]rule{"k": {Action: "old"}}, maps.Collect(m.All()))
 		assert.Equal(t, before, m.Stats())
 	}
+	require.ErrorContains(t, m.Set(textOf(0, 1<<16), rule{}), "a key may have 65535 bytes")
 	require.NoError(t, m.Set(textOf(0, 1<<16-1), rule{}))
 	assert.EqualError(t, m.Set("k", rule{Action: textOf(0, 1<<20)}),
 		`map "test": set a key of 1 B to a value of 1.0 MiB (1048606 bytes): limit reached: no room can be made within 1.0 MiB`)

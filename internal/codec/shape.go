@@ -58,7 +58,7 @@ func (known shapes) add(t reflect.Type, path string) (*shape, error) {
 	case kind == reflect.Struct && t.ConvertibleTo(timeType):
 		s.op, s.label = opTime, "time"
 	case describeUnheld(t) != "" && !known.ofKey:
-		err = report.Invalid(fmt.Sprintf("%s is %s, which Binary holds only inside a type that declares MarshalBinary and UnmarshalBinary", path, describeUnheld(t)))
+		err = report.Invalid(fmt.Sprintf("%s is %s, which can be stored only inside a type that declares MarshalBinary and UnmarshalBinary", path, describeUnheld(t)))
 	case kind == reflect.Struct:
 		s.op = opStruct
 		for _, f := range fieldsOf(t) {

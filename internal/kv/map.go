@@ -104,7 +104,7 @@ func (m *Map) Set(key, value []byte) error {
 // set is not done if the store is no longer m's, or the watch, which may be nil, has seen a change.
 func (m *Map) set(st *Store, key, value []byte, unless *watch) (done bool, err error) {
 	if len(key) > entry.MaxKey {
-		return true, report.Invalid("a key may have " + report.Exact(entry.MaxKey))
+		return true, report.Invalid(fmt.Sprintf("a key may have %d bytes", entry.MaxKey))
 	}
 	var w write
 	w.Key, w.Value, w.Expiry = key, value, entry.Never

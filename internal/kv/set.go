@@ -90,7 +90,7 @@ func (l *layout) fits(w *write) bool { return len(w.Key) <= entry.MaxKey && len(
 
 func (l *layout) tooLong(w *write) error {
 	if len(w.Key) > entry.MaxKey {
-		return fmt.Errorf("%w: a key may have %s", report.ErrLimit, report.Exact(entry.MaxKey))
+		return fmt.Errorf("%w: a key may have %d bytes", report.ErrLimit, entry.MaxKey)
 	}
 	return fmt.Errorf("%w: with MaxBytes of %s, a value may have %s", report.ErrLimit,
 		report.Bytes(l.global.Capacity()), report.Exact(int64(l.maxValue)))

@@ -11,7 +11,12 @@ type Part struct {
 	Type reflect.Type
 }
 
-func (p *Part) String() string { return fmt.Sprintf("%s is of type %v", p.Path, p.Type) }
+func (p *Part) String() string {
+	if p.Path == p.Type.String() {
+		return "the type is " + p.Path
+	}
+	return fmt.Sprintf("%s is of type %v", p.Path, p.Type)
+}
 
 // Find looks through the structs and arrays of t for the first part of an unwanted kind. It is nil if there is none.
 func Find(t reflect.Type, unwanted func(reflect.Kind) bool) *Part {

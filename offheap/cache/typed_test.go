@@ -123,10 +123,10 @@ func TestARefusedTypeIsNamed(t *testing.T) {
 	type order struct{ Lines []struct{ Extra error } }
 	for want, err := range map[string]error{
 		"cache.point.At[0] is of type float64":      Err(NewTyped[point, int](c, nil)),
-		"*int is of type *int":                      Err(NewTyped[*int, int](c, nil)),
-		"error is of type error":                    Err(NewTyped[error, int](c, nil)),
+		"the type is *int":                          Err(NewTyped[*int, int](c, nil)),
+		"the type is error":                         Err(NewTyped[error, int](c, nil)),
 		"time.Time.loc is of type":                  Err(NewTyped[time.Time, int](c, nil)),
-		"is of type unsafe.Pointer":                 Err(NewTyped[unsafe.Pointer, int](c, nil)),
+		"the type is unsafe.Pointer":                Err(NewTyped[unsafe.Pointer, int](c, nil)),
 		"cache.order.Lines[].Extra is an interface": Err(NewTyped[int](c, Binary[order]())),
 		"the cache is nil":                          Err(NewTyped[int, int](nil, nil)),
 	} {
@@ -135,7 +135,7 @@ func TestARefusedTypeIsNamed(t *testing.T) {
 	}
 	for want, err := range map[string]error{
 		"cache.point.Name is of type string; pass a codec, such as cache.Binary[cache.point]()": Err(NewTyped[int, point](c, nil)),
-		"[]int is of type []int; pass a codec":                                                  Err(NewTyped[int, []int](c, nil)),
+		"the type is []int; pass a codec": Err(NewTyped[int, []int](c, nil)),
 	} {
 		require.ErrorIs(t, err, offheap.ErrPointers)
 		require.ErrorContains(t, err, want)

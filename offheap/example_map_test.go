@@ -41,7 +41,7 @@ func ExampleMap() {
 
 // reload builds the new table beside the old one, which serves until the new one is whole.
 func reload(rules *offheap.Map[string, Rule], domains []string) error {
-	next, err := offheap.NewMap[string, Rule](offheap.MapOptions{Name: "rules", Limit: rules.Stats().Limit})
+	next, err := offheap.NewMap[string, Rule](offheap.MapOptions{Name: "next rules", Limit: rules.Stats().Limit})
 	if err != nil {
 		return err
 	}
@@ -89,6 +89,28 @@ func ExampleMap_Update() {
 	// Output: 100 true
 }
 
+// What sync.Map calls LoadOrStore.
+func ExampleMap_Update_loadOrStore() {
+	owners, _ := offheap.NewMap[string, string](offheap.MapOptions{Name: "owners"})
+	defer owners.Close()
+
+	for _, owner := range []string{"first", "second"} {
+		var actual string
+		var loaded bool
+		err := owners.Update("job", func(old string, found bool) (string, bool) {
+			actual, loaded = owner, found
+			if found {
+				actual = old
+			}
+			return owner, !found
+		})
+		fmt.Println(actual, loaded, err)
+	}
+	// Output:
+	// first false <nil>
+	// first true <nil>
+}
+
 func ExampleMap_LoadFile() {
 	rules, _ := offheap.NewMap[string, Rule](offheap.MapOptions{Name: "rules"})
 	defer rules.Close()
@@ -97,10 +119,13 @@ func ExampleMap_LoadFile() {
 
 	// At start. The first time, there is no file.
 	if _, err := rules.LoadFile(ctx, path, "v1"); err != nil && !errors.Is(err, fs.ErrNotExist) {
-		log.Print(err) // the map is as it was
+		log.Panic(err) // if we went on, the next SaveFile would write over the file
 	}
 
 	_ = rules.Set("ads.example", Rule{Action: "block"})
-	fmt.Println(rules.SaveFile(ctx, path, "v1"))
+
+	// Now and then, and at shutdown.
+	saved, err := rules.SaveFile(ctx, path, "v1")
+	fmt.Println(saved, err)
 	// Output: 1 <nil>
 }

@@ -185,7 +185,8 @@ func (m *Map[K, V]) Len() int {
 	return m.entries.Len()
 }
 
-// Clear removes every entry and returns the memory to the system.
+// Clear removes every entry and returns the memory to the system. An All or a Save that has begun goes on as if each
+// entry had been deleted. To let it finish on the old entries, call [Map.Replace] with an empty map.
 func (m *Map[K, V]) Clear() {
 	m.entries.Clear()
 	runtime.KeepAlive(m)
@@ -198,9 +199,8 @@ func (m *Map[K, V]) Clear() {
 // The map keeps its Name and Limit. If next is closed, is the map itself or does not fit that Limit, Replace gives
 // ErrClosed, ErrInvalid or ErrLimit, and both keep their entries.
 //
-// Replace takes over next's memory, and copies no entry. Only if the two have different Limits may it first have to
-// rearrange next, while the map goes on serving: when next holds too much until it is packed, or when one Limit is
-// below 64 MiB.
+// If the two have the same Limit, Replace takes over next's memory and copies no entry. Otherwise it may first have
+// to move next's entries, so that they suit this Limit. The map goes on serving meanwhile.
 func (m *Map[K, V]) Replace(next *Map[K, V]) error {
 	defer runtime.KeepAlive(m)
 	const request = "replace the entries"

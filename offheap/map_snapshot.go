@@ -30,11 +30,13 @@ func (m *Map[K, V]) SaveFile(ctx context.Context, path, label string) (int, erro
 
 // Load replaces all entries with those of a snapshot, and returns how many there are. It is all or nothing: it
 // builds the entries beside the map, which takes up to Limit more memory, and ends as [Map.Replace] does. Writes
-// that come meanwhile go with the old entries.
+// that come meanwhile are lost with the old entries.
 //
-// It gives ErrSnapshot for a damaged snapshot, and for one of a cache, of another label or of other types. A type is
-// another once the names, order or kinds of its fields change. It gives ErrLimit if the entries do not fit, as those
-// of a map that was within 2% of the same Limit may not.
+// It gives ErrSnapshot for a damaged snapshot, and for one of a cache, of another label or of other types. Types
+// count as different if the names, order or kinds of their fields differ.
+//
+// It gives ErrLimit if the entries do not fit. Each map hashes its keys differently, so what fits a Limit varies by a
+// few percent: the snapshot of a map that was nearly full may need a higher Limit than that map had.
 //
 // It calls r on the caller's goroutine, looks at ctx between blocks of entries, and reads nothing beyond the
 // snapshot's end.

@@ -130,6 +130,18 @@ func TestLoadIsAllOrNothing(t *testing.T) {
 	require.ErrorIs(t, Err(m.Load(t.Context(), closing, "label")), ErrClosed)
 }
 
+func TestAMapWithATenthToSpareLoadsUnderItsLimit(t *testing.T) {
+	for _, size := range []int{0, 40, 1000, 30_000} {
+		full, file := filledMap(t, MiB, 0, 0), new(bytes.Buffer)
+		for i := 0; full.Set(i, textOf(i, size)) == nil; i++ {
+			require.Less(t, i, 1<<20)
+		}
+		n := full.Len() * 9 / 10
+		Must(filledMap(t, MiB, n, size).Save(t.Context(), file, ""))
+		assert.Equal(t, n, Must(full.Load(t.Context(), file, "")), size)
+	}
+}
+
 func TestASaveFinishesOnTheEntriesThatItBeganWith(t *testing.T) {
 	m := filledMap(t, 0, 30_000, 100)
 	want, file := maps.Collect(m.All()), new(bytes.Buffer)

@@ -51,7 +51,7 @@ func run(root string, out, progress io.Writer) error {
 		if results[i], err = count(files, progress); err != nil {
 			return err
 		}
-		runtime.GC()
+		debug.FreeOSMemory()
 		if results[i].left = resident(); results[i].digest != results[0].digest {
 			return fmt.Errorf("the counts differ: %+v and %+v", results[0].digest, results[i].digest)
 		}
@@ -74,7 +74,7 @@ func run(root string, out, progress io.Writer) error {
 	fmt.Fprintf(w, "full collection\t%v\t%v\t%v\n", a.collect, m.collect, g.collect)
 	fmt.Fprintf(w, "Go heap\t%s\t%s\t%s\n", a.goHeap, m.goHeap, g.goHeap)
 	fmt.Fprintf(w, "resident\t%s\t%s\t%s\n", a.resident, m.resident, g.resident)
-	fmt.Fprintf(w, "resident after Close\t%s\t%s\t%s (dropped and collected)\n", a.left, m.left, g.left)
+	fmt.Fprintf(w, "resident after Close\t%s\t%s\t%s (dropped, after debug.FreeOSMemory)\n", a.left, m.left, g.left)
 	return w.Flush()
 }
 

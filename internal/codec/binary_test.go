@@ -9,12 +9,15 @@ import (
 	"net/http"
 	"net/netip"
 	"net/url"
+	"reflect"
+	"runtime"
 	"strings"
 	"sync/atomic"
 	"testing"
 	"time"
 	"unique"
 	"unsafe"
+	"weak"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
@@ -65,6 +68,15 @@ func TestTypesOfTheStandardLibraryComeBackEqual(t *testing.T) {
 	}{sql.NullBool{Bool: true}, sql.NullByte{Byte: 1}, sql.NullFloat64{Float64: 2}, sql.NullInt64{Valid: true},
 		sql.NullString{String: "s", Valid: true}, sql.NullTime{Time: at, Valid: true}, sql.Null[[]int]{V: []int{3}}})
 	comesBack(t, tar.Header{Name: "a/b", Size: 9, ModTime: at, PAXRecords: map[string]string{"k": "v"}, Format: tar.FormatPAX})
+}
+
+func TestAURLComesBackEqualEvenIfItsTextWouldNot(t *testing.T) {
+	for _, request := range []string{"//other.example/x", "//a:b/x", "/s?q=a#b", "/a b", "/x?", "*"} {
+		comesBack(t, Must(url.ParseRequestURI(request)))
+	}
+	comesBack(t, url.URL{Host: "example.com", Path: "users/7"}, url.URL{Scheme: "http", Host: "db:mysql"},
+		url.URL{User: url.User("")}, url.URL{User: url.UserPassword("ada", "")})
+	assert.Len(t, urlFields, reflect.TypeFor[url.URL]().NumField(), "this Go has a field that the format leaves out")
 }
 
 func TestATypeThatCannotBeHeldIsRefusedWithThePath(t *testing.T) {
@@ -129,6 +141,24 @@ func TestACopySharesNoMemory(t *testing.T) {
 	_, _ = append(copied.A, "xxxxxxxx"...), append(copied.Nested[0], 9)
 	assert.Equal(t, fresh(), original)
 	assert.Equal(t, value{[]byte("xa"), []byte("bb"), "text", copied.P, &n, [][]byte{{1}, {2}}}, copied)
+}
+
+func TestACodecKeepsNoValueAlive(t *testing.T) {
+	type value struct {
+		From netip.Addr // so that it is copied to the heap
+		Seen map[*[64]byte]*[64]byte
+	}
+	codec := NewBinary[value]()
+	encode := func() (key, element weak.Pointer[[64]byte]) {
+		k, e := new([64]byte), new([64]byte)
+		Must(codec.Append(nil, value{Seen: map[*[64]byte]*[64]byte{k: e}}))
+		return weak.Make(k), weak.Make(e)
+	}
+	key, element := encode()
+	runtime.GC() // only one, which a sync.Pool outlasts
+	assert.Nil(t, key.Value())
+	assert.Nil(t, element.Value())
+	runtime.KeepAlive(codec)
 }
 
 func TestKeysThatAreNeverEqualAllComeBack(t *testing.T) {

@@ -4,6 +4,7 @@ import (
 	"encoding/hex"
 	"math"
 	"net/netip"
+	"net/url"
 	"strings"
 	"testing"
 	"time"
@@ -59,7 +60,7 @@ func TestCompositesKeepTheirBytesForEver(t *testing.T) {
 		b uint32
 		_ func()
 	}
-	seven := int16(7)
+	seven, alsoSeven := int16(7), int16(7)
 	golden(t, [2]padded{{A: 1, b: 2}, {A: 3, b: 4}}, "01 02000000 03 04000000")
 	golden(t, struct{}{}, "")
 	golden(t, [2]struct{ _ int }{}, "00 00")
@@ -76,7 +77,46 @@ func TestCompositesKeepTheirBytesForEver(t *testing.T) {
 	golden(t, map[int8]bool{}, "01")
 	golden(t, map[uint16]bool{1: true, 256: false, 2: true}, "04 0001 00 0100 01 0200 01")
 	golden(t, map[string]int8{"b": 1, "aa": 2, "a": 3}, "04 04 0161 03 0162 01 026161 02")
+	golden(t, map[*int16]int8{&seven: 2, &alsoSeven: 1}, "03 01 0700 01 01 0700 02")
 	golden(t, netip.MustParseAddr("1.2.3.4"), "04 04 01020304")
+}
+
+// A digit and a day have methods, which give one byte.
+type (
+	digit [4]byte
+	day   time.Time
+)
+
+func (d digit) MarshalBinary() ([]byte, error) { return d[:1], nil }
+func (d day) MarshalBinary() ([]byte, error)   { return []byte{byte(time.Time(d).Day())}, nil }
+
+func (d *digit) UnmarshalBinary(b []byte) error {
+	d[0] = b[0]
+	return nil
+}
+
+func (d *day) UnmarshalBinary(b []byte) error {
+	*d = day(time.Time{}.AddDate(0, 0, int(b[0])-1))
+	return nil
+}
+
+func TestBinariesKeepTheirLabelsForEver(t *testing.T) {
+	golden(t, digit{7}, "01 01 07")
+	golden(t, day(time.Time{}.AddDate(0, 0, 4)), "01 01 05")
+	assert.Equal(t, "map: 1 2\nbinary array:\nbinary struct:\n", string(NewBinary[map[digit]day]().root.describe()))
+}
+
+func TestAURLKeepsItsBytesForEver(t *testing.T) {
+	golden(t, url.URL{
+		Scheme: "a", Opaque: "b", User: url.UserPassword("c", "d"), Host: "e", Path: "f", RawPath: "g",
+		OmitHost: true, RawQuery: "h", Fragment: "i", RawFragment: "j",
+	}, "0a 0161 0162 01 0163 0164 01 0165 0166 0167 01 00 0168 0169 016a")
+	assert.Equal(t, `struct Scheme Opaque User Host Path RawPath OmitHost ForceQuery RawQuery Fragment RawFragment: 1 1 2 1 1 1 3 3 1 1 1
+string:
+pointer: 4
+bool:
+struct username password passwordSet: 1 1 3
+`, string(NewBinary[url.URL]().root.describe()))
 }
 
 func TestTimesKeepTheirBytesForEver(t *testing.T) {

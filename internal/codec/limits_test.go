@@ -215,6 +215,7 @@ func TestACountCannotClaimMoreThanTheBytesThatAreLeft(t *testing.T) {
 	}
 	isDamage[[]struct{}](t, binary.AppendUvarint(nil, math.MaxUint64))
 	isDamage[*[1 << 30]byte](t, unhex("01 00"))
+	isDamage[map[int8][1 << 28]byte](t, unhex("01 00")) // an empty map, and a byte too many
 
 	// Each level claims what is left after all of them.
 	levels := bytes.Repeat(binary.AppendUvarint(nil, 10_000), 5000)

@@ -129,7 +129,12 @@ func (d *decoder) entries(s *shape, m *unsafe.Pointer) bool {
 		return ok && mark == 0
 	}
 	n := int(mark - 1)
-	whole, scratch := reflect.MakeMapWithSize(s.typ, n), s.openMap(nil)
+	whole := reflect.MakeMapWithSize(s.typ, n)
+	if *m = whole.UnsafePointer(); n == 0 { // it has reserved no bytes for the scratch, which may be large
+		d.depth--
+		return true
+	}
+	scratch := s.openMap(nil)
 	var last []byte
 	for range n {
 		start := d.at
@@ -141,7 +146,6 @@ func (d *decoder) entries(s *shape, m *unsafe.Pointer) bool {
 		scratch.key.renew(key)
 		scratch.value.renew(value)
 	}
-	*m = whole.UnsafePointer()
 	d.depth--
 	s.closeMap(scratch)
 	return whole.Len() == n

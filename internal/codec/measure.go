@@ -2,8 +2,9 @@ package codec
 
 import "unsafe"
 
-// measure refuses a value that has a cycle or is too long, in time that goes with its memory and not with its
-// encoding. It counts each varint as one byte, so the encoder still has the last word.
+// measure refuses a value that has a cycle or is too long. It walks a shared part once, so its time goes with the
+// value's memory and not with its encoding. Slices that only overlap count as different parts, and maxBytes bounds
+// the work on those. It counts each varint as one byte, so the encoder still has the last word.
 func measure(root *shape, p unsafe.Pointer) (size int, err error) {
 	m := measurer{sizes: map[target]int{}}
 	err = m.row(root, p, 1)

@@ -53,12 +53,13 @@ func (known shapes) add(t reflect.Type, path string) (*shape, error) {
 		_ = time.Local.String() // until its first use, its fields are empty
 	}
 	switch method, kind := marshalerOf(t), t.Kind(); {
-	case method != opNone && t != timeType && !known.ofKey:
+	case method != opNone && t != timeType && !isURL(t) && !known.ofKey:
 		s.op, s.label = method, "binary "+s.label
 	case kind == reflect.Struct && t.ConvertibleTo(timeType):
 		s.op, s.label = opTime, "time"
 	case describeUnheld(t) != "" && !known.ofKey:
-		err = report.Invalid(fmt.Sprintf("%s is %s, which can be stored only inside a type that declares MarshalBinary and UnmarshalBinary", path, describeUnheld(t)))
+		err = report.Invalid(fmt.Sprintf("%s is %s, which can be stored only inside a type that declares MarshalBinary, "+
+			"and UnmarshalBinary on a pointer receiver", path, describeUnheld(t)))
 	case kind == reflect.Struct:
 		s.op = opStruct
 		for _, f := range fieldsOf(t) {
@@ -112,6 +113,9 @@ func describeUnheld(t reflect.Type) string {
 
 // fieldsOf leaves out the blank fields.
 func fieldsOf(t reflect.Type) (fields []reflect.StructField) {
+	if isURL(t) {
+		return fieldsOfURL(t)
+	}
 	for i := range t.NumField() {
 		if f := t.Field(i); f.Name != "_" {
 			fields = append(fields, f)

@@ -21,14 +21,16 @@ type Codec[T any] interface {
 //   - It holds bools, numbers, strings, arrays, slices, maps, pointers, and structs with their unexported
 //     fields, so a mutex that was locked comes back locked. Nil and empty stay apart. Two pointers to one value
 //     come back as pointers to two.
-//   - A [time.Time] keeps its instant and its offset, and UTC and Local stay so. It loses the name and the rules
-//     of any other zone, and its monotonic reading, so compare it with Equal.
+//   - A [time.Time] keeps its instant. UTC stays UTC, and Local comes back as the reader's Local. Of any other zone
+//     it keeps only the offset. It loses its monotonic reading, so compare it with Equal.
 //   - A type that declares UnmarshalBinary on a pointer receiver, and AppendBinary or MarshalBinary, is stored by
 //     those, and comes back as they make it. A method that is promoted from an embedded field does not count.
-//     In a value of more than 4 MiB, the method that encodes may be called twice.
+//     In a value of more than 4 MiB, the method that encodes may be called twice. A url.URL is stored by its
+//     fields instead, because its methods do not give every URL back as it was.
 //   - A type with a func, channel, interface, unsafe.Pointer or unique.Handle is refused. [NewTyped] and the
 //     codec's methods then give ErrInvalid with the path to the field.
-//   - A value with a cycle, with nesting past 10,000, or of more than 1 GiB is refused with ErrInvalid.
+//   - A value with a cycle, with nesting past 10,000, or of more than 1 GiB is refused with ErrInvalid. So is
+//     one with a map in which two keys would come back equal, as two times may.
 //
 // The bytes are the same on every platform and in every release, and docs/snapshots.md specifies them. They
 // start with a fingerprint of the names, order and kinds of T's fields. So after a deploy that changes a struct,

@@ -4,7 +4,7 @@ import "fmt"
 
 // Check validates an idle Space against the owners that its shards claim for their segments.
 func (sp *Space) Check(owned map[ID]Owner) error {
-	sp.ahead.Wait()
+	sp.awaitAhead()
 	held, free := 0, 0
 	for number, x := range sp.extents {
 		held, free = held+int(x.segments), free+x.freeCount()

@@ -52,7 +52,7 @@ func (sp *Space) Surplus(limit int) (numbers []int, kept int) {
 // what is in them and for slack segments more. They are 64 MiB at most, and leave Sets half of their spare
 // segments.
 func (sp *Space) DrainUnneeded(slack int) (numbers []int) {
-	sp.ahead.Wait()
+	sp.awaitAhead()
 	sp.lock()
 	defer sp.unlock()
 	most := min(max(sp.Spare()/2, SegmentsPerExtent), 32*SegmentsPerExtent, sp.free-min(slack, sp.used))
@@ -118,7 +118,7 @@ func (sp *Space) start(number int, x extent) uintptr {
 
 // Clear returns every extent to the system. The caller holds what Extend needs.
 func (sp *Space) Clear() {
-	sp.ahead.Wait()
+	sp.awaitAhead()
 	for number, x := range sp.extents {
 		if x.segments != 0 {
 			sp.raw.Release(sp.start(number, x))

@@ -21,15 +21,21 @@ func (sp *Space) AddAhead() {
 		return
 	}
 	number, start, err := sp.startAdding(SegmentsPerExtent)
-	sp.ahead.Add(1)
+	sp.ahead.Lock()
 	go func() {
-		defer sp.ahead.Done()
+		defer sp.ahead.Unlock()
 		if err == nil {
 			sys.Populate(mem.Bytes(start, extentSize))
 		}
 		_ = sp.finishAdding(number, SegmentsPerExtent, start, err) // a Set that needs the extent will ask again
 		sp.unlock()
 	}()
+}
+
+// awaitAhead returns once no extent is on its way.
+func (sp *Space) awaitAhead() {
+	sp.ahead.Lock()
+	defer sp.ahead.Unlock()
 }
 
 // AddShort is for when the last extents do not fit another limit. It adds one with the segments that the limit

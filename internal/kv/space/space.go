@@ -57,7 +57,8 @@ type Space struct {
 	spare    atomic.Int64 // limit - used - margin
 	turnover atomic.Int64 // a copy of moves
 
-	ahead sync.WaitGroup // for the extent that AddAhead has on its way
+	// ahead is locked while AddAhead has an extent on its way. A WaitGroup would be tied to a synctest bubble.
+	ahead sync.Mutex
 
 	mu      sync.Mutex
 	raw     core.Raw

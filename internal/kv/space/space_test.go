@@ -141,7 +141,7 @@ func TestALargeMapHasItsNextExtentReadyWithinItsLimit(t *testing.T) {
 		require.NoError(t, sp.Fill(&local, used))
 		before := sp.Usage().Held
 		sp.AddAhead()
-		sp.ahead.Wait()
+		sp.awaitAhead()
 		return sp.Usage().Held > before
 	}
 	assert.False(t, addAhead(aheadFrom/2), "it is small")
@@ -149,4 +149,15 @@ func TestALargeMapHasItsNextExtentReadyWithinItsLimit(t *testing.T) {
 	assert.EqualValues(t, (aheadFrom+SegmentsPerExtent)*SegmentCost, sp.Usage().Held)
 	assert.False(t, addAhead(aheadFrom), "one is free")
 	assert.False(t, addAhead(aheadFrom+1), "another does not fit")
+}
+
+func TestClearWaitsForAnExtentThatIsOnItsWay(t *testing.T) {
+	sp := open(t, 2*aheadFrom, 0)
+	for range 20 {
+		require.NoError(t, sp.Fill(new(LocalList), aheadFrom))
+		sp.AddAhead()
+		sp.Clear()
+		sp.awaitAhead()
+		require.Equal(t, [3]int{}, [3]int{sp.held, sp.free, int(sp.Usage().Held)})
+	}
 }

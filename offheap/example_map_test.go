@@ -124,8 +124,8 @@ func ExampleMap_LoadFile() {
 
 	_ = rules.Set("ads.example", Rule{Action: "block"})
 
-	// Now and then, and at shutdown.
-	saved, err := rules.SaveFile(ctx, path, "v1")
+	// Now and then, and at shutdown, when ctx may be cancelled already.
+	saved, err := rules.SaveFile(context.WithoutCancel(ctx), path, "v1")
 	fmt.Println(saved, err)
 	// Output: 1 <nil>
 }

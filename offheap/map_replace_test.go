@@ -166,3 +166,30 @@ func TestAWalkOfTheNextMapEndsWithIt(t *testing.T) {
 	next = filledMap(t, 0, 10, 1)
 	require.ErrorIs(t, Err(next.Save(t.Context(), hook{new(bytes.Buffer), func() { _ = m.Replace(next) }}, "")), ErrClosed)
 }
+
+func TestReplaceReleasesWhatWalksOfTheNextMapStillHeld(t *testing.T) {
+	before, m, next := heldByAll(), openMap[int, string](t, 0), filledMap(t, 0, 10, 1)
+	pull, stop := iter.Pull2(next.All())
+	defer stop()
+	pull()
+	require.NoError(t, next.Replace(filledMap(t, 0, 1, 1)))
+	require.NoError(t, m.Replace(next))
+	assert.Equal(t, before+m.Stats().Held, heldByAll())
+}
+
+func TestBothMapsKeepTheirLimitsWhateverRunsBesideReplace(t *testing.T) {
+	for range Scale(50) {
+		m, next := openMap[int, string](t, 2*MiB), filledMap(t, 0, 15_000, 8)
+		wait := Start(next.Trim)
+		require.NoError(t, m.Replace(next))
+		wait()
+		require.LessOrEqual(t, m.Stats().Held, 2*MiB)
+
+		m, next = openMap[int, string](t, 0), filledMap(t, 10*MiB, 9000, 1000)
+		wait = Start(func() { _ = m.Close() })
+		_ = m.Replace(next)
+		wait()
+		require.LessOrEqual(t, next.Stats().Held, 10*MiB)
+		require.NoError(t, next.Close())
+	}
+}

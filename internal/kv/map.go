@@ -218,14 +218,14 @@ func (m *Map) Usage() mem.Usage {
 func (m *Map) Clear() {
 	m.whileOpen(func(st *Store) {
 		st.Clear()
-		st.whileOpen(func() { st.fitShards(m.maxBytes()) })
+		st.whileOpen(st.fitShards)
 	})
 }
 
 // Trim packs the entries, and returns the free memory to the system.
 func (m *Map) Trim() {
 	if st := m.current(); st != nil {
-		st.shrinkToFit(m.maxBytes())
+		st.shrinkToFit()
 	}
 }
 

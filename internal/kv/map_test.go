@@ -129,3 +129,47 @@ func TestNoWriteAddsToAMapWhoseMarginIsShort(t *testing.T) {
 	require.NoError(t, m.Set(keyOf(1), nil))
 	st.space.FreeAll(&borrowed)
 }
+
+func filledMap(t *testing.T, limit int64, entries, size int) (*Map, *Store) {
+	m := Must(NewMap(limit, snapshot.Types{}))
+	t.Cleanup(m.Close)
+	for i := range entries {
+		Must(0, m.Set(keyOf(i), make([]byte, size)))
+	}
+	return m, m.current()
+}
+
+func TestAStoreThatIsPackedForALowerLimitStaysSo(t *testing.T) {
+	m, _ := openMap(t, 2*miB)
+	next, st := filledMap(t, 0, 15_000, 8)
+	st.packFor(2 * miB) // the first step of Replace
+	for i := range 2000 {
+		Must(0, next.Set(keyOf(i), nil))
+	}
+	next.Trim()
+	old, err := m.swap(next)
+	require.NoError(t, err)
+	old.leave()
+	st.shrinkToFit() // a Trim of next that had waited until now
+	assert.Len(t, st.layout.Load().shards, 1)
+	assert.LessOrEqual(t, m.Usage().Held, int64(2*miB))
+}
+
+func TestAStoreThatDidNotFitALowerLimitGetsItsShardsBack(t *testing.T) {
+	m, _ := openMap(t, miB)
+	next, st := filledMap(t, 0, 45_000, 0) // the entries would fit, but not with their index
+	require.Less(t, next.Usage().InUse, int64(miB))
+	require.ErrorIs(t, m.Replace(next), report.ErrLimit)
+	require.Len(t, st.layout.Load().shards, 1)
+	next.Trim()
+	assert.Len(t, st.layout.Load().shards, manyShards)
+}
+
+func TestALargeMapTakesItsNextExtentBeforeItIsNeeded(t *testing.T) {
+	m, st := filledMap(t, 0, 1000, 40_000)
+	for i := range 200 {
+		Must(0, m.Set(keyOf(-1-i), make([]byte, 40_000)))
+		held, used, _ := st.space.Count()
+		require.Greater(t, held-used, st.layout.Load().margin()+3)
+	}
+}

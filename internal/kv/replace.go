@@ -19,8 +19,9 @@ func (m *Map) Replace(next *Map) error {
 		return report.ErrClosed
 	case m == next:
 		return report.Invalid("the other map is this one")
-	case st != nil:
-		st.adaptTo(m.maxBytes()) // before any lock of m is taken, since it may take long
+	case st != nil && m.maxBytes() < next.maxBytes():
+		st.packFor(m.maxBytes()) // before any lock of m is taken, since it may take long
+		defer st.whileOpen(func() { st.comingLimit = 0 })
 	}
 	old, err := m.swap(next)
 	old.leave()
@@ -57,7 +58,7 @@ func (m *Map) swap(next *Map) (old *Store, err error) {
 		next.store.Store(nil)
 		next.peak = max(next.peak, st.space.Usage().Peak)
 		st.setOwner(l, m)
-		l.maxBytes = m.maxBytes()
+		l.maxBytes, st.comingLimit = m.maxBytes(), 0
 		l.global.Resize(l.maxBytes)
 		st.setLimit(segmentsIn(l.maxBytes))
 	})
@@ -65,6 +66,9 @@ func (m *Map) swap(next *Map) (old *Store, err error) {
 		return nil, err
 	}
 	next.closeRetired()
+	if mostShards(m.maxBytes()) > mostShards(next.maxBytes()) {
+		st.whileOpen(st.fitShards) // now, or m's next write would do it and stop m's readers
+	}
 	m.store.Store(st)
 	old.stopWrites(func(l *layout) { old.setOwner(l, &nobody) })
 	m.peak, m.retired = max(m.peak, old.space.Usage().Peak), slices.DeleteFunc(m.retired, (*Store).Closed)
@@ -98,18 +102,22 @@ func (st *Store) within(l *layout, maxBytes int64) bool {
 	return maxBytes >= l.maxBytes || max(held, used+l.margin()) <= segmentsIn(maxBytes)
 }
 
-// adaptTo readies the store for another limit, as far as it can. It moves no entry if the limit takes as many
-// shards as the store's own, and has room for all that it holds.
-func (st *Store) adaptTo(maxBytes int64) {
-	l := st.layout.Load()
-	if l.weigh(0) > maxBytes {
-		return
-	}
-	if mostShards(maxBytes) != mostShards(l.maxBytes) {
-		st.whileOpen(func() { st.fitShards(maxBytes) })
-	}
-	if !st.within(st.layout.Load(), maxBytes) {
-		st.shrinkToFit(maxBytes)
+// packFor readies the store for a lower limit, as far as it can. It moves no entry if that limit takes as many
+// shards as the store has, and has room for all that it holds. It sets comingLimit, so that no write or Trim gives
+// the store more shards again, and the caller must clear that.
+func (st *Store) packFor(maxBytes int64) {
+	mayFit := false
+	st.whileOpen(func() {
+		l := st.layout.Load()
+		if mayFit = l.weigh(0) <= maxBytes; mayFit {
+			st.comingLimit = min(maxBytes, l.maxBytes) // another Replace may have lowered its own meanwhile
+			if len(l.shards) > st.allowedShards() {
+				st.fitShards()
+			}
+		}
+	})
+	if mayFit && !st.within(st.layout.Load(), maxBytes) {
+		st.shrinkToFit()
 		st.whileOpen(func() { st.shortenExtents(segmentsIn(maxBytes)) })
 	}
 }

@@ -54,6 +54,7 @@ type Store struct {
 	types        *snapshot.Types // nil in a cache
 	users        atomic.Int32    // its Map, and each walk; the last to leave closes it
 	seenTurnover atomic.Int64    // see upkeep
+	comingLimit  int64           // the lower limit that a Replace has packed it for, or 0; resizeMu guards it
 }
 
 // New makes an empty store for a cache.

@@ -1,6 +1,8 @@
 package kv
 
 import (
+	"cmp"
+
 	"github.com/arena/arena/internal/kv/logs"
 	"github.com/arena/arena/internal/kv/space"
 )
@@ -37,6 +39,12 @@ func mostShards(maxBytes int64) int {
 	return 1
 }
 
+// allowedShards is how many the store's limit has room for, and also the lower one that it may be about to get.
+// The caller holds resizeMu.
+func (st *Store) allowedShards() int {
+	return mostShards(cmp.Or(st.comingLimit, st.layout.Load().maxBytes))
+}
+
 // upkeep follows each write to a Map. It has nothing to do unless segments were taken or freed since it last
 // looked, and it leaves that to a later write rather than wait.
 func (st *Store) upkeep() {
@@ -53,13 +61,13 @@ func (st *Store) upkeep() {
 
 func (st *Store) reshardIfFarOff() {
 	l := st.layout.Load()
-	n, most := len(l.shards), mostShards(l.maxBytes)
+	n, most := len(l.shards), st.allowedShards()
 	// To weigh reads every shard. The usual map is spared that: it has all its shards, and in them more than manyFrom.
 	if _, used, _ := st.space.Count(); n == most && used >= 2*n*manyFrom/manyShards/space.SegmentCost {
 		return
 	}
 	if weight := l.weigh(entryWeight); n < min(shardsForWeight(weight), most) || n > min(shardsForWeight(2*weight), most) {
-		st.fitShards(l.maxBytes)
+		st.fitShards()
 	}
 }
 
@@ -78,20 +86,20 @@ func (st *Store) releaseSurplus(turnover int) {
 }
 
 // shrinkToFit is a Map's Trim.
-func (st *Store) shrinkToFit(maxBytes int64) {
-	st.whileOpen(func() { st.fitShards(maxBytes) })
+func (st *Store) shrinkToFit() {
+	st.whileOpen(st.fitShards)
 	st.Trim()
 }
 
-// fitShards gives the store as many shards as suit its entries and a limit, if it can first get all the segments
+// fitShards gives the store as many shards as suit its entries and its limit, if it can first get all the segments
 // that this may take. Then no entry can be left without a place. The caller holds resizeMu.
 //
 // Each new shard needs an open segment and an index page. Both numbers of shards are powers of two, so no other
 // page is needed that the old index, which is freed first, did not have. Each old shard may hold on to a segment
 // that is partly moved, and a 64th covers directories and the ends of segments.
-func (st *Store) fitShards(maxBytes int64) {
+func (st *Store) fitShards() {
 	l := st.layout.Load()
-	n := min(shardsForWeight(l.weigh(entryWeight)), mostShards(maxBytes))
+	n := min(shardsForWeight(l.weigh(entryWeight)), st.allowedShards())
 	if n == len(l.shards) {
 		return
 	}
@@ -104,7 +112,6 @@ func (st *Store) fitShards(maxBytes int64) {
 			need = 2*n + len(l.shards) + 2*logs.MoveSegments + used/64
 		}
 		st.extend(l, need)
-		st.setLimit(segmentsIn(max(maxBytes, l.maxBytes))) // a higher one is about to be its own
 		if st.space.Borrow(&local, need) == nil {
 			st.moveAll(l, n, &local)
 		}

@@ -20,8 +20,9 @@ var (
 	accepted [1024]atomic.Uintptr
 )
 
-// typeID is the address of the runtime's description of a nil pointer's type, which never moves.
-func typeID(nilPointer any) uintptr { return *(*uintptr)(unsafe.Pointer(&nilPointer)) }
+// typeID is the address of the runtime's description of a nil pointer's type, which never moves. It is read as a
+// pointer, so that the compiler keeps it in a register.
+func typeID(nilPointer any) uintptr { return uintptr(*(*unsafe.Pointer)(unsafe.Pointer(&nilPointer))) }
 
 // Accepted reports, at almost no cost, that Check[T] has succeeded before. It may forget. It takes a (*T)(nil),
 // because a generic function would not be inlined into those of other packages.

@@ -200,7 +200,8 @@ func (m *Map[K, V]) Clear() {
 // ErrClosed, ErrInvalid or ErrLimit, and both keep their entries.
 //
 // If the two have the same Limit, Replace takes over next's memory and copies no entry. Otherwise it may first have
-// to move next's entries, so that they suit this Limit. The map goes on serving Gets and writes meanwhile.
+// to move next's entries, so that they suit this Limit. Calls for single keys go on meanwhile. If next's Limit is the
+// lower one and below 64 MiB, the others, such as Stats and All, wait for that move.
 func (m *Map[K, V]) Replace(next *Map[K, V]) error {
 	defer runtime.KeepAlive(m)
 	const request = "replace the entries"

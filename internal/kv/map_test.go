@@ -155,6 +155,16 @@ func TestAStoreThatIsPackedForALowerLimitStaysSo(t *testing.T) {
 	assert.LessOrEqual(t, m.Usage().Held, int64(2*miB))
 }
 
+func TestAStoreThatIsPackedForALowerLimitTakesNoExtentAhead(t *testing.T) {
+	m, _ := openMap(t, 40*miB)
+	next, st := filledMap(t, 0, 39_000, 1000)
+	st.packFor(40 * miB)
+	Must(0, next.Set(keyOf(0), make([]byte, 1000)))
+	old, err := m.swap(next)
+	require.NoError(t, err)
+	old.leave()
+}
+
 func TestAStoreThatDidNotFitALowerLimitGetsItsShardsBack(t *testing.T) {
 	m, _ := openMap(t, miB)
 	next, st := filledMap(t, 0, 45_000, 0) // the entries would fit, but not with their index

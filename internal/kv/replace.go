@@ -104,7 +104,7 @@ func (st *Store) within(l *layout, maxBytes int64) bool {
 
 // packFor readies the store for a lower limit, as far as it can. It moves no entry if that limit takes as many
 // shards as the store has, and has room for all that it holds. It sets comingLimit, so that no write or Trim gives
-// the store more shards again, and the caller must clear that.
+// the store more shards or a spare extent again, and the caller must clear that.
 func (st *Store) packFor(maxBytes int64) {
 	mayFit := false
 	st.whileOpen(func() {

@@ -52,7 +52,9 @@ func (st *Store) upkeep() {
 		if !st.closed.Load() {
 			st.reshardIfFarOff()
 			st.releaseSurplus(int(st.space.Turnover() - seen))
-			st.space.AddAhead()
+			if st.comingLimit == 0 {
+				st.space.AddAhead()
+			}
 		}
 		st.seenTurnover.Store(st.space.Turnover()) // with its own, or each write would repeat a try that failed
 		st.resizeMu.Unlock()

@@ -190,6 +190,9 @@ func (r *Reader) readFrame(buffer []byte) (frame, error) {
 	if f.head = parseHead(r.scratch[:]); f.length > maxPayload || f.age < 0 {
 		return f, f.damaged("is beyond the format's bounds")
 	}
+	if n := int(f.length); n >= fullBlock && n > cap(buffer) {
+		buffer = make([]byte, 0, maxPayload) // once, and not again for each frame that is a little longer
+	}
 	f.payload = slices.Grow(buffer, int(f.length))[:f.length]
 	err := r.readFull(f.payload)
 	if err == nil && checksum(0, f.payload) != f.sum {

@@ -379,8 +379,23 @@ func TestBlocksStreamInLittleMemory(t *testing.T) {
 				sum += le.Uint64(e.Key) + 1
 			}
 		}
-	}), uint64(2<<20))
+	}), uint64(2*maxPayload+fullBlock), "one frame for each block")
 	assert.Equal(t, []uint64{n * (n + 1) / 2, n, 7}, []uint64{sum, r.entries, r.Expected()})
+}
+
+func TestABlockGrowsOnceForFramesThatGetLonger(t *testing.T) {
+	var blocks [][]Entry
+	for size := fullBlock; size < maxPayload-100; size += fullBlock / 4 {
+		blocks = append(blocks, []Entry{sized(1, size)})
+	}
+	r, err := NewReader(bytes.NewReader(save(t, blocks...)), nil, label, savedAt, maxPayload)
+	require.NoError(t, err)
+	assert.Less(t, testenv.Allocated(func() {
+		for b := new(Block); err == nil; {
+			err = r.Read(b)
+		}
+	}), uint64(maxPayload+fullBlock))
+	require.ErrorIs(t, err, io.EOF)
 }
 
 // FuzzReader takes its input as a file, and as frames under good checksums, to get past them.

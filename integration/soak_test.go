@@ -1,11 +1,10 @@
 package integration
 
 import (
-	"bytes"
 	"encoding/binary"
 	"flag"
 	"math/rand/v2"
-	"runtime/debug"
+	"path/filepath"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -78,6 +77,7 @@ func TestSoak(t *testing.T) {
 	}
 
 	var readings []sys.Memory
+	file := filepath.Join(TempDir(t), "table") // a buffer would add its own address space to the readings
 	for period := range periods {
 		deadline := time.Now().Add(max(*soak, time.Second) / periods)
 		Parallel(4, func(worker int) {
@@ -92,10 +92,8 @@ func TestSoak(t *testing.T) {
 			}
 		})
 		if period%2 == 1 { // the same entries, in other memory
-			var file bytes.Buffer
-			Must(table.Save(t.Context(), &file, ""))
-			Must(table.Load(t.Context(), &file, ""))
-			debug.FreeOSMemory()
+			Must(table.SaveFile(t.Context(), file, ""))
+			Must(table.LoadFile(t.Context(), file, ""))
 		}
 		if *soak > 0 {
 			require.NoError(t, all.cache.Resize(16*miB))

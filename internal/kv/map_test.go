@@ -130,8 +130,8 @@ func TestNoWriteAddsToAMapWhoseMarginIsShort(t *testing.T) {
 	st.space.FreeAll(&borrowed)
 }
 
-func filledMap(t *testing.T, limit int64, entries, size int) (*Map, *Store) {
-	m := Must(NewMap(limit, snapshot.Types{}))
+func filledMap(t *testing.T, entries, size int) (*Map, *Store) {
+	m := Must(NewMap(0, snapshot.Types{}))
 	t.Cleanup(m.Close)
 	for i := range entries {
 		Must(0, m.Set(keyOf(i), make([]byte, size)))
@@ -141,7 +141,7 @@ func filledMap(t *testing.T, limit int64, entries, size int) (*Map, *Store) {
 
 func TestAStoreThatIsPackedForALowerLimitStaysSo(t *testing.T) {
 	m, _ := openMap(t, 2*miB)
-	next, st := filledMap(t, 0, 15_000, 8)
+	next, st := filledMap(t, 15_000, 8)
 	st.packFor(2 * miB) // the first step of Replace
 	for i := range 2000 {
 		Must(0, next.Set(keyOf(i), nil))
@@ -157,7 +157,7 @@ func TestAStoreThatIsPackedForALowerLimitStaysSo(t *testing.T) {
 
 func TestAStoreThatIsPackedForALowerLimitTakesNoExtentAhead(t *testing.T) {
 	m, _ := openMap(t, 40*miB)
-	next, st := filledMap(t, 0, 39_000, 1000)
+	next, st := filledMap(t, 39_000, 1000)
 	st.packFor(40 * miB)
 	Must(0, next.Set(keyOf(0), make([]byte, 1000)))
 	old, err := m.swap(next)
@@ -167,7 +167,7 @@ func TestAStoreThatIsPackedForALowerLimitTakesNoExtentAhead(t *testing.T) {
 
 func TestAStoreThatDidNotFitALowerLimitGetsItsShardsBack(t *testing.T) {
 	m, _ := openMap(t, miB)
-	next, st := filledMap(t, 0, 45_000, 0) // the entries would fit, but not with their index
+	next, st := filledMap(t, 45_000, 0) // the entries would fit, but not with their index
 	require.Less(t, next.Usage().InUse, int64(miB))
 	require.ErrorIs(t, m.Replace(next), report.ErrLimit)
 	require.Len(t, st.layout.Load().shards, 1)
@@ -176,7 +176,7 @@ func TestAStoreThatDidNotFitALowerLimitGetsItsShardsBack(t *testing.T) {
 }
 
 func TestALargeMapTakesItsNextExtentBeforeItIsNeeded(t *testing.T) {
-	m, st := filledMap(t, 0, 1000, 40_000)
+	m, st := filledMap(t, 1000, 40_000)
 	for i := range 200 {
 		Must(0, m.Set(keyOf(-1-i), make([]byte, 40_000)))
 		held, used, _ := st.space.Count()

@@ -2,8 +2,6 @@
 
 #include "addrmap.h"
 
-enum { SMALL_KIND = 1, HUGE_KIND = 2, ANY_KIND = SMALL_KIND | HUGE_KIND };
-
 static offheap_list reserves;
 
 static void note_use(offheap_reserve *reserve) {
@@ -34,31 +32,34 @@ void offheap_reserve_add(offheap_reserve *reserve, offheap_span *span) {
   offheap_freeset_add(&reserve->spare, span);
 }
 
-// Moves up to size bytes of the oldest spans out of the account, and returns how many are missing.
-// Of a longer span the end goes, since requests are served from its start.
-static size_t withdraw(offheap_reserve *reserve, offheap_freeset *set, size_t size, int kinds,
+// Moves up to size bytes of a span out of the account, and returns how many are missing. Of a
+// longer span the end goes, since requests are served from its start.
+static size_t withdraw(offheap_reserve *reserve, offheap_span *span, size_t size,
                        offheap_list *out) {
-  for (offheap_link *link = set->by_age.first, *next; link && size > 0; link = next) {
-    next = link->next;
-    offheap_span *span = offheap_span_of_owner_link(link);
-    if (!(kinds & (span->huge ? HUGE_KIND : SMALL_KIND))) continue;
-    offheap_freeset_remove(span);
-    offheap_span *end = span->size > size ? offheap_span_split(span, span->size - size) : NULL;
-    if (end) {
-      offheap_freeset_add(set, span);
-      span = end;
-    }
-    size -= offheap_min(size, span->size);
-    OFFHEAP_STORE(reserve->account->held, reserve->account->held - span->size);
-    offheap_list_push_back(out, &span->owner_link);
+  offheap_freeset *set = span->set;
+  offheap_freeset_remove(span);
+  offheap_span *end = span->size > size ? offheap_span_split(span, span->size - size) : NULL;
+  if (end) {
+    offheap_freeset_add(set, span);
+    span = end;
   }
+  OFFHEAP_STORE(reserve->account->held, reserve->account->held - span->size);
+  offheap_list_push_back(out, &span->owner_link);
   note_use(reserve);
+  return size - offheap_min(size, span->size);
+}
+
+static size_t withdraw_oldest(offheap_reserve *reserve, offheap_freeset *set, size_t size,
+                              offheap_list *out) {
+  while (size > 0 && set->by_age.first) {
+    size = withdraw(reserve, offheap_span_of_owner_link(set->by_age.first), size, out);
+  }
   return size;
 }
 
 static void withdraw_any(offheap_reserve *reserve, size_t size, offheap_list *out) {
-  withdraw(reserve, &reserve->growth_room, withdraw(reserve, &reserve->spare, size, ANY_KIND, out),
-           ANY_KIND, out);
+  size = withdraw_oldest(reserve, &reserve->spare, size, out);
+  withdraw_oldest(reserve, &reserve->growth_room, size, out);
 }
 
 // Giving may drop the lock, and a heap may be closed meanwhile. So spans are withdrawn first.
@@ -78,15 +79,20 @@ void offheap_reserve_give_back(offheap_reserve *reserve, size_t size) {
 
 void offheap_reserve_release_kind(offheap_reserve *reserve, size_t size, bool huge) {
   offheap_list out = {0};
-  withdraw(reserve, &reserve->spare, size, huge ? HUGE_KIND : SMALL_KIND, &out);
+  while (size > 0) {
+    offheap_span *shortest =
+        offheap_spanlists_find(&reserve->spare.free[huge], OFFHEAP_PAGE, OFFHEAP_PAGE);
+    if (!shortest) break;
+    size = withdraw(reserve, shortest, size, &out);
+  }
   give(&out, offheap_pages_release);
 }
 
 void offheap_reserve_decay(offheap_reserve *reserve) {
   offheap_list out = {0};
   offheap_pages_lock();
-  withdraw(reserve, &reserve->growth_room, SIZE_MAX, ANY_KIND, &out);
-  withdraw(reserve, &reserve->spare, reserve->unused, ANY_KIND, &out);
+  withdraw_oldest(reserve, &reserve->growth_room, SIZE_MAX, &out);
+  withdraw_oldest(reserve, &reserve->spare, reserve->unused, &out);
   reserve->unused = reserve->spare.size;
   give(&out, offheap_pages_give);
   offheap_pages_unlock();

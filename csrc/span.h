@@ -19,7 +19,7 @@ typedef struct offheap_span {
   uint32_t capacity;
   uint32_t size_class;
 
-  offheap_link link;            // in a free list, or in a list of the allocator that took it
+  offheap_link link;            // among free spans, or in a list of the allocator that took it
   offheap_link owner_link;      // in its account's list, or in its free set's
   struct offheap_freeset *set;  // where it is free, or NULL while it is busy
   size_t dirty;        // from this offset on, a span that is free or was just taken is zero

@@ -19,10 +19,11 @@ static size_t next_size(const offheap_extents *extents, const offheap_account *a
                      has_low_limit(account) ? OFFHEAP_HUGE_PAGE / 2 : OFFHEAP_HUGE_PAGE);
 }
 
-// The whole pages, or huge pages, at the end of an extent of which `carved` bytes are gone.
-static size_t tail_size(const offheap_span *span, size_t carved) {
+// An extent's tail is the whole pages after its blocks, or the whole huge pages if it is that long.
+static size_t tail_size(const offheap_span *span) {
   if (!span) return 0;
-  return offheap_round_down(span->size - carved, span->huge ? OFFHEAP_HUGE_PAGE : OFFHEAP_PAGE);
+  size_t unit = span->size < OFFHEAP_HUGE_PAGE ? OFFHEAP_PAGE : OFFHEAP_HUGE_PAGE;
+  return offheap_round_down(span->size - span->carved, unit);
 }
 
 static void give_end(offheap_account *account, offheap_span *span, size_t size) {
@@ -30,12 +31,32 @@ static void give_end(offheap_account *account, offheap_span *span, size_t size) 
   if (end) offheap_account_give(account, end);
 }
 
-static void give_tail(offheap_extents *extents, offheap_account *account) {
-  give_end(account, extents->current, tail_size(extents->current, extents->carved));
+// It stops at the extents that were there the last time.
+static void give_tails(offheap_extents *extents, offheap_account *account) {
+  for (offheap_link *link = extents->used.last; extents->tails > 0; link = link->prev) {
+    offheap_span *span = offheap_span_of_link(link);
+    extents->tails -= tail_size(span);
+    give_end(account, span, tail_size(span));
+  }
 }
 
-static offheap_span *unlist_spare(offheap_extents *extents, offheap_span *span) {
-  offheap_list_remove(&extents->spare, &span->link);
+static void add_used(offheap_extents *extents, offheap_account *account, offheap_span *span) {
+  // Only a spare that was too long leaves so much.
+  if (tail_size(span) >= OWN_EXTENT) give_end(account, span, tail_size(span));
+  extents->tails += tail_size(span);
+  offheap_list_push_back(&extents->used, &span->link);
+}
+
+static void add_spare(offheap_extents *extents, offheap_span *span) {
+  offheap_spantree_insert(&extents->spare, span);
+  extents->spare_size += span->size;
+}
+
+// Takes the shortest spare of size bytes or more, or returns NULL.
+static offheap_span *take_spare(offheap_extents *extents, size_t size) {
+  offheap_span *span = offheap_spantree_find(&extents->spare, size);
+  if (!span) return NULL;
+  offheap_spantree_remove(&extents->spare, span);
   extents->spare_size -= span->size;
   return span;
 }
@@ -43,30 +64,42 @@ static offheap_span *unlist_spare(offheap_extents *extents, offheap_span *span) 
 // Gives spares back until `size` bytes have gone or none is left, and returns how many bytes went.
 static size_t give_spares(offheap_extents *extents, offheap_account *account, size_t size) {
   size_t given = 0;
-  while (given < size && extents->spare.last) {
-    offheap_span *spare = unlist_spare(extents, offheap_span_of_link(extents->spare.last));
+  for (offheap_span *spare; given < size && (spare = take_spare(extents, 0));) {
     given += spare->size;
     offheap_account_give(account, spare);
   }
   return given;
 }
 
-// Finds an extent of at least size bytes: a spare one, or else a new one of up to want bytes.
+// Takes a spare for an extent of `want` bytes, or returns NULL. Without a limit, any spare with
+// room for the block will do.
+static offheap_span *reuse(offheap_extents *extents, offheap_account *account, size_t size,
+                           size_t want) {
+  offheap_span *span = take_spare(extents, want);
+  if (account->limit == 0) return span ? span : take_spare(extents, size);
+  offheap_span *rest =
+      span && span->size > want ? offheap_account_split(account, span, want) : NULL;
+  if (rest) add_spare(extents, rest);
+  return span;
+}
+
+// Finds an extent for a block of size bytes. It has `want` bytes if that is more, and the limit
+// allows it.
 static offheap_status obtain(offheap_extents *extents, offheap_account *account, size_t size,
                              size_t want, offheap_span **span) {
-  // What a large block leaves of a spare may never be used, which a limit cannot afford.
-  size_t longest = account->limit != 0 && size >= OWN_EXTENT ? size + size / 16 : SIZE_MAX;
-  OFFHEAP_EACH_SPAN(spare, extents->spare, link) {
-    if (spare->size < size || spare->size > longest) continue;
-    *span = unlist_spare(extents, spare);
-    return OFFHEAP_OK;
+  size_t room = offheap_account_room(account) + extents->spare_size + extents->tails;
+  if (size > room) {
+    size_t tail = tail_size(extents->current);
+    if (size > room + tail) return OFFHEAP_LIMIT;
+    give_end(account, extents->current, tail);
+    room += tail;
   }
-  size_t room = offheap_account_room(account);
-  if (size > room + extents->spare_size + tail_size(extents->current, extents->carved))
-    return OFFHEAP_LIMIT;
-  size_t given = give_spares(extents, account, want - offheap_min(want, room));
-  if (size > room + given) give_tail(extents, account);
+  want = offheap_min(offheap_round_up(offheap_max(size, want), OFFHEAP_PAGE), room);
+  if ((*span = reuse(extents, account, size, want))) return OFFHEAP_OK;
 
+  size_t missing = want - offheap_min(want, offheap_account_room(account));
+  size_t given = give_spares(extents, account, missing);
+  if (given < missing) give_tails(extents, account);
   // An arena of large blocks comes to huge pages about when one of small blocks does.
   account->wants_huge =
       size >= OWN_EXTENT && account->held >= 2 * OFFHEAP_HUGE_PAGE && !has_low_limit(account);
@@ -80,16 +113,17 @@ static offheap_status obtain(offheap_extents *extents, offheap_account *account,
 static uintptr_t hand_out(offheap_span *span, size_t offset, size_t size) {
   uintptr_t block = span->start + offset;
   OFFHEAP_UNPOISON(block, size);
-  offheap_span_zero(span, offset, offset + size);
+  span->carved = offset + size;
+  offheap_span_zero(span, offset, span->carved);
   return block;
 }
 
 offheap_status offheap_extents_carve(offheap_extents *extents, offheap_account *account,
                                      size_t size, size_t align, uintptr_t *block) {
-  size_t offset = offheap_round_up(extents->carved, align);
-  if (extents->current && offset + size <= extents->current->size) {
-    extents->carved = offset + size;
-    *block = hand_out(extents->current, offset, size);
+  offheap_span *current = extents->current;
+  size_t offset = current ? offheap_round_up(current->carved, align) : 0;
+  if (current && offset + size <= current->size) {
+    *block = hand_out(current, offset, size);
     return OFFHEAP_OK;
   }
 
@@ -99,36 +133,33 @@ offheap_status offheap_extents_carve(offheap_extents *extents, offheap_account *
   offheap_status status = obtain(extents, account, size, want, &span);
   if (status != OFFHEAP_OK) return status;
   if (shared) extents->last_size = want;
-  offheap_list_push_back(&extents->used, &span->link);
   *block = hand_out(span, 0, size);
 
   // Carving goes on wherever more is left.
-  if (!extents->current || span->size - size >= extents->current->size - extents->carved) {
-    give_tail(extents, account);
+  if (!current || span->size - size >= current->size - current->carved) {
     extents->current = span;
-    extents->carved = size;
-  } else {
-    give_end(account, span, tail_size(span, size));
+    span = current;
   }
+  if (span) add_used(extents, account, span);
   return OFFHEAP_OK;
 }
 
-// The order is kept, so the same requests find the same extents again.
 void offheap_extents_reset(offheap_extents *extents) {
+  if (extents->current) offheap_list_push_back(&extents->used, &extents->current->link);
   while (extents->used.last) {
     offheap_span *span = offheap_span_of_link(extents->used.last);
     OFFHEAP_POISON(span->start, span->size);
     offheap_list_remove(&extents->used, &span->link);
-    offheap_list_push_front(&extents->spare, &span->link);
-    extents->spare_size += span->size;
+    add_spare(extents, span);
   }
   extents->current = NULL;
-  extents->carved = 0;
+  extents->tails = extents->last_size = 0;
 }
 
 void offheap_extents_trim(offheap_extents *extents, offheap_account *account) {
   give_spares(extents, account, SIZE_MAX);
+  give_tails(extents, account);
   offheap_span *span = extents->current;
-  if (span) give_end(account, span, offheap_round_down(span->size - extents->carved, OFFHEAP_PAGE));
+  if (span) give_end(account, span, offheap_round_down(span->size - span->carved, OFFHEAP_PAGE));
   extents->last_size = 0;
 }

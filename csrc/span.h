@@ -22,10 +22,15 @@ typedef struct offheap_span {
   offheap_link link;            // among free spans, or in a list of the allocator that took it
   offheap_link owner_link;      // in its account's list, or in its free set's
   struct offheap_freeset *set;  // where it is free, or NULL while it is busy
-  size_t dirty;        // from this offset on, a span that is free or was just taken is zero
-  uint32_t available;  // slots that its central list has not handed out
-  uint32_t fetcher;    // the processor that is fetching from it; see central.h
-  bool huge;           // its kind: from a region that is advised for huge pages
+  size_t dirty;  // from this offset on, a span that is free or was just taken is zero
+  union {
+    struct {
+      uint32_t available;  // slots that its central list has not handed out
+      uint32_t fetcher;    // the processor that is fetching from it; see central.h
+    };
+    size_t carved;  // of an arena's extent: the bytes that its blocks have taken
+  };
+  bool huge;  // its kind: from a region that is meant for huge pages
 } offheap_span;
 
 _Static_assert(offsetof(offheap_span, link) == OFFHEAP_CACHE_LINE, "the read-only line");

@@ -6,6 +6,7 @@
 #define OFFHEAP_ADDRMAP_H
 
 #include "span.h"
+#include "zone.h"
 
 // A leaf covers 2 GiB with 2 MiB of address space, of which only the touched part is resident.
 #define OFFHEAP_LEAF_BITS 18
@@ -14,6 +15,7 @@
 
 typedef struct {
   offheap_span *spans[OFFHEAP_LEAF_LENGTH];
+  offheap_zone zones[OFFHEAP_LEAF_LENGTH * OFFHEAP_PAGE / OFFHEAP_ZONE];
 } offheap_addrmap_leaf;
 
 extern offheap_addrmap_leaf *offheap_addrmap[OFFHEAP_ROOT_LENGTH];
@@ -23,5 +25,8 @@ bool offheap_addrmap_cover(uintptr_t start, size_t size);
 
 void offheap_addrmap_set(uintptr_t address, offheap_span *span);
 offheap_span *offheap_addrmap_get(uintptr_t address);
+
+// The zone of an address that is covered.
+offheap_zone *offheap_addrmap_zone(uintptr_t address);
 
 #endif

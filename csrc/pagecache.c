@@ -11,7 +11,7 @@
 #define MAX_WARM ((size_t)12 << 20)
 #define MAX_LENT (MAX_WARM / 3 * 2)
 
-// Address space is mapped this much at a time: Linux's 65,530 mappings then cover 4 TiB at worst.
+// Address space is mapped this much at a time, so that it takes few mappings.
 #define REGION ((size_t)64 << 20)
 
 // A source's regions are Go heap to the collector, which lets garbage grow in proportion.
@@ -23,13 +23,17 @@
 // heap its step.
 #define HEADROOM ((size_t)192 << 20)
 
-// Regions are advised as a whole or in long runs, either for huge pages or against them, and spans
-// keep that kind. So advice costs few mappings, and a small span never makes 2 MiB resident.
+// Regions are meant for huge pages or for small ones, as a whole or in long runs, and spans keep
+// that kind. So advice costs few mappings, and a small span never makes 2 MiB resident.
 //
 //   warm.size + lent <= MAX_WARM, if releases succeed
 static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
 static offheap_freeset warm, cold;
 static size_t lent;
+
+// The huge page in which the last span from cold ended. It does not count as torn (see zone.h): the
+// next span is likely to fill it, and spans of odd sizes would otherwise get few huge pages.
+static uintptr_t open_page;
 
 // With a source, raw accounts have regions and a free set that the race detector does not watch.
 static uintptr_t (*source)(size_t size);
@@ -67,15 +71,48 @@ static void abandon(offheap_span *span) {
   OFFHEAP_STORE(offheap_pages.mapped, offheap_pages.mapped - span->size);
 }
 
+// Releases a part of a cold span that may have become resident with its neighbours.
+static void release_again(offheap_span *span, uintptr_t start, size_t size, bool huge) {
+  if (span->set && zero_and_release(start, size, huge) == OFFHEAP_OS_LOST) abandon(span);
+}
+
 // A huge page, or a system page that is larger than ours, is resident as a whole. One that two cold
 // spans shared is free after they merge.
 static void release_shared_page(offheap_span *merged, uintptr_t boundary) {
   size_t page = merged->huge ? OFFHEAP_HUGE_PAGE : offheap_os_page_size();
   uintptr_t start = offheap_round_down(boundary, page);
   if (start == boundary || start < merged->start || start + page > offheap_span_end(merged)) return;
-  if (merged->set && zero_and_release(start, page, merged->huge) == OFFHEAP_OS_LOST) {
-    abandon(merged);
+  release_again(merged, start, page, merged->huge);
+}
+
+// Finds out whether a huge page is torn. When it becomes so, its cold parts are released again.
+static void review_page(uintptr_t page) {
+  bool torn = false;
+  uintptr_t end = page + OFFHEAP_HUGE_PAGE;
+  for (uintptr_t at = page; at < end && page != open_page; at += OFFHEAP_PAGE) {
+    offheap_span *span = offheap_addrmap_get(at);
+    if (!span || span->set != &cold || !span->huge || at - span->start >= span->size) continue;
+    uintptr_t from = offheap_max(span->start, page), to = offheap_min(offheap_span_end(span), end);
+    if (to - from == OFFHEAP_HUGE_PAGE) break;
+    if (!torn && offheap_zone_set_torn(page, true)) return;
+    torn = true;
+    release_again(span, from, to - from, false);
+    at = to - OFFHEAP_PAGE;
   }
+  if (!torn) offheap_zone_set_torn(page, false);
+}
+
+// Follows each move of huge pages into cold or out of it.
+static void review_ends(uintptr_t start, uintptr_t end) {
+  if (start % OFFHEAP_HUGE_PAGE) review_page(offheap_round_down(start, OFFHEAP_HUGE_PAGE));
+  if (end % OFFHEAP_HUGE_PAGE) review_page(offheap_round_down(end, OFFHEAP_HUGE_PAGE));
+}
+
+static void note_taken(uintptr_t start, uintptr_t end) {
+  uintptr_t was_open = open_page;
+  if (end % OFFHEAP_HUGE_PAGE) open_page = offheap_round_down(end, OFFHEAP_HUGE_PAGE);
+  review_ends(start, end);
+  if (was_open) review_page(was_open);
 }
 
 // Moves a busy span to cold or unwatched. If the system refuses, warm stands in for cold.
@@ -89,6 +126,7 @@ static bool release(offheap_span *span, offheap_freeset *set) {
     offheap_freeset_add(set, span);
     release_shared_page(span, start);
     release_shared_page(span, end);
+    if (span->huge) review_ends(start, end);
   } else if (outcome == OFFHEAP_OS_KEPT) {
     offheap_freeset_add(set == &cold ? &warm : set, span);
   } else {
@@ -111,7 +149,10 @@ static void shrink_warm(size_t keep) {
 
 static offheap_span *carve(size_t size, size_t align, bool huge) {
   offheap_span *span = offheap_freeset_carve(&warm, size, align, huge);
-  return span ? span : offheap_freeset_carve(&cold, size, align, huge);
+  if (span) return span;
+  span = offheap_freeset_carve(&cold, size, align, huge);
+  if (span && huge) note_taken(span->start, offheap_span_end(span));
+  return span;
 }
 
 static bool add_region(offheap_freeset *set, size_t size, bool huge) {
@@ -123,7 +164,7 @@ static bool add_region(offheap_freeset *set, size_t size, bool huge) {
     offheap_os_unmap(start, size);
     start = sourced;
   }
-  if (start) offheap_os_advise(start, size, huge);
+  if (start) offheap_os_advise(start, size, false);
   offheap_pages_lock();
   if (!start) return false;
   offheap_span *span = NULL;
@@ -133,6 +174,7 @@ static bool add_region(offheap_freeset *set, size_t size, bool huge) {
     return false;
   }
   OFFHEAP_STORE(offheap_pages.mapped, offheap_pages.mapped + size);
+  offheap_zone_set_kind(start, size, huge);
   if (sourced) {
     span->dirty = size;
     release(span, set);
@@ -146,10 +188,19 @@ static bool add_region(offheap_freeset *set, size_t size, bool huge) {
 static bool convert(size_t size, bool huge) {
   offheap_span *span = carve(offheap_round_up(size, OFFHEAP_HUGE_PAGE), OFFHEAP_HUGE_PAGE, !huge);
   if (!span) return false;
-  offheap_os_advise(span->start, span->size, huge);
+  offheap_zone_set_kind(span->start, span->size, huge);
   span->huge = huge;
   offheap_freeset_add(span->dirty ? &warm : &cold, span);
   return true;
+}
+
+// A region for a request that no free span fits, and which is `least` in whole huge pages. If a
+// span nearly fits, the region is half as long again as that span. So requests that grow slowly
+// reuse their regions, and others map no more than they need.
+static size_t region_size(size_t least, bool huge) {
+  offheap_span *outgrown = offheap_spanlists_find(&cold.free[huge], least / 3 * 2, OFFHEAP_PAGE);
+  size_t grown = outgrown ? offheap_round_up(outgrown->size / 2 * 3, OFFHEAP_HUGE_PAGE) : 0;
+  return offheap_max(offheap_max(least, grown), source ? SOURCE_REGION : REGION);
 }
 
 static offheap_span *obtain(size_t size, size_t align, bool huge) {
@@ -157,9 +208,7 @@ static offheap_span *obtain(size_t size, size_t align, bool huge) {
   if (span) return span;
   shrink_warm(0);  // warm spans may be all that keeps cold ones from merging
   if ((span = carve(size, align, huge))) return span;
-  size_t least = offheap_round_up(size, OFFHEAP_HUGE_PAGE);
-  size_t region = source ? SOURCE_REGION : REGION;
-  while (region < least) region *= 2;  // so that slowly growing requests can reuse it
+  size_t least = offheap_round_up(size, OFFHEAP_HUGE_PAGE), region = region_size(least, huge);
   // Some kernels keep a range's page tables, and then fault in small pages where they once did. So
   // those who count on whole huge pages get new address space.
   bool found = align == OFFHEAP_PAGE && convert(offheap_max(size, REGION / 2), huge);
@@ -222,7 +271,9 @@ bool offheap_pages_have(const offheap_span *span) {
 }
 
 void offheap_pages_extend(offheap_span *next, offheap_span *span, size_t size) {
+  bool was_cold = next->set == &cold;
   offheap_freeset_extend(next, span, size);
+  if (was_cold && span->huge) note_taken(offheap_span_end(span) - size, offheap_span_end(span));
   OFFHEAP_STORE(offheap_pages.held, offheap_pages.held + size);
 }
 

@@ -2,7 +2,6 @@ package fallback
 
 import (
 	"errors"
-	"slices"
 	"sync/atomic"
 
 	"github.com/arena/arena/internal/mem"
@@ -19,15 +18,37 @@ const (
 // Arena is an arena's blocks, and the rules for getting new ones.
 type Arena struct{ *arena }
 
-// held == the sizes of current, used and spare
+// held == the sizes of current and used + spareSize
 type arena struct {
 	account
-	usage       atomic.Int64
-	blockSize   int
-	current     extent // blocks are carved from it
-	carved      int
-	used, spare []extent // a spare one was kept by Reset, and not used since
-	lastSize    int      // of the last extent that was taken for small blocks
+	usage     atomic.Int64
+	blockSize int
+	current   carving
+	used      []carving // oldest first
+	spare     tree      // by size; kept by Reset, and not used since
+	spareSize int
+	tails     int // the sum of the used extents' tails
+	lastSize  int // of the last extent that was asked for small blocks
+}
+
+// A carving is an extent, and how much of it blocks have taken.
+type carving struct {
+	extent
+	carved int
+}
+
+func (c *carving) carve(offset, size int) uintptr {
+	c.carved = offset + size
+	c.zero(offset, c.carved)
+	return c.start + uintptr(offset)
+}
+
+// tail is the size of the whole pages after the blocks, or of the whole huge pages if the extent is that long.
+func (c *carving) tail() int {
+	if c.size < mem.HugePageSize {
+		return roundDown(c.size-c.carved, mem.PageSize)
+	}
+	return roundDown(c.size-c.carved, mem.HugePageSize)
 }
 
 // NewArena makes an arena that holds no pages yet.
@@ -56,83 +77,128 @@ func (a *arena) AllocateFallback(cursor *mem.Cursor, n, align int) (uintptr, err
 }
 
 func (a *arena) newBlock(size, align int) (block uintptr, _ error) {
-	if offset := roundUp(a.carved, max(align, blockAlign)); offset+size <= a.current.size {
-		block, a.carved = a.current.start+uintptr(offset), offset+size
-		a.current.zero(offset, a.carved)
+	if offset := roundUp(a.current.carved, max(align, blockAlign)); offset+size <= a.current.size {
+		block = a.current.carve(offset, size)
 	} else {
-		x, err := a.obtain(size)
+		want := size
+		if size < ownExtent {
+			want = a.nextSize()
+		}
+		x, err := a.obtain(size, want)
 		if err != nil {
 			return 0, err
 		}
-		block = x.start
-		x.zero(0, size)
-		carved := size
-		if x.size-size >= a.current.size-a.carved { // carving goes on wherever more is left
-			a.current, a.carved, x, carved = x, size, a.current, a.carved
+		if size < ownExtent {
+			a.lastSize = want
 		}
-		if a.giveTail(&x, tailSize(x, carved)); x.size > 0 {
-			a.used = append(a.used, x)
+		c := carving{extent: x}
+		if block = c.carve(0, size); c.size-size >= a.current.size-a.current.carved { // carving goes on wherever more is left
+			a.current, c = c, a.current
 		}
+		a.addUsed(c)
 	}
 	a.inUse.Add(int64(size))
 	a.usage.Add(int64(size) + 8)
 	return block, nil
 }
 
-// obtain finds an extent of at least size bytes: a spare one, or else a new one.
-func (a *arena) obtain(size int) (extent, error) {
-	for i, x := range a.spare {
-		if x.size >= size && (a.limit == 0 || size < ownExtent || x.size <= size+size/16) {
-			a.spare = slices.Delete(a.spare, i, i+1)
-			return x, nil
-		}
+func (a *arena) hasLowLimit() bool { return a.limit != 0 && a.limit < hugeExtentsFrom }
+
+func (a *arena) nextSize() int {
+	if a.hasLowLimit() {
+		return min(max(2*a.lastSize, mem.PageSize), mem.HugePageSize/2)
 	}
-	if size > a.room()+sizeOf(a.spare)+tailSize(a.current, a.carved) {
+	return min(max(2*a.lastSize, mem.PageSize), mem.HugePageSize)
+}
+
+// obtain finds an extent for a block of size bytes. It has want bytes if that is more, and the limit allows it.
+func (a *arena) obtain(size, want int) (extent, error) {
+	room := a.room() + a.spareSize + a.tails
+	if tail := a.current.tail(); size > room+tail {
 		return extent{}, report.ErrLimit
+	} else if size > room {
+		a.giveEnd(&a.current, tail)
+		room += tail
 	}
-	want, longest, k := size, mem.HugePageSize, kind(0)
-	if a.limit != 0 && a.limit < hugeExtentsFrom {
-		longest /= 2
-	} else if size >= ownExtent && a.held.Load() >= 2*mem.HugePageSize {
+	want = min(roundUp(max(size, want), mem.PageSize), room)
+	if x := a.reuse(size, want); x.size > 0 {
+		return x, nil
+	}
+	given := a.giveSpares(want - a.room())
+	if want > a.room() {
+		a.giveTails()
+	}
+	var k kind
+	if size >= ownExtent && a.held.Load() >= 2*mem.HugePageSize && !a.hasLowLimit() {
 		k = huge
-	}
-	if size < ownExtent {
-		want = min(max(2*a.lastSize, mem.PageSize), longest)
-	}
-	given := a.giveSpares(max(size, want) - a.room())
-	if size > a.room() {
-		a.giveTail(&a.current, tailSize(a.current, a.carved))
 	}
 	x, err := a.take(size, want, k)
 	if err == nil {
 		a.giveSpares(size - given) // or ever larger requests between resets would pile them up
-		if size < ownExtent {
-			a.lastSize = want
-		}
 	}
 	return x, err
 }
 
-// tailSize is the whole pages, or huge pages, at the end of an extent of which carved bytes are gone.
-func tailSize(x extent, carved int) int {
-	if x.kind&huge != 0 {
-		return roundDown(x.size-carved, mem.HugePageSize)
+// reuse takes a spare for an extent of want bytes. Without a limit, any spare with room for the block will do.
+func (a *arena) reuse(size, want int) extent {
+	x := a.takeSpare(want)
+	switch {
+	case a.limit == 0 && x.size == 0:
+		return a.takeSpare(size)
+	case a.limit != 0 && x.size > want:
+		head := x.cut(want)
+		a.addSpare(x)
+		return head
 	}
-	return roundDown(x.size-carved, mem.PageSize)
+	return x
 }
 
-func (a *arena) giveTail(x *extent, size int) {
-	tail := *x
-	*x = tail.cut(x.size - size)
-	a.give(tail)
+func (a *arena) giveEnd(c *carving, size int) {
+	end := c.extent
+	c.extent = end.cut(c.size - size)
+	a.give(end)
 }
 
-// giveSpares gives spares back, newest first, until size bytes have gone or none is left.
+// giveTails stops at the extents that were there the last time.
+func (a *arena) giveTails() {
+	for i := len(a.used) - 1; a.tails > 0; i-- {
+		a.tails -= a.used[i].tail()
+		a.giveEnd(&a.used[i], a.used[i].tail())
+	}
+}
+
+func (a *arena) addUsed(c carving) {
+	if c.tail() >= ownExtent { // only a spare that was too long leaves so much
+		a.giveEnd(&c, c.tail())
+	}
+	if c.size > 0 {
+		a.used, a.tails = append(a.used, c), a.tails+c.tail()
+	}
+}
+
+func (a *arena) addSpare(x extent) {
+	if x.size > 0 {
+		a.spare.insert(sizeKey(x), x)
+		a.spareSize += x.size
+	}
+}
+
+// takeSpare takes the shortest spare of size bytes or more, if there is one.
+func (a *arena) takeSpare(size int) extent {
+	x := a.spare.from(key{rank: size})
+	if x.size > 0 {
+		a.spare.remove(sizeKey(x))
+		a.spareSize -= x.size
+	}
+	return x
+}
+
+// giveSpares gives spares back until size bytes have gone or none is left.
 func (a *arena) giveSpares(size int) (given int) {
-	for last := len(a.spare) - 1; last >= 0 && given < size; last-- {
-		given += a.spare[last].size
-		a.give(a.spare[last])
-		a.spare = a.spare[:last]
+	for given < size && a.spareSize > 0 {
+		x := a.takeSpare(0)
+		given += x.size
+		a.give(x)
 	}
 	return given
 }
@@ -142,30 +208,38 @@ func (a *arena) MemoryUsage() int64 { return a.usage.Load() }
 
 // Check validates the arena's extents.
 func (a *arena) Check() error {
-	held := a.current.size + sizeOf(a.used) + sizeOf(a.spare)
-	return invariant(a.held.Load() == int64(held) && (a.limit == 0 || a.peak.Load() <= a.limit), "an arena holds its extents, within its limit")
+	held, tails := a.current.size+a.spareSize, 0
+	for _, c := range a.used {
+		held, tails = held+c.size, tails+c.tail()
+	}
+	return invariant(a.held.Load() == int64(held) && a.tails == tails && (a.limit == 0 || a.peak.Load() <= a.limit),
+		"an arena holds its extents, within its limit")
 }
 
-// Reset forgets the blocks and keeps the pages, in order, so the same requests find them again.
+// Reset forgets the blocks and keeps the pages.
 func (a *arena) Reset() {
-	if a.current.size > 0 {
-		a.used = append(a.used, a.current)
+	for _, c := range a.used {
+		a.addSpare(c.extent)
 	}
-	a.spare, a.used = append(a.used, a.spare...), a.spare[:0]
-	a.current, a.carved = extent{}, 0
+	a.addSpare(a.current.extent)
+	a.current, a.used, a.tails, a.lastSize = carving{}, a.used[:0], 0, 0
 	a.inUse.Store(0)
 	a.usage.Store(0)
 }
 
 // Trim gives back the pages that no block uses.
 func (a *arena) Trim() {
-	a.giveSpares(2 * mem.MaxSize)
-	a.giveTail(&a.current, roundDown(a.current.size-a.carved, mem.PageSize))
+	a.giveSpares(a.spareSize)
+	a.giveTails()
+	a.giveEnd(&a.current, roundDown(a.current.size-a.current.carved, mem.PageSize))
 	a.lastSize = 0
 }
 
 // Destroy gives the pages back. No method may be called afterwards.
 func (a *arena) Destroy() {
-	a.Reset()
-	a.Trim()
+	a.giveSpares(a.spareSize)
+	for _, c := range a.used {
+		a.give(c.extent)
+	}
+	a.give(a.current.extent)
 }

@@ -1,7 +1,10 @@
 package fallback
 
 import (
+	"cmp"
 	"errors"
+	"maps"
+	"slices"
 	"sync"
 
 	"github.com/arena/arena/internal/mem"
@@ -188,6 +191,11 @@ func (c *central) giveIfEmpty(s *span) {
 	}
 }
 
+// byAddress is the order in which to give many spans back: they then merge, and are released in long runs.
+func (c *central) byAddress() []*span {
+	return slices.SortedFunc(maps.Keys(c.spans), func(a, b *span) int { return cmp.Compare(a.start, b.start) })
+}
+
 // Decay does nothing: a heap's empty spans go to the page cache at once.
 func (c *central) Decay() {}
 
@@ -195,7 +203,7 @@ func (c *central) Decay() {}
 func (c *central) Trim() {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	for s := range c.spans {
+	for _, s := range c.byAddress() {
 		c.giveIfEmpty(s)
 	}
 	c.give(c.block.cut(c.block.size))
@@ -224,7 +232,7 @@ func (c *central) Check() (live int64, _ error) {
 
 // Destroy gives every page back. Only Find may be called afterwards.
 func (c *central) Destroy() {
-	for s := range c.spans {
+	for _, s := range c.byAddress() {
 		c.give(c.forget(s))
 	}
 	c.give(c.block)

@@ -38,11 +38,12 @@ func (c *central) ResizeLarge(address uintptr, kept, n int) (uintptr, error) {
 		return address, err
 	}
 	kept = min(kept, n)
-	for at := 0; old.size > 0; at += mem.HugePageSize { // piece by piece, so that it is never resident twice
-		piece := old.cut(min(old.size, mem.HugePageSize))
-		copy(mem.Bytes(x.start, kept)[min(at, kept):], mem.Bytes(piece.start, piece.size))
-		mem.RaceRelease(piece.start, piece.size)
-		releasePages(piece)
+	for at := 0; old.size > 0; { // a huge page at a time, so that it is never resident twice
+		part := old.cut(min(old.size, mem.HugePageSize-int(old.start%mem.HugePageSize)))
+		copy(mem.Bytes(x.start, kept)[min(at, kept):], mem.Bytes(part.start, part.size))
+		mem.RaceRelease(part.start, part.size)
+		releasePages(part)
+		at += part.size
 	}
 	x.zero(kept, n)
 	return x.start, nil

@@ -2,7 +2,6 @@ package fallback
 
 import (
 	"errors"
-	"slices"
 	"sync"
 
 	"github.com/arena/arena/internal/core/fallback/vm"
@@ -17,22 +16,21 @@ const (
 	goRegionSize = 8 << 20
 )
 
-// pages is the fallback's page cache. No system call is made under its lock.
+// pages is the fallback's page cache. Under its lock, system calls are made only for huge pages' advice.
 //
-//	mapped == held + warmSize + the sizes of cold + what is being released
-//	warmSize == the sizes of warm <= maxWarm, once every give has returned
+//	mapped == held + warm.size + cold.size + what is being released
+//	warm.size <= maxWarm, once every give has returned
 var pages struct {
 	sync.Mutex
-	warm                   []extent // resident, oldest first; each serves a request of its own size
-	cold                   [kinds]freeSet
-	mapped, held, warmSize int
+	warm, cold   freeSet
+	mapped, held int
 }
 
 // Totals are the page cache's counters: address space, what allocators hold, and the warm spans.
 func Totals() (mapped, held, warm int64) {
 	pages.Lock()
 	defer pages.Unlock()
-	return int64(pages.mapped), int64(pages.held), int64(pages.warmSize)
+	return int64(pages.mapped), int64(pages.held), int64(pages.warm.size)
 }
 
 // Trim returns the warm spans to the system.
@@ -44,27 +42,20 @@ func takePages(size int, k kind) (extent, error) {
 	if size >= mem.HugePageSize {
 		k |= huge
 	}
-	x, ok := takeFree(size, k)
-	if !ok {
+	x := takeFree(size, k)
+	if x.size == 0 {
 		shrinkWarm(0) // warm extents may be all that keeps cold ones from merging
-		x, ok = takeFree(size, k)
+		x = takeFree(size, k)
 	}
 	// Some kernels fault in small pages where they once did, so whole huge pages get new address space.
-	if !ok && size%mem.HugePageSize != 0 && convert(max(size, regionSize/2), k) {
-		x, ok = takeFree(size, k)
+	if x.size == 0 && size%mem.HugePageSize != 0 && convert(max(size, regionSize/2), k) {
+		x = takeFree(size, k)
 	}
-	least, region := roundUp(size, mem.HugePageSize), regionSize
-	if mem.Race && k&unwatched == 0 {
-		region = goRegionSize
+	for x.size == 0 && grow(roundUp(size, mem.HugePageSize), k) {
+		x = takeFree(size, k)
 	}
-	for region < least { // so that slowly growing requests can reuse it
-		region *= 2
-	}
-	for !ok && (addRegion(region, k) || least < region && addRegion(least, k)) {
-		x, ok = takeFree(size, k)
-	}
-	if !ok {
-		if x, ok = takeFree(size, k^huge); !ok {
+	if x.size == 0 {
+		if x = takeFree(size, k^huge); x.size == 0 {
 			return x, report.ErrNoMemory
 		}
 	}
@@ -74,72 +65,98 @@ func takePages(size int, k kind) (extent, error) {
 	return x, nil
 }
 
-func takeFree(size int, k kind) (x extent, ok bool) {
+func takeFree(size int, k kind) extent {
 	pages.Lock()
 	defer pages.Unlock()
-	for i, x := range slices.Backward(pages.warm) {
-		if x.size == size && x.kind == k && (size%mem.HugePageSize != 0 || x.start%mem.HugePageSize == 0) {
-			pages.warm = slices.Delete(pages.warm, i, i+1)
-			pages.warmSize -= size
-			pages.held += size
-			return x, true
-		}
+	x := pages.warm.take(size, k)
+	if x.size == 0 {
+		x = pages.cold.take(size, k)
+		noteTaken(x)
 	}
-	x, ok = pages.cold[k].take(size)
 	pages.held += x.size
-	return x, ok
+	return x
+}
+
+// grow adds a region of least bytes or more. If a free extent nearly fits, the region is half as long again.
+func grow(least int, k kind) bool {
+	size := regionSize
+	if mem.Race && k&unwatched == 0 {
+		size = goRegionSize
+	}
+	pages.Lock()
+	outgrown := pages.cold.find(least/3*2, mem.PageSize, k)
+	pages.Unlock()
+	size = max(size, least, roundUp(outgrown.size/2*3, mem.HugePageSize))
+	return addRegion(size, k) || least < size && addRegion(least, k)
 }
 
 func addRegion(size int, k kind) bool {
-	start := vm.Map(size, mem.HugePageSize)
-	if start == 0 || (start+uintptr(size))>>mem.AddressBits != 0 {
+	start, unmap := vm.Map(size, mem.HugePageSize)
+	if start == 0 {
 		return false
 	}
 	x := extent{start: start, size: size, kind: k}
 	if k&unwatched == 0 {
-		if watched := mem.GoRegion(size); watched != 0 { // the mapping, left untouched, has shown that there is room
+		if watched := mem.GoRegion(size); watched != 0 { // the mapping has shown that there is room
+			unmap()
 			x.start = watched
-			if vm.Release(mem.Bytes(watched, size), k&huge != 0) != vm.Zeroed {
+			if vm.Release(mem.Bytes(watched, size), false) != vm.Zeroed {
 				x.dirty = size
 			}
 		}
 	}
-	pages.Lock()
-	pages.mapped += size
-	pages.Unlock()
-	addCold(x)
-	return true
-}
-
-func addCold(x extent) {
-	vm.Advise(x.start, x.size, x.kind&huge != 0)
+	vm.Advise(x.start, size, false)
 	pages.Lock()
 	defer pages.Unlock()
-	pages.cold[x.kind].add(x)
+	pages.mapped += size
+	setKind(x)
+	pages.cold.add(x)
+	return true
 }
 
 // convert gives kind k to size cold bytes or more that have the other advice.
 func convert(size int, k kind) bool {
 	pages.Lock()
-	x, ok := pages.cold[k^huge].take(roundUp(size, mem.HugePageSize))
-	pages.Unlock()
-	if ok {
+	defer pages.Unlock()
+	x := pages.cold.take(roundUp(size, mem.HugePageSize), k^huge)
+	if x.size > 0 {
 		x.kind = k
-		addCold(x)
+		setKind(x)
+		pages.cold.add(x)
 	}
-	return ok
+	return x.size > 0
 }
 
-// extendPages lengthens x to size bytes, if the pages after it are cold.
+// freeAt returns the warm or cold extent of kind k that has address, and its set.
+func freeAt(address uintptr, k kind) (extent, *freeSet) {
+	if x := pages.warm.at(address, k); x.size > 0 {
+		return x, &pages.warm
+	}
+	return pages.cold.at(address, k), &pages.cold
+}
+
+// extendPages lengthens x to size bytes, if the pages after it are free.
 func extendPages(x *extent, size int) bool {
 	defer mem.Changed()
 	pages.Lock()
 	defer pages.Unlock()
-	next, ok := pages.cold[x.kind].takeAt(x.end(), size-x.size)
-	mem.RaceAcquire(next.start, next.size)
-	*x = x.join(next)
-	pages.held += next.size
-	return ok
+	for at := x.end(); at < x.start+uintptr(size); {
+		next, _ := freeAt(at, x.kind)
+		if next.size == 0 {
+			return false
+		}
+		at = next.end()
+	}
+	for x.size < size {
+		next, set := freeAt(x.end(), x.kind)
+		if next = set.takePart(next, next.start, min(next.size, size-x.size)); set == &pages.cold {
+			noteTaken(next)
+		}
+		mem.RaceAcquire(next.start, next.size)
+		pages.held += next.size
+		*x = x.join(next)
+	}
+	return true
 }
 
 // givePages takes an extent back, and may keep it warm.
@@ -151,8 +168,7 @@ func givePages(x extent) {
 	}
 	pages.Lock()
 	pages.held -= x.size
-	pages.warmSize += x.size
-	pages.warm = append(pages.warm, x)
+	pages.warm.add(x)
 	pages.Unlock()
 	shrinkWarm(maxWarm)
 }
@@ -170,10 +186,10 @@ func releasePages(x extent) {
 // back meanwhile do not prolong it.
 func shrinkWarm(keep int) {
 	pages.Lock()
-	for n := len(pages.warm); n > 0 && pages.warmSize > keep; n-- {
-		x := pages.warm[0]
-		pages.warm = pages.warm[1:]
-		pages.warmSize -= x.size
+	for excess := pages.warm.size - keep; excess > 0 && pages.warm.size > keep; {
+		x := pages.warm.oldest()
+		pages.warm.remove(x)
+		excess -= x.size
 		makeCold(x)
 	}
 	pages.Unlock()
@@ -183,15 +199,16 @@ func shrinkWarm(keep int) {
 // makeCold is called with the lock held, and drops it meanwhile.
 func makeCold(x extent) {
 	// The system's pages are resident as a whole, so the free rest of those at either end goes too.
-	cold, unit := &pages.cold[x.kind], vm.PageSize
+	cold, unit := &pages.cold, vm.PageSize
 	if x.kind&huge != 0 {
 		unit = mem.HugePageSize
 	}
-	if before, ok := cold.takeAt(roundDown(x.start, unit), int(x.start%unit)); ok {
+	defer reviewEnds(x)
+	first := roundDown(x.start, unit)
+	if before := cold.takePart(cold.at(first, x.kind), first, int(x.start-first)); before.size > 0 {
 		x = before.join(x)
 	}
-	after, _ := cold.takeAt(x.end(), int(-x.end()%unit))
-	x = x.join(after)
+	x = x.join(cold.takePart(cold.at(x.end(), x.kind), x.end(), int(-x.end()%unit)))
 
 	pages.Unlock()
 	outcome := vm.Release(mem.Bytes(x.start, x.size), x.kind&huge != 0)
@@ -212,22 +229,8 @@ func makeCold(x extent) {
 func CheckPages() error {
 	pages.Lock()
 	defer pages.Unlock()
-	cold := 0
-	for k, s := range pages.cold {
-		for i, x := range s {
-			if cold += x.size; x.size <= 0 || x.kind != kind(k) || i > 0 && s[i-1].end() >= x.start {
-				return errors.New("broken invariant: a cold extent is out of place")
-			}
-		}
-	}
-	return invariant(pages.mapped == pages.held+pages.warmSize+cold && pages.warmSize == sizeOf(pages.warm), "the pages add up")
-}
-
-func sizeOf(extents []extent) (size int) {
-	for _, x := range extents {
-		size += x.size
-	}
-	return size
+	return errors.Join(pages.warm.check(), pages.cold.check(),
+		invariant(pages.mapped == pages.held+pages.warm.size+pages.cold.size, "the pages add up"))
 }
 
 func invariant(holds bool, text string) error {

@@ -4,10 +4,10 @@ package vm
 
 import (
 	"syscall"
-	_ "unsafe" // for linkname
+	"unsafe"
 )
 
-// Under an address-space limit this much is left for the Go runtime, which dies if it is refused.
+// Under an address-space limit, a mapping must leave this much; csrc/pagecache.c gives the reasons.
 const headroom = 192 << 20
 
 const (
@@ -15,17 +15,22 @@ const (
 	anonymous = syscall.MAP_PRIVATE | syscall.MAP_ANON
 )
 
-func mapAnywhere(size int) uintptr {
-	trial, err := syscall.Mmap(-1, 0, size+headroom, syscall.PROT_NONE, anonymous)
+func mapAligned(size, align int) (start uintptr, unmap func()) {
+	trial, err := syscall.Mmap(-1, 0, size+align+headroom, syscall.PROT_NONE, anonymous)
 	if err != nil || syscall.Munmap(trial) != nil {
-		return 0
+		return 0, nil
 	}
-	start, err := mmap(0, uintptr(size), readWrite, anonymous, -1, 0)
+	if trial, err = syscall.Mmap(-1, 0, writableHeadroom, readWrite, anonymous); err != nil {
+		return 0, nil
+	}
+	b, err := syscall.Mmap(-1, 0, size+align, readWrite, anonymous)
+	_ = syscall.Munmap(trial)
 	if err != nil {
-		return 0
+		return 0, nil
 	}
-	discard(start, size) // after mlockall, a new mapping is resident
-	return start
+	start = uintptr(unsafe.Pointer(&b[0]))
+	discard(start, len(b)) // after mlockall, a new mapping is resident
+	return roundUp(start, align), func() { _ = syscall.Munmap(b) }
 }
 
 func release(start uintptr, size int, huge bool) Outcome {

@@ -7,18 +7,34 @@ import (
 	"sync/atomic"
 	"unsafe"
 
-	_ "github.com/arena/arena/internal/platform" // stops unsupported builds
+	"github.com/arena/arena/internal/mem"
 )
 
 // PageSize is the system's. Only tests change it.
 var PageSize = uintptr(os.Getpagesize())
 
-// Map returns size zero bytes at a multiple of align, or 0. They touch no other range from Map.
-func Map(size, align int) uintptr {
+// The Go runtime dies if the system refuses it memory, so a mapping must leave it this much to write.
+const writableHeadroom = 32 << 20
+
+// AddressBits bounds the addresses that Map returns. Only tests change it.
+var AddressBits = mem.AddressBits
+
+// Map returns size zero bytes at a multiple of align, or 0. They touch no other range from Map. unmap undoes it,
+// and may be called only if none of them was handed out.
+func Map(size, align int) (start uintptr, unmap func()) {
 	if MapCall.fails() {
-		return 0
+		return 0, nil
 	}
-	return (mapAnywhere(size+align) + uintptr(align-1)) &^ uintptr(align-1)
+	start, unmap = mapAligned(size, align)
+	if start != 0 && (start+uintptr(size))>>AddressBits != 0 {
+		unmap()
+		return 0, nil
+	}
+	return start, unmap
+}
+
+func roundUp(address uintptr, align int) uintptr {
+	return (address + uintptr(align-1)) &^ uintptr(align-1)
 }
 
 var noHugePages atomic.Bool

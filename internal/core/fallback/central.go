@@ -30,7 +30,7 @@ type central struct {
 
 type classList struct {
 	objectSize, spanSize int
-	spans                []*span
+	first, last          *span // of those with an available slot, in the order in which they came to have one
 }
 
 // ClassSize is the size of a class's objects, as in csrc/sizeclass.h.
@@ -96,14 +96,14 @@ func (c *central) Fetch(class, _ int, slots []Slot) (int, error) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	l := &c.lists[class]
-	if len(l.spans) == 0 {
+	if l.first == nil {
 		if err := c.grow(l, class); err != nil {
 			return 0, err
 		}
 	}
 	n := 0
-	for ; n < len(slots) && len(l.spans) > 0; n++ {
-		s := l.spans[len(l.spans)-1]
+	for ; n < len(slots) && l.first != nil; n++ {
+		s := l.first
 		last := len(s.available) - 1
 		if slots[n], s.available = s.slot(int(s.available[last])), s.available[:last]; last == 0 {
 			l.remove(s)
@@ -153,13 +153,26 @@ func (c *central) forget(s *span) extent {
 	return s.extent
 }
 
-func (l *classList) add(s *span) { s.index, l.spans = len(l.spans), append(l.spans, s) }
+func (l *classList) add(s *span) {
+	l.link(l.last, s)
+	l.link(s, nil)
+}
 
 func (l *classList) remove(s *span) {
-	last := len(l.spans) - 1
-	l.spans[last].index = s.index
-	l.spans[s.index] = l.spans[last]
-	l.spans[last], l.spans = nil, l.spans[:last]
+	l.link(s.prev, s.next)
+	s.prev, s.next = nil, nil
+}
+
+// link makes two spans neighbours. nil is an end of the list.
+func (l *classList) link(prev, next *span) {
+	forward, back := &l.first, &l.last
+	if prev != nil {
+		forward = &prev.next
+	}
+	if next != nil {
+		back = &next.prev
+	}
+	*forward, *back = next, prev
 }
 
 // Put takes back slots of one class that are not live.
@@ -223,7 +236,7 @@ func (c *central) Check() (live int64, _ error) {
 			}
 		}
 		for _, i := range s.available {
-			sound = sound && s.State(s.slot(int(i))) == mem.Free && c.lists[s.class].spans[s.index] == s
+			sound = sound && s.State(s.slot(int(i))) == mem.Free && (s.prev != nil || c.lists[s.class].first == s)
 		}
 	}
 	return live, errors.Join(invariant(sound, "an available slot is listed, and not live"),

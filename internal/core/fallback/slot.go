@@ -31,8 +31,8 @@ type span struct {
 	live              []mem.State
 
 	// The owner's lock guards the rest.
-	available []uint16 // the slots that have not been fetched
-	index     int      // in its list's spans, while it has an available slot
+	available  []uint16 // the slots that have not been fetched
+	prev, next *span    // in its class's list, while it has an available slot
 }
 
 // The address map leads from each page at which a slot starts to its span, in three levels.

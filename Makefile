@@ -62,7 +62,7 @@ sanitizers: ## Run the tests under -race, -asan, checkptr and cgocheck2, and the
 	@$(call c_test,core_tsan,-fsanitize=thread)
 
 faults: ## Run only the tests in which the system refuses memory
-	go test -count=1 -run 'SystemFaults|AddressSpaceLimit' . ./offheap/... ./integration
+	go test -count=1 -run 'SystemFaults|AddressSpaceLimit|DataLimit' . ./offheap/... ./integration
 
 fuzz: ## Run each of the fuzz targets for FUZZTIME (5m)
 	go test -run '^$$' -fuzz FuzzArena -fuzztime $(FUZZTIME) -fuzzminimizetime 1s .

@@ -112,6 +112,16 @@ func TestSlowlyGrowingRequestsReuseAddressSpace(t *testing.T) {
 	assert.Less(t, mappedSize()-before, int64(1<<30))
 }
 
+func TestALargeRequestMapsOnlyWhatItNeeds(t *testing.T) {
+	if SkipIfInstrumented(t); !Alone(t) {
+		return
+	}
+	a := open(t, Options{})
+	Must(a.Allocate(1100 << 20))
+	Must(a.Allocate(2100<<20 - 1))
+	assert.EqualValues(t, 3200<<20, mappedSize())
+}
+
 // mappedSize is the page cache's address space. The process's also grows with each new thread.
 func mappedSize() int64 {
 	mapped, _, _ := core.Totals()

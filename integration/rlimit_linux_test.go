@@ -2,28 +2,55 @@ package integration
 
 import (
 	"os"
+	"runtime/debug"
 	"syscall"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/arena/arena"
 	. "github.com/arena/arena/internal/testenv"
 	"github.com/arena/arena/offheap"
 )
 
-func TestUnderAnAddressSpaceLimitAllocatorsFailCleanly(t *testing.T) {
+// limited moves the current test to a process that has a limit from its first instruction, and returns true there.
+func limited(t *testing.T, resource int, limit func() int64) bool {
+	t.Helper()
 	if !Measuring(t) {
-		return
+		return false
 	}
-	if Child() != "limited" { // start again, so that the limit is there from the first instruction
-		limit := uint64(Memory(t).AddressSpace + 800<<20)
-		require.NoError(t, syscall.Setrlimit(syscall.RLIMIT_AS, &syscall.Rlimit{Cur: limit, Max: limit}))
+	if Child() != "limited" {
+		most := uint64(limit())
+		require.NoError(t, syscall.Setrlimit(resource, &syscall.Rlimit{Cur: most, Max: most}))
 		t.Setenv(ChildVariable, "limited")
 		t.Setenv("MALLOC_ARENA_MAX", "1") // or glibc takes 64 MiB of what is left whenever Go starts a thread
 		require.NoError(t, syscall.Exec(os.Args[0], os.Args, os.Environ()))
 	}
+	return true
+}
 
+func TestUnderADataLimitGoIsLeftRoom(t *testing.T) {
+	if !limited(t, syscall.RLIMIT_DATA, func() int64 { return 800 << 20 }) {
+		return
+	}
+	debug.SetGCPercent(-1) // a collection may start a thread for each processor
+	a := Must(arena.NewArena(arena.Options{}))
+	defer a.Close()
+	for Err(a.Allocate(2<<20)) == nil {
+		require.Less(t, a.Stats().Held, 800*miB)
+	}
+	require.ErrorIs(t, Err(a.Allocate(2<<20)), offheap.ErrNoMemory)
+	assert.Greater(t, a.Stats().Held, 300*miB)
+	data := make([]byte, 12<<20)
+	Fill(data, 1)
+	assert.True(t, Filled(data, 1))
+}
+
+func TestUnderAnAddressSpaceLimitAllocatorsFailCleanly(t *testing.T) {
+	if !limited(t, syscall.RLIMIT_AS, func() int64 { return Memory(t).AddressSpace + 800<<20 }) {
+		return
+	}
 	// Huge pages and small ones in turn, so that each needs the address space that the other had.
 	for _, size := range []int{4 << 20, 300_000, 4 << 20} {
 		all := openAll("", 0)

@@ -32,18 +32,27 @@ func cycle(t *testing.T, size int) []byte {
 	return b
 }
 
-// advisedHuge reports whether the mapping that holds b is advised for huge pages.
-func advisedHuge(b []byte) bool {
-	address, within := uintptr(unsafe.Pointer(&b[0])), false
+// hugeMappings yields the start and the end of each mapping that is advised for huge pages.
+func hugeMappings(yield func(start, end uintptr) bool) {
+	var start, end uintptr
 	for line := range strings.Lines(string(Must(os.ReadFile("/proc/self/smaps")))) {
-		var start, end uintptr
-		if n, _ := fmt.Sscanf(line, "%x-%x", &start, &end); n == 2 {
-			within = start <= address && address < end
-		} else if within && strings.HasPrefix(line, "VmFlags:") {
-			return strings.Contains(line, " hg")
+		if first, _, _ := strings.Cut(line, " "); strings.Contains(first, "-") {
+			Must(fmt.Sscanf(first, "%x-%x", &start, &end))
+		} else if first == "VmFlags:" && strings.Contains(line, " hg") && !yield(start, end) {
+			return
 		}
 	}
-	panic("the address is not mapped")
+}
+
+// advisedHuge reports whether the start of b is in such a mapping.
+func advisedHuge(b []byte) bool {
+	address := uintptr(unsafe.Pointer(&b[0]))
+	for start, end := range hugeMappings {
+		if start <= address && address < end {
+			return true
+		}
+	}
+	return false
 }
 
 func skipWithoutHugePages(t *testing.T) {

@@ -105,6 +105,25 @@ func TestShrinkingReturnsTheTailAndMakesNoCopy(t *testing.T) {
 	assert.Less(t, h.Stats().Held, 64*KiB)
 }
 
+func TestAShrunkBufferGrowsBackInPlace(t *testing.T) {
+	if !Alone(t) { // so that nothing else takes its pages
+		return
+	}
+	const size = 64 << 20
+	h := openHeap(t, 0)
+	b := Must(h.Allocate(size))
+	for _, cuts := range [][]int{{8 << 10}, {8 << 10, 3 << 20}, {20 << 20, 21 << 20}} { // warm, and cold after warm
+		address := addressOf(b)
+		b[size-1] = 1
+		for _, cut := range cuts {
+			b = Must(h.Reallocate(b, size-cut))
+		}
+		b = Must(h.Reallocate(b, size))
+		require.Equal(t, address, addressOf(b), cuts)
+		require.Zero(t, b[size-1])
+	}
+}
+
 func TestShrinkingReturnsTheGrowthRoomToo(t *testing.T) {
 	SkipOnFallback(t)
 	h := openHeap(t, 0)

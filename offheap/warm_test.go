@@ -9,6 +9,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/arena/arena/internal/core"
 	"github.com/arena/arena/internal/front"
 	"github.com/arena/arena/internal/mem"
 	. "github.com/arena/arena/internal/testenv"
@@ -102,6 +103,38 @@ func TestABusyHeapGivesBackWhatItNoLongerReuses(t *testing.T) {
 		require.NoError(t, h.Free(Must(h.Allocate(1<<20))))
 		return h.Stats().Held < 2*MiB
 	})
+}
+
+// releasesAtMost checks how often f hands pages back to the system. The test must be Alone.
+func releasesAtMost(t *testing.T, most int64, f func()) {
+	t.Helper()
+	core.Release.Fail(most, 1)
+	f()
+	assert.Zero(t, core.Release.Fail(0, 0), "more than %d releases", most)
+}
+
+func TestOneBufferAtATimeStaysWarmWhateverItsSize(t *testing.T) {
+	if !Alone(t) {
+		return
+	}
+	front.DecayPeriod = time.Hour
+	h, random := openHeap(t, 0), rand.New(rand.NewPCG(1, 0))
+	releasesAtMost(t, 10, func() {
+		for range 300 {
+			require.NoError(t, h.Free(Must(h.Allocate(300<<10+random.IntN(296<<10)))))
+		}
+	})
+}
+
+func TestCloseReleasesSmallSpansInLongRuns(t *testing.T) {
+	if SkipIfInstrumented(t); !Alone(t) {
+		return
+	}
+	h := openHeap(t, 0)
+	for range 100 << 11 { // 12,800 spans
+		Must(h.Allocate(512))
+	}
+	releasesAtMost(t, 50, func() { require.NoError(t, h.Close()) })
 }
 
 func TestReuseKeepsASparseBufferSparse(t *testing.T) {

@@ -63,14 +63,57 @@ static void test_overflowing_sizes_are_refused(void) {
   offheap_heap_destroy(heap);
 }
 
-enum { THREADS = 6, ROUNDS = 1500, BATCH = 16 };
-static offheap_heap *shared_heap;
-static offheap_pool *shared_pool;
-
 static size_t below(uint64_t *state, size_t n) {
   *state = *state * 6364136223846793005u + 1442695040888963407u;
   return (size_t)(*state >> 33) % n;
 }
+
+// The lists only keep records, so the next two tests' addresses need no memory.
+enum { SPANS = 2000 };
+static offheap_span spans[SPANS];
+
+static bool fits(const offheap_span *span, size_t size, size_t align) {
+  return offheap_round_up(span->start, align) + size <= offheap_span_end(span);
+}
+
+static void test_the_shortest_span_that_fits_is_found(void) {
+  offheap_spanlists free = {0};
+  uint64_t random = 1;
+  for (size_t i = 0; i < SPANS; i++) {
+    spans[i].start = (i << 24) + below(&random, 256) * OFFHEAP_PAGE;
+    spans[i].size = (1 + below(&random, 1024)) * OFFHEAP_PAGE;
+    offheap_spanlists_insert(&free, &spans[i]);
+  }
+  for (size_t left = SPANS; left > 0; left--) {
+    size_t align = left % 2 ? OFFHEAP_PAGE : OFFHEAP_HUGE_PAGE, sum = 0;
+    size_t size = offheap_round_up(1 + below(&random, 8 << 20), align);
+    offheap_span *found = offheap_spanlists_find(&free, size, align);
+    CHECK(!found || (fits(found, size, align) && found < spans + left));
+    for (size_t i = 0; i < left; i++)
+      CHECK(!fits(&spans[i], size, align) || (found && found->size <= spans[i].size));
+    offheap_spanlists_remove(&free, &spans[left - 1]);
+    if (left % 100 == 0) check_valid(offheap_spanlists_check(&free, &sum));
+  }
+}
+
+static size_t depth(const offheap_link *node) {
+  return node ? 1 + offheap_max(depth(node->prev), depth(node->next)) : 0;
+}
+
+static void test_a_tree_of_equally_spaced_spans_is_shallow(void) {
+  for (size_t pages = 1; pages < 1 << 16; pages += pages / 4 + 1) {
+    offheap_spantree tree = {0};
+    for (size_t i = 0; i < SPANS; i++) {
+      spans[i] = (offheap_span){.start = i * pages * OFFHEAP_PAGE, .size = OFFHEAP_PAGE};
+      offheap_spantree_insert(&tree, &spans[i]);
+    }
+    CHECK(depth(tree.root) < 40);
+  }
+}
+
+enum { THREADS = 6, ROUNDS = 1500, BATCH = 16 };
+static offheap_heap *shared_heap;
+static offheap_pool *shared_pool;
 
 static void use_central(offheap_central *central, uint32_t fetcher, size_t count) {
   offheap_slot slots[BATCH];
@@ -170,6 +213,8 @@ int main(int argc, char **argv) {
   CHECK(argc > 1);
   for (int i = 1; i < argc; i++) test_arena_matches_leveldb(argv[i]);
   test_overflowing_sizes_are_refused();
+  test_the_shortest_span_that_fits_is_found();
+  test_a_tree_of_equally_spaced_spans_is_shallow();
   test_threads_share_every_tier();
   test_extent_caches_and_warm_spans_share_one_allowance();
   check_valid(offheap_pages_check());

@@ -16,8 +16,8 @@ var PageSize = uintptr(os.Getpagesize())
 // The Go runtime dies if the system refuses it memory, so a mapping must leave it this much to write.
 const writableHeadroom = 32 << 20
 
-// AddressBits bounds the addresses that Map returns. Only tests change it.
-var AddressBits = mem.AddressBits
+// addressBits bounds the addresses that Map returns. Only tests change it.
+var addressBits = mem.AddressBits
 
 // Map returns size zero bytes at a multiple of align, or 0. They touch no other range from Map. unmap undoes it,
 // and may be called only if none of them was handed out.
@@ -26,7 +26,7 @@ func Map(size, align int) (start uintptr, unmap func()) {
 		return 0, nil
 	}
 	start, unmap = mapAligned(size, align)
-	if start != 0 && (start+uintptr(size))>>AddressBits != 0 {
+	if start != 0 && (start+uintptr(size))>>addressBits != 0 {
 		unmap()
 		return 0, nil
 	}

@@ -14,6 +14,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/arena/arena"
+	"github.com/arena/arena/internal/core"
 	"github.com/arena/arena/internal/front"
 	"github.com/arena/arena/internal/mem"
 	. "github.com/arena/arena/internal/testenv"
@@ -25,13 +26,21 @@ func goLimit() offheap.Size { return offheap.Size(debug.SetMemoryLimit(-1)) }
 // goShare leaves out the regions that a -race build takes from the Go heap.
 func goShare() offheap.Size { return goLimit() - offheap.Size(mem.OnGoHeap()) }
 
+// charged is what the budget counts when so much is held. On Windows that is all that was ever mapped.
+func charged(held offheap.Size) offheap.Size {
+	if mapped, _, _ := core.Totals(); runtime.GOOS == "windows" {
+		return offheap.Size(mapped)
+	}
+	return held
+}
+
 func TestTheLargestBudgetDoesNotOverflow(t *testing.T) {
 	if !Alone(t) {
 		return
 	}
 	defer Must(offheap.NewPool[int](offheap.PoolOptions{InitialCount: 1})).Close()
 	offheap.SetMemoryLimit(math.MaxInt64)
-	assert.Greater(t, goLimit(), math.MaxInt64-miB)
+	assert.Greater(t, goLimit(), math.MaxInt64-miB-charged(0))
 }
 
 func TestTheRuntimesLimitFollowsTheBudget(t *testing.T) {
@@ -43,18 +52,25 @@ func TestTheRuntimesLimitFollowsTheBudget(t *testing.T) {
 	a := Must(arena.NewArena(arena.Options{}))
 	Must(a.Allocate(200 << 20))
 	assert.Equal(t, 300*miB, goShare())
+	require.NoError(t, a.Close())
+	assert.Equal(t, 500*miB-charged(0), goShare())
+	assert.Equal(t, runtime.GOOS == "windows", goShare() == 300*miB)
 
+	a = Must(arena.NewArena(arena.Options{}))
+	Must(a.Allocate(200 << 20))
 	Must(a.Allocate(400 << 20))
 	if !Race { // or it rests on those regions too, once a collection has seen them
 		assert.InDelta(t, 48<<20, int(goLimit()), 16<<20, "the floor")
 	}
 	require.NoError(t, a.Close())
-	assert.Equal(t, 500*miB, goShare())
+	if runtime.GOOS != "windows" { // where it stays at the floor
+		assert.Equal(t, 500*miB, goShare())
+	}
 
 	assert.Equal(t, 500*miB, offheap.SetMemoryLimit(-1))
-	assert.Equal(t, 500*miB, offheap.SetMemoryLimit(600*miB))
-	assert.Equal(t, 600*miB, goShare())
-	assert.Equal(t, 600*miB, offheap.SetMemoryLimit(0))
+	assert.Equal(t, 500*miB, offheap.SetMemoryLimit(900*miB))
+	assert.Equal(t, 900*miB-charged(0), goShare())
+	assert.Equal(t, 900*miB, offheap.SetMemoryLimit(0))
 	assert.EqualValues(t, math.MaxInt64, goLimit())
 	assert.Eventually(t, func() bool {
 		stacks := make([]byte, 1<<20)

@@ -34,12 +34,12 @@ func TestAMapShowsInTheTotalsTheBudgetAndTheProfile(t *testing.T) {
 	assert.Regexp(t, `^map "rules": 40 MiB in use, 4\d MiB held$`, stats)
 	assert.Contains(t, stats.Site, "map_test.go:")
 	assert.Equal(t, [2]offheap.Size{stats.InUse, stats.Held}, [2]offheap.Size{offheap.Total().InUse, offheap.Total().Held})
-	assert.InDelta(t, int(500*miB-stats.Held), int(goShare()), float64(miB))
+	assert.InDelta(t, int(500*miB-charged(stats.Held)), int(goShare()), float64(miB))
 	assert.EqualValues(t, stats.InUse, bytesUnder("mapOfLargeValues"))
 
 	require.NoError(t, m.Close())
 	assert.Empty(t, offheap.Allocators())
-	assert.InDelta(t, int(500*miB), int(goShare()), float64(miB))
+	assert.InDelta(t, int(500*miB-charged(0)), int(goShare()), float64(miB))
 }
 
 func TestACacheAndAMapRefuseEachOthersSnapshots(t *testing.T) {

@@ -50,6 +50,9 @@ func Trim() { core.Trim() }
 // loop, and a lower limit that the program or GOMEMLIMIT set is never raised. The budget refuses no
 // off-heap allocation; the allocators' own limits do that.
 //
+// On Windows, off-heap memory stays committed once it has been used, so there the budget counts all
+// that the allocators have ever mapped, in steps of 64 MiB or more.
+//
 // A total of 0 ends the budget and restores the earlier limit. A negative one changes nothing.
 // Any limit that the program gives the runtime meanwhile counts as its own from then on, even one
 // that it had read back from the runtime.

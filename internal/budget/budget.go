@@ -8,6 +8,7 @@ package budget
 
 import (
 	"math"
+	"runtime"
 	"runtime/debug"
 	"runtime/metrics"
 	"sync"
@@ -98,7 +99,10 @@ func (b *budget) stop() {
 // offHeap is what the runtime does not count. It is negative if the runtime counts regions of a -race
 // build that are not in use.
 func offHeap() int64 {
-	_, held, warm := core.Totals()
+	mapped, held, warm := core.Totals()
+	if runtime.GOOS == "windows" { // released pages stay committed, and a job's limit counts them
+		return mapped - mem.OnGoHeap()
+	}
 	return held + warm - mem.OnGoHeap()
 }
 

@@ -1,5 +1,6 @@
 GO_IMAGE ?= golang:1.26-bookworm
 GOLANGCI_LINT ?=
+OLDEST_GO ?= GOTOOLCHAIN=go1.24.13 go
 WINE ?= wine
 FUZZTIME ?= 5m
 SOAKTIME ?= 15m
@@ -14,7 +15,7 @@ c_test = mkdir -p build && $(CC) $(C_FLAGS) $(2) -o build/$(1) $(C_FILES) && bui
 
 .PHONY: help test demo lint bench test-bench docker-test sanitizers faults fuzz soak \
 	platforms test-arm64 test-big-endian test-musl test-clang test-pages test-portable test-unsupported test-install test-compat \
-	test-nocgo test-cross test-windows bench-fallback
+	test-nocgo test-cross test-oldest-go test-windows bench-fallback
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z0-9-]+:.*## / { printf "  %-18s %s\n", $$1, $$2 }' Makefile
@@ -111,9 +112,16 @@ test-cross: ## Build and vet the fallback for macOS, FreeBSD, linux/arm64 and Wi
 		export CGO_ENABLED=0 GOOS=$${target%/*} GOARCH=$${target#*/}; go build ./... && go vet ./... || exit; \
 	done
 
-test-unsupported: ## Check that a build for 32 bits names the cause, and says nothing else
-	GOARCH=386 go build ./... 2>&1 | grep '32-bit is not supported'
-	! GOARCH=386 go build ./... 2>&1 | grep -v -e '32-bit is not supported' -e '^# ' -e '^go: downloading '
+test-unsupported: ## Check that a build for 32 bits, AIX, Solaris or WebAssembly names the cause, and says nothing else
+	for target in linux/386 aix/ppc64 solaris/amd64 illumos/amd64 wasip1/wasm; do \
+		said=$$(GOOS=$${target%/*} GOARCH=$${target#*/} go build ./... 2>&1); \
+		echo "$$said" | grep '"arena needs ' && ! echo "$$said" | grep -v -e '"arena needs ' -e '^# ' -e '^go: downloading ' || exit; \
+	done
+
+test-oldest-go: ## Run the short tests of both cores on Go 1.24; OLDEST_GO=path/to/go saves its download
+	$(OLDEST_GO) version | grep ' go1\.24[. ]'
+	CGO_ENABLED=1 $(OLDEST_GO) test -short ./...
+	CGO_ENABLED=0 $(OLDEST_GO) test -short . ./offheap ./internal/core/... ./integration
 
 test-windows: ## Test windows/amd64 through the runner in WINE (wine)
 	CGO_ENABLED=0 GOOS=windows GOARCH=amd64 go test -exec '$(WINE)' ./...

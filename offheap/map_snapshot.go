@@ -22,6 +22,9 @@ func (m *Map[K, V]) Save(ctx context.Context, w io.Writer, label string) (int, e
 
 // SaveFile is Save to a file that only its owner may read, in a folder that must exist. Whatever happens, even to
 // the process, path holds the old file or the new one, whole. When it returns nil, the new one is on the disk.
+//
+// Windows promises less. There the file gets its folder's permissions, and the rename may not be atomic: a
+// crash during it may leave no file at path. LoadFile refuses a file that is not whole.
 func (m *Map[K, V]) SaveFile(ctx context.Context, path, label string) (int, error) {
 	defer runtime.KeepAlive(m)
 	n, err := m.entries.SaveFile(ctx, path, label)

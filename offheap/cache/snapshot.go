@@ -33,7 +33,10 @@ func (c *Cache) Save(ctx context.Context, w io.Writer, label string) (int, error
 // new one is on the disk.
 //
 // The new file is written beside the old one, so the disk needs room for both. What a killed process
-// left of it goes at the next SaveFile.
+// left of it goes at the next SaveFile to the same path.
+//
+// Windows promises less. There the file gets its folder's permissions, and the rename may not be atomic: a
+// crash during it may leave no file at path. LoadFile refuses a file that is not whole.
 func (c *Cache) SaveFile(ctx context.Context, path, label string) (n int, err error) {
 	defer runtime.KeepAlive(c)
 	n, err = c.store.SaveFile(ctx, path, label)

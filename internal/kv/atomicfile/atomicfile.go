@@ -1,5 +1,6 @@
 // Package atomicfile replaces a file so that, whatever happens, its path holds the old contents or
-// the new ones, whole.
+// the new ones, whole. Windows does not promise that a rename is atomic, so there it holds only as far
+// as the file system makes it so.
 //
 // The new contents go to a temporary file beside it, which is synced and then renamed. Each writer
 // has its own, and holds it in a way that the system undoes when the process dies. That is how the
@@ -14,6 +15,8 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+
+	_ "github.com/arena/arena/internal/platform" // stops unsupported builds
 )
 
 // maxLinks is Linux's own limit on a chain of symbolic links.

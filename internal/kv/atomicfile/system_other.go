@@ -14,6 +14,15 @@ import (
 // writer lives after all, that writer's rename fails, and nothing is mixed.
 const staleAfter = time.Hour
 
+// tryLock locks file until it is closed, against this process too.
+func tryLock(file *os.File) error {
+	err := syscall.Flock(int(file.Fd()), syscall.LOCK_EX|syscall.LOCK_NB)
+	if errors.Is(err, syscall.EWOULDBLOCK) {
+		return errTaken
+	}
+	return err
+}
+
 func createHeld(name string) (*os.File, error) {
 	file, err := os.OpenFile(name, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o600)
 	if err != nil {

@@ -4,15 +4,16 @@
 
 static void insert(offheap_freeset *set, offheap_span *span) {
   span->set = set;
+  span->freed = set->clock++;
   offheap_spanlists_insert(&set->free[span->huge], span);
-  offheap_list_push_back(&set->by_age, &span->owner_link);
+  offheap_list_push_back(&set->by_age[span->huge], &span->owner_link);
   set->size += span->size;
 }
 
 void offheap_freeset_remove(offheap_span *span) {
   offheap_freeset *set = span->set;
   offheap_spanlists_remove(&set->free[span->huge], span);
-  offheap_list_remove(&set->by_age, &span->owner_link);
+  offheap_list_remove(&set->by_age[span->huge], &span->owner_link);
   set->size -= span->size;
   span->set = NULL;
 }
@@ -34,6 +35,12 @@ void offheap_freeset_add(offheap_freeset *set, offheap_span *span) {
   merge(span, mergeable(set, span, span->start - 1));
   merge(span, mergeable(set, span, offheap_span_end(span)));
   insert(set, span);
+}
+
+offheap_span *offheap_freeset_oldest(const offheap_freeset *set) {
+  offheap_span *small = offheap_span_of_owner_link(set->by_age[false].first);
+  offheap_span *huge = offheap_span_of_owner_link(set->by_age[true].first);
+  return !small || (huge && huge->freed < small->freed) ? huge : small;
 }
 
 offheap_span *offheap_freeset_carve(offheap_freeset *set, size_t size, size_t align, bool huge) {
@@ -67,13 +74,12 @@ const char *offheap_freeset_check(const offheap_freeset *set) {
   for (int huge = 0; huge < 2; huge++) {
     const char *fault = offheap_spanlists_check(&set->free[huge], &listed);
     if (fault) return fault;
-  }
-  OFFHEAP_EACH_SPAN(span, set->by_age, owner_link) {
-    const char *fault = offheap_span_check(span);
-    if (fault) return fault;
-    OFFHEAP_REQUIRE(span->set == set && span->stamp == 0);
-    OFFHEAP_REQUIRE(!mergeable(set, span, offheap_span_end(span)));
-    aged += span->size;
+    OFFHEAP_EACH_SPAN(span, set->by_age[huge], owner_link) {
+      if ((fault = offheap_span_check(span))) return fault;
+      OFFHEAP_REQUIRE(span->set == set && span->stamp == 0 && span->huge == huge);
+      OFFHEAP_REQUIRE(!mergeable(set, span, offheap_span_end(span)));
+      aged += span->size;
+    }
   }
   OFFHEAP_REQUIRE(listed == set->size && aged == listed);
   return NULL;

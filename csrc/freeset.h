@@ -11,8 +11,9 @@
 //   size == sum of the sizes of by_age
 typedef struct offheap_freeset {
   offheap_spanlists free[2];  // by offheap_span.huge
-  offheap_list by_age;        // oldest first
+  offheap_list by_age[2];     // the same; oldest first
   size_t size;
+  size_t clock;  // counts the spans that came
 } offheap_freeset;
 
 // Adds a busy span, which takes in its neighbours.
@@ -20,6 +21,9 @@ void offheap_freeset_add(offheap_freeset *set, offheap_span *span);
 
 // Makes a free span busy.
 void offheap_freeset_remove(offheap_span *span);
+
+// The span that has been free for longest, or NULL.
+offheap_span *offheap_freeset_oldest(const offheap_freeset *set);
 
 // Takes size bytes at a multiple of align from the shortest span that has them, or returns NULL.
 offheap_span *offheap_freeset_carve(offheap_freeset *set, size_t size, size_t align, bool huge);

@@ -94,8 +94,8 @@ static void review_page(uintptr_t page) {
     if (!span || span->set != &cold || !span->huge || at - span->start >= span->size) continue;
     uintptr_t from = offheap_max(span->start, page), to = offheap_min(offheap_span_end(span), end);
     if (to - from == OFFHEAP_HUGE_PAGE) break;
-    if (!torn && offheap_zone_set_torn(page, true)) return;
-    torn = true;
+    if (!torn && offheap_zone_is_torn(page)) return;
+    offheap_zone_set_torn(page, torn = true);
     release_again(span, from, to - from, false);
     at = to - OFFHEAP_PAGE;
   }
@@ -112,7 +112,8 @@ static void note_taken(uintptr_t start, uintptr_t end) {
   uintptr_t was_open = open_page;
   if (end % OFFHEAP_HUGE_PAGE) open_page = offheap_round_down(end, OFFHEAP_HUGE_PAGE);
   review_ends(start, end);
-  if (was_open) review_page(was_open);
+  if (was_open && was_open != open_page) review_page(was_open);
+  offheap_zone_set_newest(start, end - start);
 }
 
 // Moves a busy span to cold or unwatched. If the system refuses, warm stands in for cold.
@@ -140,7 +141,7 @@ static bool release(offheap_span *span, offheap_freeset *set) {
 static void shrink_warm(size_t keep) {
   size_t excess = warm.size - offheap_min(warm.size, keep);
   while (excess > 0 && warm.size > keep) {
-    offheap_span *oldest = offheap_span_of_owner_link(warm.by_age.first);
+    offheap_span *oldest = offheap_freeset_oldest(&warm);
     excess -= offheap_min(excess, oldest->size);
     offheap_freeset_remove(oldest);
     if (!release(oldest, &cold)) return;
@@ -277,11 +278,20 @@ void offheap_pages_extend(offheap_span *next, offheap_span *span, size_t size) {
   OFFHEAP_STORE(offheap_pages.held, offheap_pages.held + size);
 }
 
+static bool is_safe_end(uintptr_t address) {
+  uintptr_t page = offheap_round_down(address, OFFHEAP_HUGE_PAGE);
+  return page == address || page == open_page || offheap_zone_is_torn(page);
+}
+
 static const char *check_pages(void) {
   OFFHEAP_REQUIRE(offheap_pages.mapped ==
                   offheap_pages.held + warm.size + cold.size + unwatched.size);
-  OFFHEAP_EACH_SPAN(span, cold.by_age, owner_link) {
+  OFFHEAP_EACH_SPAN(span, cold.by_age[false], owner_link) {
     OFFHEAP_REQUIRE(span->dirty == 0);
+  }
+  OFFHEAP_EACH_SPAN(span, cold.by_age[true], owner_link) {
+    OFFHEAP_REQUIRE(span->dirty == 0);
+    OFFHEAP_REQUIRE(is_safe_end(span->start) && is_safe_end(offheap_span_end(span)));
   }
   const char *fault = offheap_freeset_check(&warm);
   if (!fault) fault = offheap_freeset_check(&unwatched);

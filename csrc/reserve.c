@@ -51,9 +51,8 @@ static size_t withdraw(offheap_reserve *reserve, offheap_span *span, size_t size
 
 static size_t withdraw_oldest(offheap_reserve *reserve, offheap_freeset *set, size_t size,
                               offheap_list *out) {
-  while (size > 0 && set->by_age.first) {
-    size = withdraw(reserve, offheap_span_of_owner_link(set->by_age.first), size, out);
-  }
+  while (size > 0 && set->size > 0)
+    size = withdraw(reserve, offheap_freeset_oldest(set), size, out);
   return size;
 }
 
@@ -79,11 +78,8 @@ void offheap_reserve_give_back(offheap_reserve *reserve, size_t size) {
 
 void offheap_reserve_release_kind(offheap_reserve *reserve, size_t size, bool huge) {
   offheap_list out = {0};
-  while (size > 0) {
-    offheap_span *shortest =
-        offheap_spanlists_find(&reserve->spare.free[huge], OFFHEAP_PAGE, OFFHEAP_PAGE);
-    if (!shortest) break;
-    size = withdraw(reserve, shortest, size, &out);
+  for (const offheap_list *spares = &reserve->spare.by_age[huge]; size > 0 && spares->first;) {
+    size = withdraw(reserve, offheap_span_of_owner_link(spares->first), size, &out);
   }
   give(&out, offheap_pages_release);
 }

@@ -43,7 +43,7 @@ void offheap_reserve_add(offheap_reserve *reserve, offheap_span *span);
 void offheap_reserve_join_growth_room(offheap_reserve *reserve, offheap_span *span);
 
 // Both give up to size bytes back, and may drop the lock. The second takes only spares of one kind,
-// the shortest first, and releases them.
+// and releases them.
 void offheap_reserve_give_back(offheap_reserve *reserve, size_t size);
 void offheap_reserve_release_kind(offheap_reserve *reserve, size_t size, bool huge);
 

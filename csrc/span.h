@@ -29,6 +29,7 @@ typedef struct offheap_span {
       uint32_t fetcher;    // the processor that is fetching from it; see central.h
     };
     size_t carved;  // of an arena's extent: the bytes that its blocks have taken
+    size_t freed;   // of a free span: its set's clock when it came
   };
   bool huge;  // its kind: from a region that is meant for huge pages
 } offheap_span;

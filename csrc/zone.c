@@ -7,10 +7,15 @@
 // eight mappings for each zone, those that Linux allows cover 1 TiB.
 #define MAX_TORN 4
 
-// The bits of the pages between two addresses of one zone.
-static uint64_t bits_of(uintptr_t start, uintptr_t end) {
-  size_t pages = (end - start) / OFFHEAP_HUGE_PAGE;
-  return UINT64_MAX >> (64 - pages) << (start % OFFHEAP_ZONE / OFFHEAP_HUGE_PAGE);
+// The bits of the pages that a range has in the zone at base.
+static uint64_t bits_of(uintptr_t base, uintptr_t start, size_t size) {
+  size_t first = (offheap_max(start, base) - base) / OFFHEAP_HUGE_PAGE;
+  size_t last = (offheap_min(start + size - base, OFFHEAP_ZONE) - 1) / OFFHEAP_HUGE_PAGE;
+  return UINT64_MAX << first & UINT64_MAX >> (63 - last);
+}
+
+static uintptr_t base_of(uintptr_t address) {
+  return offheap_round_down(address, OFFHEAP_ZONE);
 }
 
 static uint64_t with_bits(uint64_t word, uint64_t bits, bool set) {
@@ -18,7 +23,8 @@ static uint64_t with_bits(uint64_t word, uint64_t bits, bool set) {
 }
 
 static uint64_t advised_huge(offheap_zone zone) {
-  return __builtin_popcountll(zone.torn) > MAX_TORN ? 0 : zone.huge & ~zone.torn;
+  uint64_t allowed = __builtin_popcountll(zone.torn) > MAX_TORN ? zone.newest : UINT64_MAX;
+  return zone.huge & ~zone.torn & allowed;
 }
 
 static void advise_runs(uintptr_t base, uint64_t pages, bool huge) {
@@ -30,27 +36,37 @@ static void advise_runs(uintptr_t base, uint64_t pages, bool huge) {
   }
 }
 
-// Tells the system how the zone of an address has changed.
-static void advise(uintptr_t address, offheap_zone was) {
-  uintptr_t base = offheap_round_down(address, OFFHEAP_ZONE);
-  uint64_t before = advised_huge(was), now = advised_huge(*offheap_addrmap_zone(address));
+// Changes a zone, and tells the system.
+static void set_zone(uintptr_t base, offheap_zone to) {
+  offheap_zone *zone = offheap_addrmap_zone(base);
+  uint64_t before = advised_huge(*zone), now = advised_huge(to);
+  *zone = to;
   advise_runs(base, before & ~now, false);
   advise_runs(base, now & ~before, true);
 }
 
 void offheap_zone_set_kind(uintptr_t start, size_t size, bool huge) {
-  for (uintptr_t at = start, next; at < start + size; at = next) {
-    next = offheap_min(offheap_round_up(at + 1, OFFHEAP_ZONE), start + size);
-    offheap_zone *zone = offheap_addrmap_zone(at), was = *zone;
-    zone->huge = with_bits(was.huge, bits_of(at, next), huge);
-    advise(at, was);
+  for (uintptr_t base = base_of(start); base < start + size; base += OFFHEAP_ZONE) {
+    offheap_zone zone = *offheap_addrmap_zone(base);
+    zone.huge = with_bits(zone.huge, bits_of(base, start, size), huge);
+    set_zone(base, zone);
   }
 }
 
-bool offheap_zone_set_torn(uintptr_t page, bool torn) {
-  offheap_zone *zone = offheap_addrmap_zone(page), was = *zone;
-  uint64_t bit = bits_of(page, page + OFFHEAP_HUGE_PAGE);
-  zone->torn = with_bits(was.torn, bit, torn);
-  advise(page, was);
-  return was.torn & bit;
+void offheap_zone_set_newest(uintptr_t start, size_t size) {
+  for (uintptr_t base = base_of(start); base < start + size; base += OFFHEAP_ZONE) {
+    offheap_zone zone = *offheap_addrmap_zone(base);
+    zone.newest = bits_of(base, start, size);
+    set_zone(base, zone);
+  }
+}
+
+void offheap_zone_set_torn(uintptr_t page, bool torn) {
+  offheap_zone zone = *offheap_addrmap_zone(page);
+  zone.torn = with_bits(zone.torn, bits_of(base_of(page), page, 1), torn);
+  set_zone(base_of(page), zone);
+}
+
+bool offheap_zone_is_torn(uintptr_t page) {
+  return offheap_addrmap_zone(page)->torn & bits_of(base_of(page), page, 1);
 }

@@ -6,7 +6,8 @@
 //
 // But each run of pages with other advice than its neighbours is a mapping, of which Linux allows
 // 65,530. So address space is divided into zones, and a zone with more than a few torn pages is
-// advised against as a whole. Huge pages that are resident stay as they are.
+// advised against as a whole, but for the span that was taken last, which is about to be written.
+// Huge pages that are resident stay as they are.
 #ifndef OFFHEAP_ZONE_H
 #define OFFHEAP_ZONE_H
 
@@ -19,12 +20,16 @@
 typedef struct {
   uint64_t huge;  // it is of the huge kind
   uint64_t torn;
+  uint64_t newest;  // the span that was taken last lies in it
 } offheap_zone;
 
 // Sets the kind of a run of whole huge pages. A new region is small, and must be advised so.
 void offheap_zone_set_kind(uintptr_t start, size_t size, bool huge);
 
-// Says whether a huge page is torn, and returns whether it was.
-bool offheap_zone_set_torn(uintptr_t page, bool torn);
+// Notes a span of the huge kind that was just taken from cold.
+void offheap_zone_set_newest(uintptr_t start, size_t size);
+
+void offheap_zone_set_torn(uintptr_t page, bool torn);
+bool offheap_zone_is_torn(uintptr_t page);
 
 #endif

@@ -229,7 +229,14 @@ func makeCold(x extent) {
 func CheckPages() error {
 	pages.Lock()
 	defer pages.Unlock()
-	return errors.Join(pages.warm.check(), pages.cold.check(),
+	safe := true
+	for x := pages.cold.after(0); x.size > 0; x = pages.cold.after(x.end()) {
+		for _, address := range [...]uintptr{x.start, x.end()} {
+			page := roundDown(address, mem.HugePageSize)
+			safe = safe && (x.kind&huge == 0 || page == address || page == openPage || isTorn(page))
+		}
+	}
+	return errors.Join(pages.warm.check(), pages.cold.check(), invariant(safe, "a huge page that is partly cold is torn, or open"),
 		invariant(pages.mapped == pages.held+pages.warm.size+pages.cold.size, "the pages add up"))
 }
 

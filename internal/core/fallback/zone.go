@@ -14,19 +14,14 @@ const (
 	maxTorn  = 4
 )
 
-// A zone has a bit for each of its huge pages: it is of the huge kind, and it is torn.
-type zone struct{ huge, torn uint64 }
+// A zone has three bits for each huge page: it is of the huge kind, it is torn, the extent taken last lies in it.
+type zone struct{ huge, torn, newest uint64 }
 
 // The page cache's lock guards these, and is held for all in this file.
 var (
 	zones    = map[uintptr]zone{} // by their first address
 	openPage uintptr              // where the last extent from cold ended; it does not count as torn
 )
-
-// bitsOf gives the bits of the pages between two addresses of one zone.
-func bitsOf(start, end uintptr) uint64 {
-	return math.MaxUint64 >> (64 - (end-start)/mem.HugePageSize) << (start % zoneSize / mem.HugePageSize)
-}
 
 func withBits(word, mask uint64, set bool) uint64 {
 	if set {
@@ -37,7 +32,7 @@ func withBits(word, mask uint64, set bool) uint64 {
 
 func (z zone) advisedHuge() uint64 {
 	if bits.OnesCount64(z.torn) > maxTorn {
-		return 0
+		return z.huge &^ z.torn & z.newest
 	}
 	return z.huge &^ z.torn
 }
@@ -50,29 +45,27 @@ func adviseRuns(base uintptr, pages uint64, huge bool) {
 	}
 }
 
-// setZone changes a zone, and tells the system.
-func setZone(base uintptr, z zone) {
-	before, now := zones[base].advisedHuge(), z.advisedHuge()
-	zones[base] = z
-	adviseRuns(base, before&^now, false)
-	adviseRuns(base, now&^before, true)
+// changeZones changes each zone of a range, given the bits of the range's pages, and tells the system.
+func changeZones(start, end uintptr, change func(z zone, pages uint64) zone) {
+	for base := roundDown(start, zoneSize); base < end; base += zoneSize {
+		first, last := (max(start, base)-base)/mem.HugePageSize, (min(end-base, zoneSize)-1)/mem.HugePageSize
+		before := zones[base].advisedHuge()
+		zones[base] = change(zones[base], uint64(math.MaxUint64)<<first&(math.MaxUint64>>(63-last)))
+		now := zones[base].advisedHuge()
+		adviseRuns(base, before&^now, false)
+		adviseRuns(base, now&^before, true)
+	}
 }
 
 // setKind notes the kind of a run of whole huge pages. A new region is small, and must be advised so.
 func setKind(x extent) {
-	for base := roundDown(x.start, zoneSize); base < x.end(); base += zoneSize {
-		z := zones[base]
-		z.huge = withBits(z.huge, bitsOf(max(base, x.start), min(base+zoneSize, x.end())), x.kind&huge != 0)
-		setZone(base, z)
-	}
+	changeZones(x.start, x.end(), func(z zone, pages uint64) zone {
+		return zone{withBits(z.huge, pages, x.kind&huge != 0), z.torn, z.newest}
+	})
 }
 
-// setTorn says whether a huge page is torn, and returns whether it was.
-func setTorn(page uintptr, torn bool) (was bool) {
-	base, bit := roundDown(page, zoneSize), bitsOf(page, page+mem.HugePageSize)
-	z := zones[base]
-	setZone(base, zone{z.huge, withBits(z.torn, bit, torn)})
-	return z.torn&bit != 0
+func isTorn(page uintptr) bool {
+	return zones[roundDown(page, zoneSize)].torn>>(page%zoneSize/mem.HugePageSize)&1 != 0
 }
 
 // reviewPage finds out whether a huge page is torn. When it becomes so, its cold parts are released again.
@@ -80,10 +73,11 @@ func reviewPage(page uintptr) {
 	cold, end := &pages.cold, page+mem.HugePageSize
 	x := cold.after(page)
 	torn := page != openPage && x.kind&huge != 0 && x.start < end && (x.start > page || x.end() < end)
-	if was := setTorn(page, torn); was || !torn {
+	if torn == isTorn(page) {
 		return
 	}
-	for ; x.size > 0 && x.start < end; x = cold.after(x.end()) {
+	changeZones(page, end, func(z zone, bit uint64) zone { return zone{z.huge, z.torn ^ bit, z.newest} })
+	for ; torn && x.size > 0 && x.start < end; x = cold.after(x.end()) {
 		from := max(x.start, page)
 		if vm.Release(mem.Bytes(from, int(min(x.end(), end)-from)), false) == vm.Lost {
 			cold.remove(x)
@@ -103,11 +97,14 @@ func reviewEnds(x extent) {
 
 // noteTaken follows each move out of cold.
 func noteTaken(x extent) {
+	if x.kind&huge == 0 {
+		return
+	}
 	was := openPage
-	if x.kind&huge != 0 && x.end()%mem.HugePageSize != 0 {
+	if x.end()%mem.HugePageSize != 0 {
 		openPage = roundDown(x.end(), mem.HugePageSize)
 	}
-	if reviewEnds(x); was != openPage && was != 0 {
-		reviewPage(was)
-	}
+	reviewEnds(x)
+	reviewPage(was)
+	changeZones(x.start, x.end(), func(z zone, pages uint64) zone { return zone{z.huge, z.torn, pages} })
 }

@@ -15,22 +15,31 @@ const (
 	anonymous = syscall.MAP_PRIVATE | syscall.MAP_ANON
 )
 
+// hasRoom reports whether the system would grant a mapping.
+func hasRoom(size, access int) bool {
+	trial, err := syscall.Mmap(-1, 0, size, access, anonymous)
+	return err == nil && syscall.Munmap(trial) == nil
+}
+
+// It first tries without slack. Linux aligns such a mapping, and puts it next to the last, so that their pages merge.
 func mapAligned(size, align int) (start uintptr, unmap func()) {
-	trial, err := syscall.Mmap(-1, 0, size+align+headroom, syscall.PROT_NONE, anonymous)
-	if err != nil || syscall.Munmap(trial) != nil {
-		return 0, nil
+	for _, slack := range [...]int{0, align} {
+		if !hasRoom(size+slack+headroom, syscall.PROT_NONE) {
+			break
+		}
+		b, err := syscall.Mmap(-1, 0, size+slack, readWrite, anonymous)
+		if err != nil {
+			break
+		}
+		first := uintptr(unsafe.Pointer(&b[0]))
+		start, unmap = roundUp(first, align), func() { _ = syscall.Munmap(b) }
+		if int(start-first) <= slack && hasRoom(writableHeadroom, readWrite) {
+			discard(first, len(b)) // after mlockall, a new mapping is resident
+			return start, unmap
+		}
+		unmap()
 	}
-	if trial, err = syscall.Mmap(-1, 0, writableHeadroom, readWrite, anonymous); err != nil {
-		return 0, nil
-	}
-	b, err := syscall.Mmap(-1, 0, size+align, readWrite, anonymous)
-	_ = syscall.Munmap(trial)
-	if err != nil {
-		return 0, nil
-	}
-	start = uintptr(unsafe.Pointer(&b[0]))
-	discard(start, len(b)) // after mlockall, a new mapping is resident
-	return roundUp(start, align), func() { _ = syscall.Munmap(b) }
+	return 0, nil
 }
 
 func release(start uintptr, size int, huge bool) Outcome {

@@ -19,8 +19,8 @@ const writableHeadroom = 32 << 20
 // addressBits bounds the addresses that Map returns. Only tests change it.
 var addressBits = mem.AddressBits
 
-// Map returns size zero bytes at a multiple of align, or 0. They touch no other range from Map. unmap undoes it,
-// and may be called only if none of them was handed out.
+// Map returns size zero bytes at a multiple of align, or 0. unmap undoes it, and may be called only if none of
+// them was handed out.
 func Map(size, align int) (start uintptr, unmap func()) {
 	if MapCall.fails() {
 		return 0, nil

@@ -23,7 +23,8 @@ func allocate(at uintptr, size int, how uintptr) uintptr {
 
 func free(base uintptr) { _, _, _ = virtualFree.Call(base, 0, memRelease) }
 
-// Windows limits only what is committed, not address space.
+// Windows limits only what is committed, not address space. One call cannot span two reservations, and the
+// slack keeps their pages from merging.
 func mapAligned(size, align int) (start uintptr, unmap func()) {
 	trial := allocate(0, writableHeadroom, memReserve|memCommit)
 	if trial == 0 {

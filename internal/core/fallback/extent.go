@@ -21,7 +21,6 @@ type extent struct {
 	size  int
 	dirty int // from this offset on, it is known to be zero
 	kind  kind
-	freed int // while it is in a free set: that set's clock when it came
 }
 
 func (x extent) end() uintptr { return x.start + uintptr(x.size) }

@@ -5,9 +5,9 @@ import "github.com/arena/arena/internal/mem"
 // A freeSet holds free extents, and merges those of one kind that touch. Where a method finds no
 // extent, it returns one of size 0.
 type freeSet struct {
-	byEnd, byAge     tree
+	byEnd            tree
 	straight, skewed [kinds]tree // by size; csrc/spanlists.h says why there are two
-	size, clock      int
+	size             int
 }
 
 func sizeKey(x extent) key { return key{x.size, x.start} }
@@ -21,9 +21,8 @@ func (s *freeSet) bySize(x extent) *tree {
 
 func (s *freeSet) insert(x extent) {
 	if x.size > 0 {
-		s.size, s.clock, x.freed = s.size+x.size, s.clock+1, s.clock
+		s.size += x.size
 		s.byEnd.insert(key{address: x.end()}, x)
-		s.byAge.insert(key{rank: x.freed}, x)
 		s.bySize(x).insert(sizeKey(x), x)
 	}
 }
@@ -31,11 +30,8 @@ func (s *freeSet) insert(x extent) {
 func (s *freeSet) remove(x extent) {
 	s.size -= x.size
 	s.byEnd.remove(key{address: x.end()})
-	s.byAge.remove(key{rank: x.freed})
 	s.bySize(x).remove(sizeKey(x))
 }
-
-func (s *freeSet) oldest() extent { return s.byAge.from(key{}) }
 
 // after returns the first extent that ends after address.
 func (s *freeSet) after(address uintptr) extent { return s.byEnd.from(key{address: address + 1}) }
@@ -100,7 +96,7 @@ func (s *freeSet) check() error {
 		size += x.size
 		next := s.after(x.end())
 		sound = sound && (next.size == 0 || next.start > x.end() || next.start == x.end() && next.kind != x.kind) &&
-			s.byAge.from(key{rank: x.freed}) == x && s.bySize(x).from(sizeKey(x)) == x
+			s.bySize(x).from(sizeKey(x)) == x
 	}
 	return invariant(sound && size == s.size, "free extents are merged, and in each of their trees")
 }

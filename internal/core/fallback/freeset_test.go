@@ -22,7 +22,7 @@ func TestAFreeSetGivesTheShortestExtentThatFits(t *testing.T) {
 	}
 	require.NoError(t, set.check())
 	for len(free) > 0 {
-		require.Equal(t, free[0].start, set.oldest().start)
+		require.Equal(t, free[0].start, set.byEnd.oldest().start)
 		size, align := (1+random.IntN(1024))*mem.PageSize, mem.PageSize
 		if random.IntN(2) == 0 {
 			size, align = roundUp(size, mem.HugePageSize), mem.HugePageSize
@@ -31,7 +31,7 @@ func TestAFreeSetGivesTheShortestExtentThatFits(t *testing.T) {
 		found := set.find(size, align, 0)
 		require.False(t, slices.ContainsFunc(free, func(x extent) bool { return fits(x) && (found.size == 0 || x.size < found.size) }))
 		if found.size == 0 {
-			found = set.oldest()
+			found = set.byEnd.oldest()
 		} else {
 			require.True(t, fits(found))
 		}

@@ -187,7 +187,7 @@ func releasePages(x extent) {
 func shrinkWarm(keep int) {
 	pages.Lock()
 	for excess := pages.warm.size - keep; excess > 0 && pages.warm.size > keep; {
-		x := pages.warm.oldest()
+		x := pages.warm.byEnd.oldest()
 		pages.warm.remove(x)
 		excess -= x.size
 		makeCold(x)

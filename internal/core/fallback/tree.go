@@ -7,16 +7,20 @@ import (
 
 // A tree holds extents in the order of their keys. It is a B-tree of two levels, whose root changes only when a leaf
 // splits or empties. No leaf is empty, unless it is the only one.
-type tree struct{ leaves [][]item }
+type tree struct {
+	leaves [][]item
+	clock  int // counts insertions
+}
 
 const maxLeaf = 128 // with a million extents, changes to the root still cost less than those to the leaves
 
 type item struct {
 	key    key
 	extent extent
+	added  int // the clock then
 }
 
-// A key is a rank, such as a size or an age, and an address to tell extents of one rank apart.
+// A key is a rank, such as a size, and an address to tell extents of one rank apart.
 type key struct {
 	rank    int
 	address uintptr
@@ -40,9 +44,23 @@ func (t *tree) from(k key) extent {
 	return extent{}
 }
 
+// oldest looks at every extent, so it is only for the warm ones, which are few.
+func (t *tree) oldest() extent {
+	first := &item{added: t.clock}
+	for _, leaf := range t.leaves {
+		for i := range leaf {
+			if leaf[i].added < first.added {
+				first = &leaf[i]
+			}
+		}
+	}
+	return first.extent
+}
+
 func (t *tree) insert(k key, x extent) {
 	leaf, i := t.search(k)
-	items := slices.Insert(t.leaves[leaf], i, item{k, x})
+	items := slices.Insert(t.leaves[leaf], i, item{k, x, t.clock})
+	t.clock++
 	if t.leaves[leaf] = items; len(items) == maxLeaf {
 		t.leaves = slices.Replace(t.leaves, leaf, leaf+1, items[:maxLeaf/2], slices.Clone(items[maxLeaf/2:]))
 	}

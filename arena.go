@@ -31,7 +31,8 @@ type Options struct {
 	// Name is shown in Stats and in errors.
 	Name string
 	// BlockSize is the size of the blocks that small requests share; 4096 by default. A request
-	// above a quarter of it that does not fit the current block gets a block of its own.
+	// above a quarter of it that does not fit the current block gets a block of its own. A block is
+	// zeroed as a whole, so a large one makes the request that starts it slow.
 	BlockSize int
 	// Limit is the most that Stats().Held may reach; 0 is no limit. Memory is taken in pages of 8 KiB.
 	Limit offheap.Size
@@ -141,6 +142,7 @@ func (a *Arena) Stats() offheap.Stats {
 }
 
 // Reset ends every allocation and handle, and keeps the memory for the next ones, which zero it again.
+// Under a Limit, the arena then takes exactly the requests that a new one would.
 func (a *Arena) Reset() {
 	if a.isOpen() {
 		a.retag()

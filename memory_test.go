@@ -122,6 +122,18 @@ func TestALargeRequestMapsOnlyWhatItNeeds(t *testing.T) {
 	assert.EqualValues(t, 3200<<20, mappedSize())
 }
 
+func TestARequestThatOutgrowsAFreeRegionMapsHalfAsMuchAgain(t *testing.T) {
+	if SkipIfInstrumented(t); !Alone(t) {
+		return
+	}
+	for _, size := range []int{100 << 20, 101 << 20, 150 << 20} {
+		a := open(t, Options{})
+		Must(a.Allocate(size))
+		require.NoError(t, a.Close())
+	}
+	assert.EqualValues(t, 250<<20, mappedSize())
+}
+
 // mappedSize is the page cache's address space. The process's also grows with each new thread.
 func mappedSize() int64 {
 	mapped, _, _ := core.Totals()

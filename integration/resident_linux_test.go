@@ -78,6 +78,7 @@ func TestWhatAHeapReleasedStaysReleased(t *testing.T) {
 	trimAndCheck("two of three are free")
 	for i := 1; i < len(buffers); i += 3 {
 		buffers[i] = written(h.Allocate(2400 << 10))
+		require.True(t, advisedHuge(buffers[i]), "the newest span of a zone that is full of holes")
 	}
 	check("each hole is half full")
 	random := rand.New(rand.NewPCG(1, 0))

@@ -42,9 +42,12 @@ func TestUnderADataLimitGoIsLeftRoom(t *testing.T) {
 	}
 	require.ErrorIs(t, Err(a.Allocate(2<<20)), offheap.ErrNoMemory)
 	assert.Greater(t, a.Stats().Held, 300*miB)
-	data := make([]byte, 12<<20)
-	Fill(data, 1)
-	assert.True(t, Filled(data, 1))
+	room, err := syscall.Mmap(-1, 0, 12<<20, syscall.PROT_READ|syscall.PROT_WRITE, syscall.MAP_PRIVATE|syscall.MAP_ANON)
+	require.NoError(t, err)
+	require.NoError(t, syscall.Munmap(room))
+	for range 3 { // each is a step of the Go heap, which would end the process if it were refused
+		Fill(make([]byte, 4<<20), 1)
+	}
 }
 
 func TestUnderAnAddressSpaceLimitAllocatorsFailCleanly(t *testing.T) {

@@ -1,6 +1,7 @@
 package arena
 
 import (
+	"math"
 	"math/rand/v2"
 	"testing"
 
@@ -83,6 +84,36 @@ func TestTheSameRequestsAfterResetLeaveThePageCacheAlone(t *testing.T) {
 		fill()
 		mem.OnChange.Store(nil)
 	}
+}
+
+func TestChangingRequestsDoNotPileSparesUp(t *testing.T) {
+	for _, limit := range []offheap.Size{0, 60 * offheap.MiB, 2 * offheap.GiB} {
+		a, random := open(t, Options{Limit: limit}), rand.New(rand.NewPCG(5, 0))
+		for range 15 {
+			for _, size := range []int{4000, 128<<10 + random.IntN(2<<20)} {
+				for range 16 << 20 / size {
+					Must(a.Allocate(size))
+				}
+				a.Reset()
+			}
+		}
+		assert.Less(t, a.Stats().Peak, 28*offheap.MiB, limit)
+		require.NoError(t, a.Close())
+	}
+}
+
+func TestSparesMakeWayWhenTheSystemRefuses(t *testing.T) {
+	if !Alone(t) {
+		return
+	}
+	a := open(t, Options{})
+	for range 32 {
+		Must(a.Allocate(2 << 20))
+	}
+	a.Reset()
+	core.Map.Fail(0, math.MaxInt64)
+	require.NoError(t, Err(a.Allocate(8<<20)))
+	core.Map.Fail(0, 0)
 }
 
 func TestASparseBlockStaysSparseAfterReset(t *testing.T) {

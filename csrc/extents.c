@@ -31,7 +31,7 @@ static void give_end(offheap_account *account, offheap_span *span, size_t size) 
   if (end) offheap_account_give(account, end);
 }
 
-// It stops at the extents that were there the last time.
+// Gives the used extents' tails back. Only those that were added since the last call have any.
 static void give_tails(offheap_extents *extents, offheap_account *account) {
   for (offheap_link *link = extents->used.last; extents->tails > 0; link = link->prev) {
     offheap_span *span = offheap_span_of_link(link);
@@ -83,6 +83,12 @@ static offheap_span *reuse(offheap_extents *extents, offheap_account *account, s
   return span;
 }
 
+// Reports whether the spares and the page cache's free spans could add up to size bytes.
+static bool spares_may_do(const offheap_extents *extents, size_t size) {
+  return size + OFFHEAP_LOAD(offheap_pages.held) <=
+         OFFHEAP_LOAD(offheap_pages.mapped) + extents->spare_size;
+}
+
 // Finds an extent for a block of size bytes. It has `want` bytes if that is more, and the limit
 // allows it.
 static offheap_status obtain(offheap_extents *extents, offheap_account *account, size_t size,
@@ -104,8 +110,12 @@ static offheap_status obtain(offheap_extents *extents, offheap_account *account,
   account->wants_huge =
       size >= OWN_EXTENT && account->held >= 2 * OFFHEAP_HUGE_PAGE && !has_low_limit(account);
   offheap_status status = offheap_account_take(account, size, want, span);
-  // Spares that did not fit make way, or ever larger requests between resets would pile them up.
-  if (status == OFFHEAP_OK && given < size) give_spares(extents, account, size - given);
+  if (status == OFFHEAP_NO_MEMORY && spares_may_do(extents, want)) {
+    give_spares(extents, account, SIZE_MAX);
+    status = offheap_account_take(account, size, want, span);
+  }
+  // Spares that did not fit make way, or changing requests between resets would pile them up.
+  if (status == OFFHEAP_OK && given < want) give_spares(extents, account, want - given);
   return status;
 }
 

@@ -10,8 +10,8 @@
 
 // The zero value has no extents. Each span of the account is current, used or spare.
 //
-// A used extent keeps its tail until the limit or a trim needs it. So it is still whole when the
-// same requests come again after a reset.
+// A used extent keeps a short tail until the limit or a trim needs it. So it is still whole when
+// the same requests come again after a reset.
 typedef struct {
   offheap_span *current;   // the extent that is being carved, or NULL
   offheap_list used;       // those that are carved no more, oldest first

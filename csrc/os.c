@@ -145,3 +145,9 @@ offheap_os_outcome offheap_os_release(uintptr_t start, size_t size, bool huge) {
   offheap_os_advise(first, last - first, huge);
   return OFFHEAP_OS_RELEASED;
 }
+
+void offheap_os_discard(uintptr_t start, size_t size) {
+  size_t page = offheap_os_page_size();
+  uintptr_t first = offheap_round_up(start, page), last = offheap_round_down(start + size, page);
+  if (first < last) (void)discard(first, last - first);
+}

@@ -29,6 +29,10 @@ typedef enum {
 // Zeroes a range, and hands the whole system pages in it back. `huge` is the advice that it has.
 offheap_os_outcome offheap_os_release(uintptr_t start, size_t size, bool huge);
 
+// Hands the whole system pages of a range back, if advice alone can. Unlike a release it never
+// loses the range, and may do nothing, so it is for memory that is zero already.
+void offheap_os_discard(uintptr_t start, size_t size);
+
 // For tests: of the coming calls of one kind, lets `skip` pass and fails the next `count`. Returns
 // how many calls the previous plan failed.
 typedef enum {

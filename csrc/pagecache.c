@@ -71,43 +71,47 @@ static void abandon(offheap_span *span) {
   OFFHEAP_STORE(offheap_pages.mapped, offheap_pages.mapped - span->size);
 }
 
-// Releases a part of a cold span that may have become resident with its neighbours.
-static void release_again(offheap_span *span, uintptr_t start, size_t size, bool huge) {
-  if (span->set && zero_and_release(start, size, huge) == OFFHEAP_OS_LOST) abandon(span);
-}
-
 // A huge page, or a system page that is larger than ours, is resident as a whole. One that two cold
 // spans shared is free after they merge.
 static void release_shared_page(offheap_span *merged, uintptr_t boundary) {
   size_t page = merged->huge ? OFFHEAP_HUGE_PAGE : offheap_os_page_size();
   uintptr_t start = offheap_round_down(boundary, page);
   if (start == boundary || start < merged->start || start + page > offheap_span_end(merged)) return;
-  release_again(merged, start, page, merged->huge);
-}
-
-// Finds out whether a huge page is torn. When it becomes so, its cold parts are released again.
-static void review_page(uintptr_t page) {
-  bool torn = false;
-  uintptr_t end = page + OFFHEAP_HUGE_PAGE;
-  for (uintptr_t at = page; at < end && page != open_page; at += OFFHEAP_PAGE) {
-    offheap_span *span = offheap_addrmap_get(at);
-    if (!span || span->set != &cold || !span->huge || at - span->start >= span->size) continue;
-    uintptr_t from = offheap_max(span->start, page), to = offheap_min(offheap_span_end(span), end);
-    if (to - from == OFFHEAP_HUGE_PAGE) break;
-    if (!torn && offheap_zone_is_torn(page)) return;
-    offheap_zone_set_torn(page, torn = true);
-    release_again(span, from, to - from, false);
-    at = to - OFFHEAP_PAGE;
+  if (merged->set && zero_and_release(start, page, merged->huge) == OFFHEAP_OS_LOST) {
+    abandon(merged);
   }
-  if (!torn) offheap_zone_set_torn(page, false);
 }
 
-// Follows each move of huge pages into cold or out of it.
+// The first cold span of the huge kind with a page in a range. Only a span's ends are sure to be in
+// the address map, so every entry is tried, and a span that covers the whole range may be missed.
+static offheap_span *first_cold(uintptr_t start, uintptr_t end) {
+  for (uintptr_t at = start; at < end; at += OFFHEAP_PAGE) {
+    offheap_span *span = offheap_addrmap_get(at);
+    if (span && span->set == &cold && span->huge && at - span->start < span->size) return span;
+  }
+  return NULL;
+}
+
+// Notes whether a huge page is torn. If so its cold parts are discarded, since a first touch of the
+// rest may have made them resident before the advice changed.
+static void review_page(uintptr_t page) {
+  uintptr_t end = page + OFFHEAP_HUGE_PAGE;
+  offheap_span *span = page == open_page ? NULL : first_cold(page, end);
+  bool torn = span && (span->start > page || offheap_span_end(span) < end);
+  offheap_zone_set_torn(page, torn);
+  for (; torn && span; span = first_cold(offheap_span_end(span), end)) {
+    uintptr_t from = offheap_max(span->start, page);
+    offheap_os_discard(from, offheap_min(offheap_span_end(span), end) - from);
+  }
+}
+
+// Called when a range of the huge kind has become cold.
 static void review_ends(uintptr_t start, uintptr_t end) {
   if (start % OFFHEAP_HUGE_PAGE) review_page(offheap_round_down(start, OFFHEAP_HUGE_PAGE));
   if (end % OFFHEAP_HUGE_PAGE) review_page(offheap_round_down(end, OFFHEAP_HUGE_PAGE));
 }
 
+// Called when such a range has been taken from cold.
 static void note_taken(uintptr_t start, uintptr_t end) {
   uintptr_t was_open = open_page;
   if (end % OFFHEAP_HUGE_PAGE) open_page = offheap_round_down(end, OFFHEAP_HUGE_PAGE);

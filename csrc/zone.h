@@ -6,8 +6,8 @@
 //
 // But each run of pages with other advice than its neighbours is a mapping, of which Linux allows
 // 65,530. So address space is divided into zones, and a zone with more than a few torn pages is
-// advised against as a whole, but for the span that was taken last, which is about to be written.
-// Huge pages that are resident stay as they are.
+// advised against as a whole, but for the span that was taken from it last, which is about to be
+// written. Huge pages that are resident stay as they are.
 #ifndef OFFHEAP_ZONE_H
 #define OFFHEAP_ZONE_H
 
@@ -20,7 +20,7 @@
 typedef struct {
   uint64_t huge;  // it is of the huge kind
   uint64_t torn;
-  uint64_t newest;  // the span that was taken last lies in it
+  uint64_t newest;  // it has a part of the span that was taken from this zone last
 } offheap_zone;
 
 // Sets the kind of a run of whole huge pages. A new region is small, and must be advised so.

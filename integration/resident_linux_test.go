@@ -4,7 +4,9 @@ import (
 	"bytes"
 	"fmt"
 	"math/rand/v2"
+	"runtime"
 	"runtime/debug"
+	"slices"
 	"syscall"
 	"testing"
 	"unsafe"
@@ -40,6 +42,7 @@ func eventuallyResident(t *testing.T) int64 {
 // watchResident returns a check that resident memory has grown by no more than is held, and mappings by little.
 func watchResident(t *testing.T) func(when string) {
 	t.Helper()
+	runtime.GOMAXPROCS(1) // each new thread has mappings too
 	resident, mappings := eventuallyResident(t), Memory(t).Mappings
 	return func(when string) {
 		t.Helper()
@@ -92,9 +95,11 @@ func TestWhatAHeapReleasedStaysReleased(t *testing.T) {
 		require.NoError(t, h.Free(b))
 	}
 	trimAndCheck("all are free")
-	for range buffers {
-		require.True(t, advisedHuge(Must(h.Allocate(2355<<10))), "huge pages are back")
+	for i := range buffers {
+		buffers[i] = Must(h.Allocate(2355 << 10))
 	}
+	small := slices.DeleteFunc(buffers, advisedHuge)
+	assert.Less(t, len(small), 10, "huge pages are back, but for the ends of regions")
 }
 
 func TestAHoleLeavesItsNeighboursTheirHugePages(t *testing.T) {

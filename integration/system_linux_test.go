@@ -154,6 +154,24 @@ func TestMemoryIsZeroWhereTheSystemIgnoresAdvice(t *testing.T) {
 	assert.Zero(t, offheap.Total().Held)
 }
 
+func TestGrowingInPlaceNeverRemapsThePagesAhead(t *testing.T) {
+	if SkipIfInstrumented(t); !Alone(t) {
+		return
+	}
+	core.Discard.Fail(0, math.MaxInt64)
+	h := Must(offheap.NewHeap(offheap.HeapOptions{}))
+	defer h.Close()
+	b, hole, warm := Must(h.Allocate(5<<20)), Must(h.Allocate(13<<20)), Must(h.Allocate(3<<20))
+	require.NoError(t, h.Free(hole))
+	offheap.Trim()
+	require.NoError(t, h.Free(warm))
+	core.Remap.Fail(0, 1)
+	grown := written(h.Reallocate(b, 30<<20)) // over cold pages, warm ones, and the huge page that was open
+	assert.Same(t, &b[0], &grown[0])
+	assert.Zero(t, core.Remap.Fail(0, 0))
+	require.NoError(t, core.CheckPages())
+}
+
 func TestARangeThatAFailedRemapUnmappedIsNeverHandedOut(t *testing.T) {
 	if SkipIfInstrumented(t); !Alone(t) {
 		return

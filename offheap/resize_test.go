@@ -124,10 +124,30 @@ func TestAShrunkBufferGrowsBackInPlace(t *testing.T) {
 	}
 }
 
+func TestGrowingBesideOtherAllocationsCopiesLittle(t *testing.T) {
+	for _, other := range []int{8 << 10, 2 << 20} {
+		h := openHeap(t, 0)
+		b, copied := Must(h.Allocate(4<<20)), 0
+		for len(b) < 8<<20 {
+			old := b
+			if b = Must(h.Reallocate(old, len(old)+16<<10)); addressOf(b) != addressOf(old) {
+				copied += len(old)
+			}
+			Must(h.Allocate(other))
+		}
+		assert.Less(t, copied, 10*len(b))
+		require.NoError(t, h.Close())
+	}
+}
+
 func TestShrinkingReturnsTheGrowthRoomToo(t *testing.T) {
-	SkipOnFallback(t)
+	if !Alone(t) { // so that the neighbour is next to it
+		return
+	}
 	h := openHeap(t, 0)
-	b := Must(h.Reallocate(Must(h.Allocate(300<<10)), 16<<20)) // it moves, to huge pages
+	b, neighbour := Must(h.Allocate(300<<10)), Must(h.Allocate(300<<10))
+	b = Must(h.Reallocate(b, 16<<20))
+	require.NoError(t, h.Free(neighbour))
 	require.Greater(t, h.Stats().Held, 19*MiB)
 	Must(h.Reallocate(b, 15<<20))
 	assert.Less(t, h.Stats().Held, 16*MiB)

@@ -14,7 +14,6 @@ var onlyInC = map[string]string{
 	"TestArenasOfRequestsLeaveThePageCacheAlone":  "the extent caches",
 	"TestSwingingMemoryStaysWarmUntilTrimOrClose": "a heap's reserve",
 	"TestAHeapsWarmMemoryMakesWayForTheBudget":    "a heap's reserve",
-	"TestShrinkingReturnsTheGrowthRoomToo":        "a heap's reserve",
 	"TestAHopelessRequestLeavesTheFastPathsOn":    "the number of calls into C",
 	"TestAShortageOutsideABubbleEndsInsideIt":     "the number of calls into C",
 	"TestAddressSanitizerReportsMisuse":           "its hooks for AddressSanitizer",

@@ -80,16 +80,9 @@ func (a *arena) newBlock(size, align int) (block uintptr, _ error) {
 	if offset := roundUp(a.current.carved, max(align, blockAlign)); offset+size <= a.current.size {
 		block = a.current.carve(offset, size)
 	} else {
-		want := size
-		if size < ownExtent {
-			want = a.nextSize()
-		}
-		x, err := a.obtain(size, want)
+		x, err := a.obtain(size)
 		if err != nil {
 			return 0, err
-		}
-		if size < ownExtent {
-			a.lastSize = want
 		}
 		c := carving{extent: x}
 		if block = c.carve(0, size); c.size-size >= a.current.size-a.current.carved { // carving goes on wherever more is left
@@ -102,39 +95,46 @@ func (a *arena) newBlock(size, align int) (block uintptr, _ error) {
 	return block, nil
 }
 
-func (a *arena) hasLowLimit() bool { return a.limit != 0 && a.limit < hugeExtentsFrom }
-
-func (a *arena) nextSize() int {
-	if a.hasLowLimit() {
-		return min(max(2*a.lastSize, mem.PageSize), mem.HugePageSize/2)
-	}
-	return min(max(2*a.lastSize, mem.PageSize), mem.HugePageSize)
-}
-
-// obtain finds an extent for a block of size bytes. It has want bytes if that is more, and the limit allows it.
-func (a *arena) obtain(size, want int) (extent, error) {
+// obtain finds an extent for a block of size bytes.
+func (a *arena) obtain(size int) (x extent, err error) {
 	room := a.room() + a.spareSize + a.tails
 	if tail := a.current.tail(); size > room+tail {
-		return extent{}, report.ErrLimit
+		return x, report.ErrLimit
 	} else if size > room {
 		a.giveEnd(&a.current, tail)
 		room += tail
 	}
-	want = min(roundUp(max(size, want), mem.PageSize), room)
-	if x := a.reuse(size, want); x.size > 0 {
-		return x, nil
-	}
-	given := a.giveSpares(want - a.room())
-	if want > a.room() {
-		a.giveTails()
-	}
-	var k kind
-	if size >= ownExtent && a.held.Load() >= 2*mem.HugePageSize && !a.hasLowLimit() {
+	next, longest, k := size, mem.HugePageSize, kind(0)
+	if a.limit != 0 && a.limit < hugeExtentsFrom {
+		longest /= 2
+	} else if size >= ownExtent && a.held.Load() >= 2*mem.HugePageSize {
 		k = huge
 	}
-	x, err := a.take(size, want, k)
+	if size < ownExtent {
+		next = min(max(2*a.lastSize, mem.PageSize), longest)
+	}
+	want := min(roundUp(max(size, next), mem.PageSize), room)
+	if x = a.reuse(size, want); x.size == 0 {
+		x, err = a.takeNew(want, k)
+	}
+	if err == nil && size < ownExtent {
+		a.lastSize = next
+	}
+	return x, err
+}
+
+// takeNew gets an extent from the page cache. Spares make way for it, or changing requests would pile them up.
+func (a *arena) takeNew(size int, k kind) (extent, error) {
+	given := a.giveSpares(size - a.room())
+	if size > a.room() {
+		a.giveTails()
+	}
+	x, err := a.take(size, size, k)
 	if err == nil {
-		a.giveSpares(size - given) // or ever larger requests between resets would pile them up
+		a.giveSpares(size - given)
+	} else if mapped, held, _ := Totals(); size <= int(mapped-held)+a.spareSize { // together, they may have the pages
+		a.giveSpares(a.spareSize)
+		return a.take(size, size, k)
 	}
 	return x, err
 }
@@ -159,7 +159,7 @@ func (a *arena) giveEnd(c *carving, size int) {
 	a.give(end)
 }
 
-// giveTails stops at the extents that were there the last time.
+// giveTails gives the used extents' tails back. Only those that were added since the last call have any.
 func (a *arena) giveTails() {
 	for i := len(a.used) - 1; a.tails > 0; i-- {
 		a.tails -= a.used[i].tail()

@@ -21,6 +21,7 @@ type central struct {
 	account
 	lists []classList
 	spans map[*span]bool
+	roomy map[*span]bool // those of large objects that have growth room after them
 
 	// A pool keeps its empty spans, and cuts new ones off a block.
 	block     extent
@@ -47,7 +48,7 @@ func ClassSize(class int) int {
 }
 
 func newCentral(limit int64, classes int, objectSize func(class int) int) Central {
-	c := &central{account: account{limit: limit}, lists: make([]classList, classes), spans: map[*span]bool{}}
+	c := &central{account: account{limit: limit}, lists: make([]classList, classes), spans: map[*span]bool{}, roomy: map[*span]bool{}}
 	for class := range c.lists { // csrc/central.c gives the reasons for these lengths
 		object := objectSize(class)
 		size, tailShare := min(16*object, 64<<10), 32
@@ -119,7 +120,7 @@ func (c *central) grow(l *classList, class int) (err error) {
 		if c.blockSize != 0 {
 			want = c.blockSize
 		}
-		if c.block, err = c.take(l.objectSize, want, 0); c.counted && errors.Is(err, report.ErrNoMemory) {
+		if c.block, err = c.obtain(l.objectSize, want); c.counted && errors.Is(err, report.ErrNoMemory) {
 			return mem.RefuseBlock(err, int64(min(want, c.room())))
 		} else if err != nil {
 			return err
@@ -138,6 +139,18 @@ func (c *central) grow(l *classList, class int) (err error) {
 	return nil
 }
 
+// obtain is take, for which growth room makes way.
+func (c *central) obtain(least, want int) (extent, error) {
+	if want > c.room() {
+		c.giveGrowthRoom()
+	}
+	x, err := c.take(least, want, 0)
+	if err != nil && c.giveGrowthRoom() {
+		return c.take(least, want, 0)
+	}
+	return x, err
+}
+
 func (c *central) newSpan(x extent, class, objectSize int) *span {
 	x.dirty = x.size
 	s := &span{extent: x, owner: c, class: class, objectSize: objectSize, live: make([]mem.State, x.size/objectSize)}
@@ -150,6 +163,7 @@ func (c *central) newSpan(x extent, class, objectSize int) *span {
 func (c *central) forget(s *span) extent {
 	s.mapTo(nil)
 	delete(c.spans, s)
+	delete(c.roomy, s)
 	return s.extent
 }
 
@@ -191,34 +205,43 @@ func (c *central) Put(class int, slots []Slot) {
 		if s.available = append(s.available, uint16(s.indexOf(slot.address))); len(s.available) == 1 {
 			c.lists[class].add(s.span)
 		}
-		if c.blockSize == 0 {
-			c.giveIfEmpty(s.span)
+		if c.blockSize == 0 && s.isEmpty() {
+			c.lists[class].remove(s.span)
+			c.give(c.forget(s.span))
 		}
 	}
 }
 
-func (c *central) giveIfEmpty(s *span) {
-	if len(s.available) == len(s.live) {
-		c.lists[s.class].remove(s)
+// giveAll gives spans back in the order of their addresses, so that they merge and are released in long runs.
+func (c *central) giveAll(spans []*span) {
+	slices.SortFunc(spans, func(a, b *span) int { return cmp.Compare(a.start, b.start) })
+	for _, s := range spans {
 		c.give(c.forget(s))
 	}
 }
 
-// byAddress is the order in which to give many spans back: they then merge, and are released in long runs.
-func (c *central) byAddress() []*span {
-	return slices.SortedFunc(maps.Keys(c.spans), func(a, b *span) int { return cmp.Compare(a.start, b.start) })
+// Decay gives a heap's growth room to the page cache. Its empty spans go there at once.
+func (c *central) Decay() {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.giveGrowthRoom()
 }
 
-// Decay does nothing: a heap's empty spans go to the page cache at once.
-func (c *central) Decay() {}
-
-// Trim gives a pool's empty spans, and the rest of its block, to the page cache.
+// Trim gives the page cache a heap's growth room, or a pool's empty spans and the rest of its block.
 func (c *central) Trim() {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	for _, s := range c.byAddress() {
-		c.giveIfEmpty(s)
+	c.giveGrowthRoom()
+	var empty []*span
+	for s := c.lists[0].first; s != nil && c.blockSize != 0; s = s.next {
+		if s.isEmpty() {
+			empty = append(empty, s)
+		}
 	}
+	for _, s := range empty {
+		c.lists[0].remove(s)
+	}
+	c.giveAll(empty)
 	c.give(c.block.cut(c.block.size))
 }
 
@@ -245,9 +268,7 @@ func (c *central) Check() (live int64, _ error) {
 
 // Destroy gives every page back. Only Find may be called afterwards.
 func (c *central) Destroy() {
-	for _, s := range c.byAddress() {
-		c.give(c.forget(s))
-	}
+	c.giveAll(slices.AppendSeq(make([]*span, 0, len(c.spans)), maps.Keys(c.spans)))
 	c.give(c.block)
 	c.lists, c.spans = nil, nil
 }

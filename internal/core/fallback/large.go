@@ -1,6 +1,7 @@
 package fallback
 
 import (
+	"github.com/arena/arena/internal/core/fallback/vm"
 	"github.com/arena/arena/internal/mem"
 	"github.com/arena/arena/internal/report"
 )
@@ -8,7 +9,7 @@ import (
 // FetchLarge takes a slot of n zeroed bytes in a span of its own.
 func (c *central) FetchLarge(n int) (Slot, error) {
 	c.mu.Lock()
-	x, err := c.take(n, n, 0)
+	x, err := c.obtain(n, n)
 	if err != nil {
 		c.mu.Unlock()
 		return Slot{}, err
@@ -25,7 +26,7 @@ func (c *central) PutLarge(slot Slot) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if s, ok := c.Find(slot.address); ok {
-		c.inUse.Add(-int64(s.size))
+		c.inUse.Add(-int64(s.objectSize))
 		c.give(c.forget(s.span))
 	}
 }
@@ -49,42 +50,55 @@ func (c *central) ResizeLarge(address uintptr, kept, n int) (uintptr, error) {
 	return x.start, nil
 }
 
-// respan gives the object at address a span of size bytes. If that is elsewhere, old is where it
+// respan gives the object at address a span of size bytes or more. If that is elsewhere, old is where it
 // was, and the account no longer pays for it.
 func (c *central) respan(address uintptr, size int) (x, old extent, err error) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	s, _ := c.Find(address)
+	if size-s.size > c.room() {
+		c.giveGrowthRoom()
+	}
 	x = s.extent
-	switch outgrown := x.kind&huge == 0 && x.size < 2*mem.HugePageSize && size >= 2*mem.HugePageSize; {
-	case size == x.size:
+	// One short copy is worth it, to go on in huge pages.
+	outgrown := vm.HasHugePages && x.kind&huge == 0 && x.size < 2*mem.HugePageSize && size >= 2*mem.HugePageSize
+	switch {
+	case size == s.objectSize:
 		return x, old, nil
 	case size-x.size > c.room():
 		return x, old, report.ErrLimit
-	case size < x.size:
+	case size < s.objectSize:
 		tail := x
 		x = tail.cut(size)
 		defer givePages(tail)
-	case outgrown || !extendPages(&x, size): // one short copy is worth it, to go on in huge pages
-		old = x
-		if x, err = takeWithGrowthRoom(size); err != nil {
-			return x, extent{}, err
+	case outgrown || !extendPages(&x, size):
+		// A quarter more is its growth room. However small the steps, its bytes are then copied five times at most.
+		if x, err = takePages(min(roundUp(size+size/4, mem.PageSize), c.room()+s.size), 0); err != nil {
+			c.giveGrowthRoom()
+			if x, err = takePages(size, 0); err != nil {
+				return x, old, err
+			}
 		}
+		old = s.extent
 	}
 	c.forget(s.span)
-	c.charge(size - s.size)
-	c.inUse.Add(int64(size - s.size))
-	c.newSpan(x, mem.Large, size).slot(0).Mark(mem.Live)
+	c.charge(x.size - s.size)
+	c.inUse.Add(int64(size - s.objectSize))
+	resized := c.newSpan(x, mem.Large, size)
+	if resized.slot(0).Mark(mem.Live); x.size > size {
+		c.roomy[resized] = true
+	}
 	return x, old, nil
 }
 
-// takeWithGrowthRoom prefers a place with free pages after it, so that growth in small steps seldom moves.
-func takeWithGrowthRoom(size int) (extent, error) {
-	rest, err := takePages(roundUp(size+size/4, mem.PageSize), 0)
-	if err != nil {
-		return takePages(size, 0)
+// giveGrowthRoom gives back the pages after large objects, and reports whether there were any.
+func (c *central) giveGrowthRoom() (gave bool) {
+	for s := range c.roomy {
+		room := s.extent
+		s.size, gave = room.cut(s.objectSize).size, true
+		s.dirty = s.size
+		c.give(room)
 	}
-	x := rest.cut(size)
-	releasePages(rest)
-	return x, nil
+	clear(c.roomy)
+	return gave
 }

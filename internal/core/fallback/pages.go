@@ -16,7 +16,7 @@ const (
 	goRegionSize = 8 << 20
 )
 
-// pages is the fallback's page cache. Under its lock, system calls are made only for huge pages' advice.
+// pages is the fallback's page cache. Under its lock, the only system calls are the advice in zone.go.
 //
 //	mapped == held + warm.size + cold.size + what is being released
 //	warm.size <= maxWarm, once every give has returned
@@ -41,6 +41,9 @@ func takePages(size int, k kind) (extent, error) {
 	defer mem.Changed()
 	if size >= mem.HugePageSize {
 		k |= huge
+	}
+	if !vm.HasHugePages { // so that any free pages can serve any request
+		k &^= huge
 	}
 	x := takeFree(size, k)
 	if x.size == 0 {
@@ -84,26 +87,26 @@ func grow(least int, k kind) bool {
 		size = goRegionSize
 	}
 	pages.Lock()
-	outgrown := pages.cold.find(least/3*2, mem.PageSize, k)
+	nearFit := pages.cold.find(least/3*2, mem.PageSize, k)
 	pages.Unlock()
-	size = max(size, least, roundUp(outgrown.size/2*3, mem.HugePageSize))
+	size = max(size, least, roundUp(nearFit.size/2*3, mem.HugePageSize))
 	return addRegion(size, k) || least < size && addRegion(least, k)
 }
 
 func addRegion(size int, k kind) bool {
-	start, unmap := vm.Map(size, mem.HugePageSize)
-	if start == 0 {
+	x := extent{size: size, kind: k}
+	if !vm.HasRoom(size + min(size, regionSize)/2) { // the records of small objects take up to that of Go's heap
 		return false
 	}
-	x := extent{start: start, size: size, kind: k}
 	if k&unwatched == 0 {
-		if watched := mem.GoRegion(size); watched != 0 { // the mapping has shown that there is room
-			unmap()
-			x.start = watched
-			if vm.Release(mem.Bytes(watched, size), false) != vm.Zeroed {
-				x.dirty = size
-			}
+		x.start = mem.GoRegion(size)
+	}
+	if x.start == 0 {
+		if x.start = vm.Map(size); x.start == 0 {
+			return false
 		}
+	} else if vm.Release(mem.Bytes(x.start, size), false) != vm.Zeroed {
+		x.dirty = size
 	}
 	vm.Advise(x.start, size, false)
 	pages.Lock()

@@ -76,6 +76,8 @@ func (c *central) Find(address uintptr) (Span, bool) {
 
 func (s *span) slot(i int) Slot { return Slot{s.start + uintptr(i*s.objectSize), &s.live[i]} }
 
+func (s *span) isEmpty() bool { return len(s.available) == len(s.live) }
+
 func (s *span) indexOf(address uintptr) int { return int((address - s.start) / uintptr(s.objectSize)) }
 
 // SlotAt returns the slot that starts exactly at address, if there is one.

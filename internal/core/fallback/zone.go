@@ -14,7 +14,7 @@ const (
 	maxTorn  = 4
 )
 
-// A zone has three bits for each huge page: it is of the huge kind, it is torn, the extent taken last lies in it.
+// A zone has three bits for each huge page: it is of the huge kind, it is torn, the zone's newest extent lies in it.
 type zone struct{ huge, torn, newest uint64 }
 
 // The page cache's lock guards these, and is held for all in this file.
@@ -22,13 +22,6 @@ var (
 	zones    = map[uintptr]zone{} // by their first address
 	openPage uintptr              // where the last extent from cold ended; it does not count as torn
 )
-
-func withBits(word, mask uint64, set bool) uint64 {
-	if set {
-		return word | mask
-	}
-	return word &^ mask
-}
 
 func (z zone) advisedHuge() uint64 {
 	if bits.OnesCount64(z.torn) > maxTorn {
@@ -49,18 +42,21 @@ func adviseRuns(base uintptr, pages uint64, huge bool) {
 func changeZones(start, end uintptr, change func(z zone, pages uint64) zone) {
 	for base := roundDown(start, zoneSize); base < end; base += zoneSize {
 		first, last := (max(start, base)-base)/mem.HugePageSize, (min(end-base, zoneSize)-1)/mem.HugePageSize
-		before := zones[base].advisedHuge()
-		zones[base] = change(zones[base], uint64(math.MaxUint64)<<first&(math.MaxUint64>>(63-last)))
-		now := zones[base].advisedHuge()
-		adviseRuns(base, before&^now, false)
-		adviseRuns(base, now&^before, true)
+		was := zones[base]
+		z := change(was, uint64(math.MaxUint64)<<first&(math.MaxUint64>>(63-last)))
+		zones[base] = z
+		adviseRuns(base, was.advisedHuge()&^z.advisedHuge(), false)
+		adviseRuns(base, z.advisedHuge()&^was.advisedHuge(), true)
 	}
 }
 
 // setKind notes the kind of a run of whole huge pages. A new region is small, and must be advised so.
 func setKind(x extent) {
 	changeZones(x.start, x.end(), func(z zone, pages uint64) zone {
-		return zone{withBits(z.huge, pages, x.kind&huge != 0), z.torn, z.newest}
+		if z.huge &^= pages; x.kind&huge != 0 {
+			z.huge |= pages
+		}
+		return z
 	})
 }
 
@@ -68,25 +64,19 @@ func isTorn(page uintptr) bool {
 	return zones[roundDown(page, zoneSize)].torn>>(page%zoneSize/mem.HugePageSize)&1 != 0
 }
 
-// reviewPage finds out whether a huge page is torn. When it becomes so, its cold parts are released again.
+// reviewPage notes whether a huge page is torn. Its cold parts are discarded, since a first touch of the rest may
+// have made them resident before the advice changed.
 func reviewPage(page uintptr) {
-	cold, end := &pages.cold, page+mem.HugePageSize
-	x := cold.after(page)
-	torn := page != openPage && x.kind&huge != 0 && x.start < end && (x.start > page || x.end() < end)
-	if torn == isTorn(page) {
-		return
+	x, end := pages.cold.after(page), page+mem.HugePageSize
+	if torn := page != openPage && x.kind&huge != 0 && x.start < end && (x.start > page || x.end() < end); torn != isTorn(page) {
+		changeZones(page, end, func(z zone, bit uint64) zone { return zone{z.huge, z.torn ^ bit, z.newest} })
 	}
-	changeZones(page, end, func(z zone, bit uint64) zone { return zone{z.huge, z.torn ^ bit, z.newest} })
-	for ; torn && x.size > 0 && x.start < end; x = cold.after(x.end()) {
-		from := max(x.start, page)
-		if vm.Release(mem.Bytes(from, int(min(x.end(), end)-from)), false) == vm.Lost {
-			cold.remove(x)
-			pages.mapped -= x.size
-		}
+	for ; page != openPage && x.size > 0 && x.start < end; x = pages.cold.after(x.end()) {
+		vm.Discard(max(x.start, page), min(x.end(), end))
 	}
 }
 
-// reviewEnds follows each move of pages into cold or out of it.
+// reviewEnds is called when an extent has become cold.
 func reviewEnds(x extent) {
 	for _, address := range [...]uintptr{x.start, x.end()} {
 		if x.kind&huge != 0 && address%mem.HugePageSize != 0 {
@@ -95,7 +85,7 @@ func reviewEnds(x extent) {
 	}
 }
 
-// noteTaken follows each move out of cold.
+// noteTaken is called when an extent has been taken from cold.
 func noteTaken(x extent) {
 	if x.kind&huge == 0 {
 		return
@@ -105,6 +95,8 @@ func noteTaken(x extent) {
 		openPage = roundDown(x.end(), mem.HugePageSize)
 	}
 	reviewEnds(x)
-	reviewPage(was)
+	if was != openPage {
+		reviewPage(was)
+	}
 	changeZones(x.start, x.end(), func(z zone, pages uint64) zone { return zone{z.huge, z.torn, pages} })
 }

@@ -1,6 +1,5 @@
 // Package atomicfile replaces a file so that, whatever happens, its path holds the old contents or
-// the new ones, whole. Windows does not promise that a rename is atomic, so there it holds only as far
-// as the file system makes it so.
+// the new ones, whole. On Windows, a crash during the rename may leave no file.
 //
 // The new contents go to a temporary file beside it, which is synced and then renamed. Each writer
 // has its own, and holds it in a way that the system undoes when the process dies. That is how the

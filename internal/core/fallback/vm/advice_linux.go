@@ -8,6 +8,9 @@ import (
 	"unsafe"
 )
 
+// HasHugePages says whether Advise does anything.
+const HasHugePages = true
+
 const dontNeedLocked = 24 // MADV_DONTNEED_LOCKED, since Linux 5.18
 
 func madvise(start uintptr, size int, advice uintptr) bool {

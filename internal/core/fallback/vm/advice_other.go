@@ -1,6 +1,9 @@
-//go:build unix && (!linux || offheap_portable)
+//go:build !linux || offheap_portable
 
 package vm
+
+// HasHugePages says whether Advise does anything.
+const HasHugePages = false
 
 func advise(uintptr, int, bool) {}
 

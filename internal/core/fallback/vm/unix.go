@@ -5,6 +5,8 @@ package vm
 import (
 	"syscall"
 	"unsafe"
+
+	"github.com/arena/arena/internal/mem"
 )
 
 // Under an address-space limit, a mapping must leave this much; csrc/pagecache.c gives the reasons.
@@ -15,31 +17,36 @@ const (
 	anonymous = syscall.MAP_PRIVATE | syscall.MAP_ANON
 )
 
-// hasRoom reports whether the system would grant a mapping.
-func hasRoom(size, access int) bool {
-	trial, err := syscall.Mmap(-1, 0, size, access, anonymous)
-	return err == nil && syscall.Munmap(trial) == nil
+// addressBits bounds the addresses that Map returns. Only tests change it.
+var addressBits = mem.AddressBits
+
+func hasRoom(size int) bool {
+	grants := func(size, access int) bool {
+		trial, err := syscall.Mmap(-1, 0, size, access, anonymous)
+		return err == nil && syscall.Munmap(trial) == nil
+	}
+	return grants(size+headroom, syscall.PROT_NONE) && grants(size+writableHeadroom, readWrite)
 }
 
-// It first tries without slack. Linux aligns such a mapping, and puts it next to the last, so that their pages merge.
-func mapAligned(size, align int) (start uintptr, unmap func()) {
-	for _, slack := range [...]int{0, align} {
-		if !hasRoom(size+slack+headroom, syscall.PROT_NONE) {
-			break
-		}
-		b, err := syscall.Mmap(-1, 0, size+slack, readWrite, anonymous)
-		if err != nil {
-			break
-		}
-		first := uintptr(unsafe.Pointer(&b[0]))
-		start, unmap = roundUp(first, align), func() { _ = syscall.Munmap(b) }
-		if int(start-first) <= slack && hasRoom(writableHeadroom, readWrite) {
-			discard(first, len(b)) // after mlockall, a new mapping is resident
-			return start, unmap
-		}
-		unmap()
+// Map returns size zero bytes that start a huge page, or 0.
+func Map(size int) uintptr {
+	b, err := syscall.Mmap(-1, 0, size+mem.HugePageSize, readWrite, anonymous)
+	if err != nil {
+		return 0
 	}
-	return 0, nil
+	low := uintptr(unsafe.Pointer(&b[0]))
+	if (low+uintptr(len(b)))>>addressBits != 0 {
+		_ = syscall.Munmap(b)
+		return 0
+	}
+	// Linux maps downwards, so the highest aligned part tends to join the previous mapping. If the system keeps the
+	// slack on either side, no harm is done.
+	above := low % mem.HugePageSize
+	start := low + mem.HugePageSize - above
+	_, _, _ = syscall.Syscall(syscall.SYS_MUNMAP, low, start-low, 0)
+	_, _, _ = syscall.Syscall(syscall.SYS_MUNMAP, start+uintptr(size), above, 0)
+	discard(start, size) // after mlockall, a new mapping is resident
+	return start
 }
 
 func release(start uintptr, size int, huge bool) Outcome {

@@ -6,8 +6,6 @@ import (
 	"os"
 	"sync/atomic"
 	"unsafe"
-
-	"github.com/arena/arena/internal/mem"
 )
 
 // PageSize is the system's. Only tests change it.
@@ -16,25 +14,16 @@ var PageSize = uintptr(os.Getpagesize())
 // The Go runtime dies if the system refuses it memory, so a mapping must leave it this much to write.
 const writableHeadroom = 32 << 20
 
-// addressBits bounds the addresses that Map returns. Only tests change it.
-var addressBits = mem.AddressBits
+// HasRoom reports whether the system would grant size bytes, and leave the Go runtime enough. It asks for both at
+// once, so that a refusal takes nothing from the runtime even for a moment.
+func HasRoom(size int) bool { return !MapCall.fails() && hasRoom(size) }
 
-// Map returns size zero bytes at a multiple of align, or 0. unmap undoes it, and may be called only if none of
-// them was handed out.
-func Map(size, align int) (start uintptr, unmap func()) {
-	if MapCall.fails() {
-		return 0, nil
+// Discard hands the whole system pages between two addresses back, if advice alone can. Unlike Release it never
+// loses them, and may do nothing, so it is for memory that is not in use.
+func Discard(start, end uintptr) {
+	if start, end = start+-start%PageSize, end-end%PageSize; start < end {
+		discard(start, int(end-start))
 	}
-	start, unmap = mapAligned(size, align)
-	if start != 0 && (start+uintptr(size))>>addressBits != 0 {
-		unmap()
-		return 0, nil
-	}
-	return start, unmap
-}
-
-func roundUp(address uintptr, align int) uintptr {
-	return (address + uintptr(align-1)) &^ uintptr(align-1)
 }
 
 var noHugePages atomic.Bool

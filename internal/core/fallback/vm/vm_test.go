@@ -1,3 +1,5 @@
+//go:build unix
+
 package vm
 
 import (
@@ -6,7 +8,6 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/arena/arena/internal/mem"
 	"github.com/arena/arena/internal/sys"
 )
 
@@ -15,8 +16,7 @@ func TestAMappingThatIsTooHighIsUndone(t *testing.T) {
 	addressBits = 20
 	before, unmeasurable := sys.ReadMemory()
 	for range 100 {
-		start, _ := Map(64<<20, mem.HugePageSize)
-		require.Zero(t, start)
+		require.Zero(t, Map(64<<20))
 	}
 	if after, _ := sys.ReadMemory(); unmeasurable == nil {
 		assert.Less(t, after.AddressSpace-before.AddressSpace, int64(1<<30))

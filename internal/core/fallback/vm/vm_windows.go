@@ -1,6 +1,11 @@
 package vm
 
-import "syscall"
+import (
+	"sync"
+	"syscall"
+
+	"github.com/arena/arena/internal/mem"
+)
 
 const (
 	memCommit  = 0x1000
@@ -21,28 +26,44 @@ func allocate(at uintptr, size int, how uintptr) uintptr {
 	return start
 }
 
-func free(base uintptr) { _, _, _ = virtualFree.Call(base, 0, memRelease) }
-
-// Windows limits only what is committed, not address space. One call cannot span two reservations, and the
-// slack keeps their pages from merging.
-func mapAligned(size, align int) (start uintptr, unmap func()) {
-	trial := allocate(0, writableHeadroom, memReserve|memCommit)
-	if trial == 0 {
-		return 0, nil
+// Windows limits only what is committed, not address space.
+func hasRoom(size int) bool {
+	trial := allocate(0, size+writableHeadroom, memReserve|memCommit)
+	if trial != 0 {
+		_, _, _ = virtualFree.Call(trial, 0, memRelease)
 	}
-	defer free(trial)
-	base := allocate(0, size+align, memReserve)
-	if base == 0 {
-		return 0, nil
-	}
-	if start = allocate(roundUp(base, align), size, memCommit); start == 0 {
-		free(base)
-		return 0, nil
-	}
-	return start, func() { free(base) }
+	return trial != 0
 }
 
-func advise(uintptr, int, bool) {}
+// Regions are committed side by side in a long reservation, so that their free pages merge. One call cannot span
+// two reservations, so each ends in a gap.
+const reservationSize = 16 << 30
+
+var reservation struct {
+	sync.Mutex
+	next uintptr
+	left int
+}
+
+// Map returns size zero bytes that start a huge page, or 0.
+func Map(size int) uintptr {
+	r := &reservation
+	r.Lock()
+	defer r.Unlock()
+	if size > r.left {
+		length := max(size, reservationSize)
+		base := allocate(0, length+mem.HugePageSize, memReserve)
+		if base == 0 {
+			return 0
+		}
+		r.next, r.left = base+-base%mem.HugePageSize, length
+	}
+	start := allocate(r.next, size, memCommit)
+	if start != 0 {
+		r.next, r.left = r.next+uintptr(size), r.left-size
+	}
+	return start
+}
 
 // A read of decommitted pages faults, so these stay committed. MEM_RESET lets the system drop them
 // unwritten, and unlocking pages that are not locked takes them out of the working set, which it

@@ -22,18 +22,23 @@ import (
 	"github.com/arena/arena/offheap/cache"
 )
 
+// absent counts the bytes of a range that are not resident.
+func absent(t *testing.T, start uintptr, size int) int {
+	t.Helper()
+	present := make([]byte, size/syscall.Getpagesize())
+	_, _, errno := syscall.Syscall(syscall.SYS_MINCORE, start, uintptr(size), uintptr(unsafe.Pointer(&present[0])))
+	require.Zero(t, errno)
+	return bytes.Count(present, []byte{0}) * syscall.Getpagesize()
+}
+
 // eventuallyResident is resident memory once khugepaged has filled each huge page that is advised and partly there.
 func eventuallyResident(t *testing.T) int64 {
 	t.Helper()
 	debug.FreeOSMemory()
-	resident, present := Memory(t).Resident, make([]byte, mem.HugePageSize/syscall.Getpagesize())
+	resident := Memory(t).Resident
 	for start, end := range hugeMappings {
 		for page := start + -start%mem.HugePageSize; page+mem.HugePageSize <= end; page += mem.HugePageSize {
-			_, _, errno := syscall.Syscall(syscall.SYS_MINCORE, page, mem.HugePageSize, uintptr(unsafe.Pointer(&present[0])))
-			require.Zero(t, errno)
-			if absent := bytes.Count(present, []byte{0}); absent < len(present) {
-				resident += int64(absent * syscall.Getpagesize())
-			}
+			resident += int64(absent(t, page, mem.HugePageSize) % mem.HugePageSize)
 		}
 	}
 	return resident
@@ -117,6 +122,24 @@ func TestAHoleLeavesItsNeighboursTheirHugePages(t *testing.T) {
 	}{{first, true}, {hole, false}, {hole[3<<20:], true}, {last, false}, {last[1<<20:], true}} {
 		assert.Equal(t, c.huge, advisedHuge(c.page), i)
 	}
+}
+
+// While a span is being released, a first touch of its neighbour can make it resident again. Writing a zero to a
+// stale view has the same effect, and needs no race.
+func TestEachReleaseInATornPageDiscardsAllItsColdParts(t *testing.T) {
+	if skipWithoutHugePages(t); !Alone(t) {
+		return
+	}
+	h := Must(offheap.NewHeap(offheap.HeapOptions{}))
+	defer h.Close()
+	first, hole := Must(h.Allocate(2<<20+64<<10)), Must(h.Allocate(5<<20))
+	Must(h.Allocate(5 << 20))
+	require.NoError(t, h.Free(hole))
+	offheap.Trim()
+	clear(hole[:1<<20])
+	Must(h.Reallocate(first, len(first)-8<<10))
+	offheap.Trim()
+	assert.Equal(t, 1<<20, absent(t, uintptr(unsafe.Pointer(&hole[0])), 1<<20))
 }
 
 func TestWhatArenasReleasedStaysReleased(t *testing.T) {

@@ -161,7 +161,7 @@ func TestGrowingInPlaceNeverRemapsThePagesAhead(t *testing.T) {
 	core.Discard.Fail(0, math.MaxInt64)
 	h := Must(offheap.NewHeap(offheap.HeapOptions{}))
 	defer h.Close()
-	b, hole, warm := Must(h.Allocate(5<<20)), Must(h.Allocate(13<<20)), Must(h.Allocate(3<<20))
+	b, hole, warm := Must(h.Allocate(5<<20)), Must(h.Allocate(13<<20+1)), Must(h.Allocate(3<<20))
 	require.NoError(t, h.Free(hole))
 	offheap.Trim()
 	require.NoError(t, h.Free(warm))

@@ -125,15 +125,18 @@ func TestAShrunkBufferGrowsBackInPlace(t *testing.T) {
 }
 
 func TestGrowingBesideOtherAllocationsCopiesLittle(t *testing.T) {
-	for _, other := range []int{8 << 10, 2 << 20} {
+	if !Alone(t) { // so that no hole is a better place for them than the one after the buffer
+		return
+	}
+	for _, c := range []struct{ start, other int }{{300 << 10, 264 << 10}, {16 << 20, 2<<20 + 1}} {
 		h := openHeap(t, 0)
-		b, copied := Must(h.Allocate(4<<20)), 0
-		for len(b) < 8<<20 {
+		b, copied := Must(h.Allocate(c.start)), 0
+		for range 80 {
 			old := b
 			if b = Must(h.Reallocate(old, len(old)+16<<10)); addressOf(b) != addressOf(old) {
 				copied += len(old)
 			}
-			Must(h.Allocate(other))
+			Must(h.Allocate(c.other))
 		}
 		assert.Less(t, copied, 10*len(b))
 		require.NoError(t, h.Close())

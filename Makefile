@@ -118,7 +118,7 @@ test-unsupported: ## Check that a build for 32 bits, AIX, Solaris or WebAssembly
 		echo "$$said" | grep '"arena needs ' && ! echo "$$said" | grep -v -e '"arena needs ' -e '^# ' -e '^go: downloading ' || exit; \
 	done
 
-test-oldest-go: ## Run the short tests of both cores on Go 1.24; OLDEST_GO=path/to/go saves its download
+test-oldest-go: ## Run the short tests of both cores on Go 1.24; OLDEST_GO=path/to/go names one that is installed
 	$(OLDEST_GO) version | grep ' go1\.24[. ]'
 	CGO_ENABLED=1 $(OLDEST_GO) test -short ./...
 	CGO_ENABLED=0 $(OLDEST_GO) test -short . ./offheap ./internal/core/... ./integration

@@ -205,7 +205,9 @@ static bool convert(size_t size, bool huge) {
 static size_t region_size(size_t least, bool huge) {
   offheap_span *outgrown = offheap_spanlists_find(&cold.free[huge], least / 3 * 2, OFFHEAP_PAGE);
   size_t grown = outgrown ? offheap_round_up(outgrown->size / 2 * 3, OFFHEAP_HUGE_PAGE) : 0;
-  return offheap_max(offheap_max(least, grown), source ? SOURCE_REGION : REGION);
+  size_t size = source ? SOURCE_REGION : REGION;
+  while (size < offheap_min(least, REGION)) size *= 2;
+  return offheap_max(offheap_max(least, grown), size);
 }
 
 static offheap_span *obtain(size_t size, size_t align, bool huge) {

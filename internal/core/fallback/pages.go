@@ -84,7 +84,9 @@ func takeFree(size int, k kind) extent {
 func grow(least int, k kind) bool {
 	size := regionSize
 	if mem.Race && k&unwatched == 0 {
-		size = goRegionSize
+		for size = goRegionSize; size < min(least, regionSize); {
+			size *= 2
+		}
 	}
 	pages.Lock()
 	nearFit := pages.cold.find(least/3*2, mem.PageSize, k)

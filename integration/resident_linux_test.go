@@ -22,6 +22,9 @@ import (
 	"github.com/arena/arena/offheap/cache"
 )
 
+// unit is the largest system page. Sizes are multiples of it, since a part of such a page cannot be released.
+const unit = 64 << 10
+
 // absent counts the bytes of a range that are not resident.
 func absent(t *testing.T, start uintptr, size int) int {
 	t.Helper()
@@ -74,7 +77,7 @@ func TestWhatAHeapReleasedStaysReleased(t *testing.T) {
 	}
 	buffers := make([][]byte, 180)
 	for i := range buffers {
-		buffers[i] = written(h.Allocate(2355 << 10))
+		buffers[i] = written(h.Allocate(37 * unit))
 	}
 	check("regions end in parts of huge pages")
 	for i := range buffers {
@@ -85,14 +88,14 @@ func TestWhatAHeapReleasedStaysReleased(t *testing.T) {
 	}
 	trimAndCheck("two of three are free")
 	for i := 1; i < len(buffers); i += 3 {
-		buffers[i] = written(h.Allocate(2400 << 10))
+		buffers[i] = written(h.Allocate(38 * unit))
 		require.True(t, advisedHuge(buffers[i]), "the newest span of a zone that is full of holes")
 	}
 	check("each hole is half full")
 	random := rand.New(rand.NewPCG(1, 0))
 	for range 200 {
 		i := random.IntN(len(buffers))
-		buffers[i] = written(h.Reallocate(buffers[i], 300<<10+random.IntN(4<<20)))
+		buffers[i] = written(h.Reallocate(buffers[i], (5+random.IntN(64))*unit))
 	}
 	trimAndCheck("buffers have grown and shrunk")
 
@@ -101,7 +104,7 @@ func TestWhatAHeapReleasedStaysReleased(t *testing.T) {
 	}
 	trimAndCheck("all are free")
 	for i := range buffers {
-		buffers[i] = Must(h.Allocate(2355 << 10))
+		buffers[i] = Must(h.Allocate(37 * unit))
 	}
 	small := slices.DeleteFunc(buffers, advisedHuge)
 	assert.Less(t, len(small), 10, "huge pages are back, but for the ends of regions")
@@ -150,11 +153,11 @@ func TestWhatArenasReleasedStaysReleased(t *testing.T) {
 	for i := range arenas {
 		arenas[i] = Must(arena.NewArena(arena.Options{}))
 		defer arenas[i].Close()
-		written(arenas[i].Allocate(3<<20 + i<<13))
+		written(arenas[i].Allocate((49 + i%15) * unit))
 	}
 	for _, a := range arenas {
 		a.Reset()
-		written(a.Allocate(100))
+		written(a.Allocate(unit))
 		a.Trim()
 	}
 	offheap.Trim()

@@ -81,6 +81,17 @@ func TestAWatchNoticesWritesToItsKeyAndNothingElse(t *testing.T) {
 	}
 }
 
+func TestAWatchMayEndWhileItsKeyIsWrittenAndTheShardsChange(t *testing.T) {
+	r, _ := loneShard(t)
+	var w watch
+	r.watch(&w, r.Hash(keyOf(1)), nil, keyOf(1), Has)
+	r.Delete(keyOf(1))
+	r.reshard(2)
+	w.changed.Store(false) // as unwatch saw it, before those two took the lock
+	r.unwatch(&w)
+	assert.False(t, r.shardOf(1).watching)
+}
+
 func TestALookupTrustsNothingDuringAWrite(t *testing.T) {
 	r, s := loneShard(t)
 	key := keyOf(0)

@@ -57,7 +57,9 @@ func (st *Store) unwatch(w *watch) {
 			break
 		}
 	}
-	if s.watches[w.hash] = first; first == nil {
+	if first != nil {
+		s.watches[w.hash] = first
+	} else { // also if w has noticed a change by now, and s is a new shard that has no map
 		delete(s.watches, w.hash)
 		s.watching = len(s.watches) > 0
 	}

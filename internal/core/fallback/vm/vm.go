@@ -6,6 +6,8 @@ import (
 	"os"
 	"sync/atomic"
 	"unsafe"
+
+	_ "github.com/arena/arena/internal/platform" // stops unsupported builds
 )
 
 // PageSize is the system's. Only tests change it.

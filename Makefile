@@ -42,12 +42,12 @@ lint: ## Run go vet, golangci-lint, clang-format, and the C compiler with warnin
 
 bench: ## Compare with the peers; RUN="arena heap" picks experiments, TRACES=folder adds hit ratios
 	cd bench && GOEXPERIMENT=arenas go build $(BENCH_FLAGS) -o ../build/bench .
-	build/bench $(if $(TRACES),-traces "$(TRACES)") $(if $(CHART),-chart "$(CHART)") $(RUN)
+	build/bench $(if $(TRACES),-traces "$(TRACES)") $(if $(CHART),-chart "$(CHART)") $(if $(MAP_CHART),-mapchart "$(MAP_CHART)") $(RUN)
 
 bench-fallback: BENCH_FLAGS := -tags offheap_fallback
 bench-fallback: bench ## The same on the fallback; the peers keep cgo
 
-test-bench: ## Test with porcupine, Apache Arrow, Prometheus and pprof
+test-bench: ## Test with porcupine, Apache Arrow, Prometheus, automemlimit and pprof
 	cd bench && go test ./...
 
 docker-test: ## Run the tests in a container

@@ -91,8 +91,9 @@ func arenaExperiments() []experiment {
 			}},
 			{name: "100 make", measure: func() figures { return timed(func() int { makeBytes(100 * 100); return 100 }) }},
 		}},
-		requestExperiment(6_000),
-		requestExperiment(200_000),
+		requestExperiment("256B", 256),
+		requestExperiment("6k", 6_000),
+		requestExperiment("200k", 200_000),
 		{name: "arena/collect", title: "a full collection with 10 million objects live", rounds: 7, sides: []side{
 			{name: "arena", measure: func() figures {
 				a := newArena()

@@ -24,6 +24,7 @@ var (
 	rounds  = flag.Int("rounds", 0, "rounds of each experiment; 0 is its own default")
 	traces  = flag.String("traces", "", "folder of *.u32.gz cache traces: little-endian uint32 keys")
 	chart   = flag.String("chart", "", "write the service experiments' chart to this SVG file")
+	mapFile = flag.String("mapchart", "", "write the chart of the map/records experiments to this SVG file")
 	only    = flag.String("side", "", "measure this side of one experiment in this process, and print JSON; for the table of hit ratios, \"cache\" measures ours alone")
 	peers   = flag.String("peers", "", "keep the peers' hit ratios in this file, for -side cache to compare with")
 	profile = flag.String("cpuprofile", "", "with -side, write a CPU profile to this file")
@@ -55,7 +56,7 @@ type experiment struct {
 func main() {
 	log.SetFlags(0)
 	flag.Parse()
-	all := slices.Concat(arenaExperiments(), heapExperiments(), tenfoldExperiments(), cacheExperiments(), ttlExperiments(), coresExperiments(), typedExperiments(), codecExperiments(), mapExperiments(), snapshotExperiments(), hitExperiments(), serviceExperiments())
+	all := slices.Concat(arenaExperiments(), heapExperiments(), tenfoldExperiments(), cacheExperiments(), ttlExperiments(), coresExperiments(), typedExperiments(), valueExperiments(), codecExperiments(), mapExperiments(), snapshotExperiments(), hitExperiments(), serviceExperiments())
 	if *only != "" {
 		if !measureHere(all, flag.Arg(0), *only) && (*only != ours.name || !printHitTable()) {
 			log.Fatalf("experiment %q has no side %q", flag.Arg(0), *only)
@@ -74,6 +75,9 @@ func main() {
 	}
 	if *chart != "" {
 		check(os.WriteFile(*chart, []byte(serviceChart(results)), 0o600))
+	}
+	if *mapFile != "" {
+		check(os.WriteFile(*mapFile, []byte(mapChart(results)), 0o600))
 	}
 }
 

@@ -85,11 +85,13 @@ var numbers = rows[int64, int64]{
 	is:    func(v int64, i int) bool { return v == int64(i) },
 }
 
+var mapSizes = []struct {
+	name    string
+	entries int
+}{{"10k", 1e4}, {"100k", 1e5}, {"300k", 3e5}, {"1M", 1e6}, {"3M", 3e6}, {"10M", 1e7}}
+
 func mapExperiments() (all []experiment) {
-	for _, size := range []struct {
-		name    string
-		entries int
-	}{{"10k", 1e4}, {"100k", 1e5}, {"300k", 3e5}, {"1M", 1e6}, {"3M", 3e6}, {"10M", 1e7}} {
+	for _, size := range mapSizes {
 		all = append(all, records.use("map/records/"+size.name, size.entries), numbers.use("map/numbers/"+size.name, size.entries))
 	}
 	return append(all, records.grow("map/grow/records"), numbers.grow("map/grow/numbers"), records.write("map/write/records"), numbers.write("map/write/numbers"), mapMemory())

@@ -7,7 +7,7 @@ import (
 )
 
 // requestExperiment is an arena for each request, on one goroutine and on two.
-func requestExperiment(size int) experiment {
+func requestExperiment(name string, size int) experiment {
 	scaling := func(newWorker func() func() int) figures {
 		one := nsPerOp(1, func(int) func() int { return newWorker() })
 		two := nsPerOp(2, func(int) func() int { return newWorker() })
@@ -17,7 +17,7 @@ func requestExperiment(size int) experiment {
 		return scaling(func() func() int { return heapRequest(h, objectSize, size/objectSize) })
 	})
 	return experiment{
-		name: fmt.Sprintf("arena/request/%dk", size/1000), title: fmt.Sprintf("NewArena, %d KB in allocations of 64 B, Close", size/1000), rounds: 5,
+		name: "arena/request/" + name, title: fmt.Sprintf("NewArena, %d B in allocations of 64 B, Close", size), rounds: 5,
 		sides: append([]side{{name: "arena", measure: func() figures {
 			return scaling(func() func() int { return arenaRequest(objectSize, size/objectSize) })
 		}}}, sides[1:]...),

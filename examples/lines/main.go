@@ -10,12 +10,12 @@ import (
 	"os"
 	"runtime"
 	"runtime/debug"
+	"strings"
 	"text/tabwriter"
 	"time"
 
 	"github.com/dustin/go-humanize"
 
-	"github.com/arena/arena/internal/sys"
 	"github.com/arena/arena/offheap"
 )
 
@@ -160,10 +160,13 @@ func measure(name string, files []string, progress io.Writer, add func(line []by
 	return c, nil
 }
 
+// resident is the process's resident memory, which only Linux reports in /proc.
 func resident() string {
-	memory, err := sys.ReadMemory()
-	if err != nil {
+	status, _ := os.ReadFile("/proc/self/status")
+	_, field, _ := strings.Cut(string(status), "VmRSS:")
+	var kiB int64
+	if _, err := fmt.Sscan(field, &kiB); err != nil || runtime.GOOS != "linux" {
 		return "unknown"
 	}
-	return offheap.Size(memory.Resident).String()
+	return (offheap.Size(kiB) * offheap.KiB).String()
 }

@@ -13,11 +13,11 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	. "github.com/arena/arena/internal/testenv"
+	"github.com/arena/arena/offheap"
 )
 
 func TestAnyBytesAndAnyLineLengthAreCounted(t *testing.T) {
-	root, long := TempDir(t), strings.Repeat("x", 3<<20)
+	root, long := tempDir(t), strings.Repeat("x", 3<<20)
 	var many strings.Builder
 	for i := range 5000 {
 		fmt.Fprintln(&many, i)
@@ -29,13 +29,13 @@ func TestAnyBytesAndAnyLineLengthAreCounted(t *testing.T) {
 	}
 	link := root
 	if runtime.GOOS != "windows" { // there, making a link takes a privilege
-		link = filepath.Join(TempDir(t), "link")
+		link = filepath.Join(tempDir(t), "link")
 		require.NoError(t, os.Symlink(root, link))
 	}
 
 	for path, want := range map[string]string{
 		root: "5 files, 5,008 lines, 5,005 distinct", link: "5,008 lines, 5,005 distinct",
-		filepath.Join(root, "plain"): "4 lines, 3 distinct", TempDir(t): "0 lines",
+		filepath.Join(root, "plain"): "4 lines, 3 distinct", tempDir(t): "0 lines",
 	} {
 		var out strings.Builder
 		require.NoError(t, run(path, &out, io.Discard))
@@ -45,6 +45,25 @@ func TestAnyBytesAndAnyLineLengthAreCounted(t *testing.T) {
 
 func TestAnUnreadablePathIsNamed(t *testing.T) {
 	const path = "no such\nfolder"
-	cause := errors.Unwrap(Err(os.Stat(path))) // each system has its own words
+	_, err := os.Stat(path)
+	cause := errors.Unwrap(err) // each system has its own words
 	assert.EqualError(t, run(path, io.Discard, io.Discard), `cannot read "no such\nfolder": `+cause.Error())
+}
+
+func TestResidentMemoryIsKnownOnLinux(t *testing.T) {
+	if runtime.GOOS != "linux" {
+		assert.Equal(t, "unknown", resident())
+		return
+	}
+	size, err := offheap.ParseSize(resident())
+	require.NoError(t, err)
+	assert.Greater(t, size, offheap.MiB)
+}
+
+// tempDir is t.TempDir, whose cleanup would fail the test under Wine 8.
+func tempDir(t *testing.T) string {
+	dir, err := os.MkdirTemp("", "lines") //nolint:usetesting // see above
+	require.NoError(t, err)
+	t.Cleanup(func() { _ = os.RemoveAll(dir) })
+	return dir
 }

@@ -16,10 +16,16 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	. "github.com/arena/arena/internal/testenv"
 	"github.com/arena/arena/offheap"
 	"github.com/arena/arena/offheap/cache"
 )
+
+func must[T any](value T, err error) T {
+	if err != nil {
+		panic(err)
+	}
+	return value
+}
 
 type running struct {
 	t    *testing.T
@@ -61,24 +67,30 @@ func start(t *testing.T, args ...string) *running {
 }
 
 func (r *running) do(method, path string, body io.Reader) string {
-	request := Must(http.NewRequest(method, r.url+path, body))
+	request := must(http.NewRequest(method, r.url+path, body))
 	response, err := http.DefaultClient.Do(request)
 	if err != nil {
 		return err.Error()
 	}
 	defer response.Body.Close()
-	return fmt.Sprintf("%d %s", response.StatusCode, Must(io.ReadAll(response.Body)))
+	return fmt.Sprintf("%d %s", response.StatusCode, must(io.ReadAll(response.Body)))
 }
 
 func TestKeysAndValuesOverHTTP(t *testing.T) {
 	r := start(t, "-cache", "8 MiB", "-max-body", "100kB", "-budget", "1Gi", "-stats-every", "5ms")
-	Parallel(8, func(worker int) {
-		path, value := fmt.Sprintf("/kv/a/b%%00%d", worker), strings.Repeat(fmt.Sprint(worker), worker*14_000)
-		assert.Equal(t, "204 ", r.do("PUT", path, strings.NewReader(value)))
-		assert.Equal(t, "200 "+value, r.do("GET", path, nil))
-		assert.Equal(t, "204 ", r.do("DELETE", path, nil))
-		assert.Equal(t, "404 no such key\n", r.do("GET", path, nil))
-	})
+	var clients sync.WaitGroup
+	for worker := range 8 {
+		clients.Add(1)
+		go func() {
+			defer clients.Done()
+			path, value := fmt.Sprintf("/kv/a/b%%00%d", worker), strings.Repeat(fmt.Sprint(worker), worker*14_000)
+			assert.Equal(t, "204 ", r.do("PUT", path, strings.NewReader(value)))
+			assert.Equal(t, "200 "+value, r.do("GET", path, nil))
+			assert.Equal(t, "204 ", r.do("DELETE", path, nil))
+			assert.Equal(t, "404 no such key\n", r.do("GET", path, nil))
+		}()
+	}
+	clients.Wait()
 
 	tooLong := strings.Repeat("x", 100_001)
 	for _, body := range []io.Reader{strings.NewReader(tooLong), io.MultiReader(strings.NewReader(tooLong))} { // the second is chunked
@@ -141,7 +153,7 @@ func TestTheProfileShowsTheCache(t *testing.T) {
 	require.Equal(t, "204 ", r.do("PUT", "/kv/k", strings.NewReader("value")))
 	body, ok := strings.CutPrefix(r.do("GET", "/debug/pprof/offheap", nil), "200 ")
 	require.True(t, ok, body)
-	profile := string(Must(io.ReadAll(Must(gzip.NewReader(strings.NewReader(body))))))
+	profile := string(must(io.ReadAll(must(gzip.NewReader(strings.NewReader(body))))))
 	assert.Contains(t, profile, "examples/service/main.go")
 	assert.Contains(t, profile, "cache")
 }
@@ -151,7 +163,7 @@ func TestShutdownLetsARequestFinish(t *testing.T) {
 	body, upload := io.Pipe()
 	answer := make(chan string)
 	go func() { answer <- r.do("PUT", "/kv/slow", body) }()
-	Must(io.WriteString(upload, "half"))
+	must(io.WriteString(upload, "half"))
 	require.Eventually(t, func() bool { return len(offheap.Allocators()) == 2 }, time.Minute, time.Millisecond)
 	r.stop()
 	r.awaitLog("shutting down")

@@ -11,13 +11,11 @@ import (
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
-
-	. "github.com/arena/arena/internal/testenv"
 )
 
 // Each subtest is one life of the service, which stops when the subtest ends.
 func TestARestartIsWarmUnlessTheSnapshotIsBad(t *testing.T) {
-	path := filepath.Join(TempDir(t), "kv.snapshot")
+	path := filepath.Join(tempDir(t), "kv.snapshot")
 	t.Run("first", func(t *testing.T) {
 		r := start(t, "-snapshot", path)
 		r.awaitLog("INFO.*no snapshot yet")
@@ -31,7 +29,7 @@ func TestARestartIsWarmUnlessTheSnapshotIsBad(t *testing.T) {
 	t.Run("warm", func(t *testing.T) {
 		assert.Equal(t, "200 world", start(t, "-snapshot", path).do("GET", "/kv/hello", nil))
 	})
-	require.NoError(t, os.Truncate(path, Must(os.Stat(path)).Size()-1))
+	require.NoError(t, os.Truncate(path, must(os.Stat(path)).Size()-1))
 	t.Run("cold", func(t *testing.T) {
 		r := start(t, "-snapshot", path)
 		r.awaitLog("WARN.*starting cold.*cut short")
@@ -40,7 +38,7 @@ func TestARestartIsWarmUnlessTheSnapshotIsBad(t *testing.T) {
 }
 
 func TestASnapshotPathThatMustNotBeWrittenIsRefusedAtTheStart(t *testing.T) {
-	folder := TempDir(t)
+	folder := tempDir(t)
 	notes := filepath.Join(folder, "notes.txt")
 	require.NoError(t, os.WriteFile(notes, []byte("hi"), 0o600))
 	ctx, stop := context.WithCancel(t.Context())
@@ -53,13 +51,21 @@ func TestASnapshotPathThatMustNotBeWrittenIsRefusedAtTheStart(t *testing.T) {
 	} {
 		require.ErrorContains(t, run(ctx, []string{"-port", "0", "-snapshot", path}, io.Discard), cause)
 	}
-	if link := filepath.Join(TempDir(t), "link"); runtime.GOOS != "windows" {
+	if link := filepath.Join(tempDir(t), "link"); runtime.GOOS != "windows" {
 		require.NoError(t, os.Symlink("none/kv", link))
 		require.ErrorContains(t, run(ctx, []string{"-port", "0", "-snapshot", link}, io.Discard), "the folder of -snapshot")
 	}
-	assert.Len(t, Must(os.ReadDir(folder)), 1)
-	assert.Equal(t, "hi", string(Must(os.ReadFile(notes))))
+	assert.Len(t, must(os.ReadDir(folder)), 1)
+	assert.Equal(t, "hi", string(must(os.ReadFile(notes))))
 
 	require.NoError(t, os.Truncate(notes, 0)) // as mktemp leaves it
 	start(t, "-snapshot", notes).awaitLog("starting cold.*empty")
+}
+
+// tempDir is t.TempDir, whose cleanup would fail the test under Wine 8.
+func tempDir(t *testing.T) string {
+	dir, err := os.MkdirTemp("", "service") //nolint:usetesting // see above
+	require.NoError(t, err)
+	t.Cleanup(func() { _ = os.RemoveAll(dir) })
+	return dir
 }

@@ -8,7 +8,7 @@ import (
 	"runtime"
 )
 
-// Memory is what Linux says of this process, for tests, benchmarks and the demo. It is in bytes, except
+// Memory is what Linux says of this process, for tests and benchmarks. It is in bytes, except
 // for the number of mappings.
 type Memory struct{ Resident, PeakResident, AddressSpace, Mappings int64 }
 

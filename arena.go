@@ -33,6 +33,9 @@ type Options struct {
 	// BlockSize is the size of the blocks that small requests share; 4096 by default. A request
 	// above a quarter of it that does not fit the current block gets a block of its own. A block is
 	// zeroed as a whole, so a large one makes the request that starts it slow.
+	//
+	// A smaller request that does not fit abandons the block's tail. At worst, with requests of 820 B
+	// in the default blocks, that wastes a fifth of the memory: raise BlockSize for such requests.
 	BlockSize int
 	// Limit is the most that Stats().Held may reach; 0 is no limit. Memory is taken in pages of 8 KiB.
 	Limit offheap.Size

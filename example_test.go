@@ -3,6 +3,7 @@ package arena_test
 import (
 	"fmt"
 	"log"
+	"strings"
 
 	"github.com/arena/arena"
 	"github.com/arena/arena/offheap"
@@ -56,4 +57,72 @@ func ExampleStringRef() {
 	u.name, _ = arena.NewStringRef(a, "Ada")
 	fmt.Println(u.name.Get(a), u.age)
 	// Output: Ada 0
+}
+
+type token struct {
+	text arena.StringRef // a struct in an arena cannot hold a string
+	line int
+}
+
+func tokenize(a *arena.Arena, input string) (tokens []token, err error) {
+	for i, line := range strings.Split(input, "\n") {
+		for word := range strings.FieldsSeq(line) {
+			t := token{line: i + 1}
+			if t.text, err = arena.NewStringRef(a, word); err != nil {
+				return nil, err
+			}
+			if tokens, err = arena.Append(a, tokens, t); err != nil {
+				return nil, err
+			}
+		}
+	}
+	return tokens, nil
+}
+
+func lastWord(input string) (string, error) {
+	a, err := arena.NewArena(arena.Options{Name: "request", Limit: 64 * offheap.MiB})
+	if err != nil {
+		return "", err
+	}
+	defer a.Close() // frees every token
+
+	tokens, err := tokenize(a, input)
+	if err != nil || len(tokens) == 0 {
+		return "", err
+	}
+	return strings.Clone(tokens[len(tokens)-1].text.Get(a)), nil // the clone outlives the arena
+}
+
+// An arena for each request.
+func Example_request() {
+	fmt.Println(lastWord("to be\nor not"))
+	// Output: not <nil>
+}
+
+// One arena for a worker, which reuses it for each request.
+func ExampleArena_Reset() {
+	a, _ := arena.NewArena(arena.Options{Name: "worker"})
+	defer a.Close()
+	requests := []string{"to be", "or not\nto be"}
+
+	for _, request := range requests {
+		tokens, err := tokenize(a, request)
+		fmt.Println(len(tokens), err)
+		a.Reset() // tokens must not be used after this
+	}
+	// Output:
+	// 2 <nil>
+	// 4 <nil>
+}
+
+func ExampleAppend() {
+	a, _ := arena.NewArena(arena.Options{})
+	defer a.Close()
+
+	var grown []int64
+	for i := range int64(1 << 17) {
+		grown, _ = arena.Append(a, grown, i)
+	}
+	fmt.Println(offheap.Size(8*len(grown)), "took", a.Stats().InUse, "with its old copies")
+	// Output: 1.0 MiB took 2.0 MiB with its old copies
 }

@@ -58,6 +58,9 @@ func makeSliceFallback[T any](a *Arena, len, cap int) ([]T, error) {
 
 // Append is the built-in append, but a full s moves to a slice in the arena of twice the capacity,
 // or of less if the limit demands it. On failure it returns s as it was.
+//
+// The copy that s outgrew stays in the arena until Reset or Close. The old copies of a slice add up to about
+// its capacity, so give [MakeSlice] the capacity if you can guess it.
 func Append[T any](a *Arena, s []T, v ...T) ([]T, error) {
 	return inline(func() ([]T, error) {
 		if accepted((*T)(nil)) && a.isOpen() && uint(len(s)+len(v)) <= uint(cap(s)) {
@@ -95,7 +98,8 @@ func CopySlice[T any](a *Arena, s []T) ([]T, error) {
 }
 
 // CopyString returns a copy of s whose bytes are in the arena. Unlike other strings, it and its
-// substrings are valid only until Reset or Close.
+// substrings are valid only until Reset or Close. A struct that is itself in the arena cannot hold a string:
+// give it a [StringRef].
 func CopyString(a *Arena, s string) (string, error) {
 	return inline(func() (string, error) {
 		b, err := a.Allocate(len(s))

@@ -12,10 +12,10 @@ import (
 )
 
 const (
-	ourColour   = "#0969da"
-	quietText   = `fill="#57606a"`
+	ourColour  = "#0969da"
+	quietText  = `fill="#57606a"`
 	alignRight = `text-anchor="end"`
-	centred     = `text-anchor="middle"`
+	centred    = `text-anchor="middle"`
 )
 
 // A drawing is an SVG file in the making.

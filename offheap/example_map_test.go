@@ -129,3 +129,17 @@ func ExampleMap_LoadFile() {
 	fmt.Println(saved, err)
 	// Output: 1 <nil>
 }
+
+// Each line beside the one for a Go map.
+func ExampleNewMap() {
+	rules, err := offheap.NewMap[string, Rule](offheap.MapOptions{}) // was: rules := map[string]Rule{}
+	if err != nil {
+		log.Fatal(err)
+	}
+	defer rules.Close()
+
+	err = rules.Set("ads.example", Rule{Action: "block"}) // was: rules["ads.example"] = Rule{Action: "block"}
+	rule, ok := rules.Get("ads.example")                  // was: rule, ok := rules["ads.example"]
+	fmt.Println(rule.Action, ok, err)
+	// Output: block true <nil>
+}

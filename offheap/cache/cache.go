@@ -11,7 +11,9 @@
 // What was just written is not evicted. An entry stays, read or not, until about a sixteenth of MaxBytes
 // in keys and values has been written after it, unless it is deleted, rewritten or expires, or the cache
 // shrinks. Each write counts as 8 bytes at least, and a rewrite starts a new sixteenth. This holds as long
-// as the system supplies the memory, and the index has room: docs/usage.md gives the most entries.
+// as the system supplies the memory, and the cache has fewer than the most entries, which [Options] gives.
+//
+// No other entry is promised to stay, even if all would fit. For data that must not be lost, use [offheap.Map].
 package cache
 
 import (
@@ -33,7 +35,9 @@ type Options struct {
 	// Name is shown in Stats and in errors.
 	Name string
 	// MaxBytes caps entries, index and slack together. It is required, from 1 MiB to 1 TiB.
-	// Memory is taken as it is needed.
+	// Memory is taken as it is needed. About 100 KiB of it are working room, and hold no entries.
+	//
+	// A cache holds up to about 580 million entries. Past that it evicts, even if it has room.
 	MaxBytes offheap.Size
 }
 
@@ -101,7 +105,7 @@ func (c *Cache) refuse(request string, cause error) error {
 func (c *Cache) registered() *registry.Handle { return cmp.Or(c.handle, new(registry.Handle)) }
 
 // Get appends key's value to dst and reports true, or returns dst as it was and false. Either way it
-// may have zeroed bytes of dst beyond the length that it returns.
+// may have zeroed bytes of dst beyond the length that it returns. On a closed cache it always misses.
 func (c *Cache) Get(dst, key []byte) ([]byte, bool) {
 	value, _, ok := c.store.Lookup(dst, key, kv.Read)
 	c.store.CountLookup(ok)
@@ -124,6 +128,8 @@ func (c *Cache) Len() int {
 // Resize changes MaxBytes. A smaller cap drops the values that are too long for it, evicts as usual
 // until the rest fits, with up to 2 MiB to spare, and lowers resident memory before it returns. Other
 // calls go on beside it, unless the cap changes severalfold from or to less than 320 MiB.
+//
+// A cache that was created below 320 MiB and has grown may hold only half of the usual 580 million entries.
 func (c *Cache) Resize(maxBytes offheap.Size) error {
 	defer runtime.KeepAlive(c)
 	return c.refuse("resize to "+maxBytes.String(), c.store.Resize(int64(maxBytes)))
@@ -144,6 +150,9 @@ func (c *Cache) Clear() {
 
 // Close releases the memory. Afterwards writes get [offheap.ErrClosed] and reads miss. Calling it
 // again does nothing.
+//
+// It waits for writes that are in progress, but not for Gets, loaders or a Save. A Get beside it gives the
+// right value or a miss, a loader's value is not stored, and the Save fails with ErrClosed.
 func (c *Cache) Close() error {
 	c.registered().Close()
 	c.store.Close()

@@ -2,8 +2,8 @@
 // lock and knows no address.
 //
 // Entries wait in two queues. Main keeps what has been of use, and Probation gives new keys their chance,
-// for as long as that has lately been worth it. docs/design.md lists the rules, each with the pattern
-// that needs it. Everything is measured in bytes, time too: it passes as new keys come.
+// for as long as that has lately been worth it. docs/design.md explains the whole, and each rule here names
+// the pattern that needs it. Everything is measured in bytes, time too: it passes as new keys come.
 package policy
 
 import "sync/atomic"
@@ -43,7 +43,8 @@ type Policy struct {
 	evicted  atomic.Int32 // the Epoch of the last eviction, or -1
 }
 
-// Probation has room for the recent entries at least, and always leaves Main some for what is read often.
+// Probation has room for the recent entries at least, or they would be moved to Main and push a loop out of it.
+// It always leaves Main some room for what is read often.
 func minTarget(capacity int64) int64 { return capacity / 16 }
 func maxTarget(capacity int64) int64 { return capacity * 3 / 4 }
 

@@ -30,8 +30,9 @@ const (
 // Sync reports to the Policy, and learns how things stand. meanSize is that of the shard's entries.
 func (s *ShardPolicy) Sync(p *Policy, q QueueStats, meanSize int64) {
 	if s.ghostMisses.Load() > 0 {
-		// Twice, so that the target overshoots. If it only just reached the age at which entries are read, the
-		// least delay would drop them all again.
+		// Values that are read once, some time after their write, need a longer Probation (after ARC). A miss counts
+		// even if no Set follows. It counts twice, so that the target overshoots: if that only just reached the age
+		// at which entries are read, the least delay would drop them all again.
 		s.targetChange += 2 * int64(s.ghostMisses.Swap(0)) * meanSize
 	}
 	p.moveTarget(s.targetChange)
@@ -46,6 +47,8 @@ func (s *ShardPolicy) Sync(p *Policy, q QueueStats, meanSize int64) {
 	if s.newSize/sizeWindow > 2*meanSize {
 		stale /= 2 // values have grown, so the old ones are no long loop, and their index wastes room
 	}
+	// New keys go to Main while there is room, so that a loop's second pass hits. They also do when Main is stale,
+	// for it would otherwise shut out any loop that is too long for ghosts.
 	if s.admitToMain = !p.full() || lap >= stale; s.admitToMain {
 		s.admittedAt = now
 	}
@@ -61,7 +64,12 @@ func (s *ShardPolicy) Missed(g *Ghosts, hash uint64) {
 	}
 }
 
-// Admit says which queue a new key joins, and with how many reads. Coming back counts as one.
+// Admit says which queue a new key joins, and with how many reads. Most start in Probation, so that a scan cannot
+// push out the hot set.
+//
+// A key with a young ghost goes to Main, which is how a new working set gets in. Coming back counts as a read, or
+// rows that are read once would push it out before its turn. An older ghost counts for nothing (after LIRS): in a
+// loop that is longer than the cache, each key would push out the next one needed.
 func (s *ShardPolicy) Admit(g *Ghosts, hash uint64) (q Queue, reads uint8) {
 	switch {
 	case ghostWindow(s.window.Load()).hasYoung(g, hash):
@@ -78,8 +86,11 @@ func (s *ShardPolicy) Keep(q Queue, reads uint8, size int) (left uint8, keep boo
 	case reads == 0, reads == 1 && q == Probation && s.needsTwoReads:
 		return 0, false
 	case q == Probation:
+		// With no reads, a hot set would be lost just after its promotion. With all of them, entries that were read
+		// only once would take two laps, and Probation would lose its room.
 		return reads / 2, true
 	}
+	// A second lap shows that Main can use more room. It spends all reads, or a sliding window's old keys would linger.
 	s.targetChange -= int64(size)
 	return 0, true
 }
@@ -88,7 +99,7 @@ func (s *ShardPolicy) Keep(q Queue, reads uint8, size int) (left uint8, keep boo
 func (s *ShardPolicy) Evicted(g *Ghosts, hash uint64, q Queue, epoch Epoch, size int) {
 	if q == Probation {
 		addGhost(g, hash, epoch)
-		s.targetChange -= int64(size) / 8
+		s.targetChange -= int64(size) / 8 // or a target that an earlier workload raised might stay high
 		s.newSize += int64(size) - s.newSize/sizeWindow
 	}
 }

@@ -1,6 +1,8 @@
 package integration
 
 import (
+	"go/parser"
+	"go/token"
 	"io/fs"
 	"os"
 	"path/filepath"
@@ -14,9 +16,11 @@ import (
 	. "github.com/arena/arena/internal/testenv"
 )
 
+func pages() []string { return append(Must(filepath.Glob("../docs/*.md")), "../README.md") }
+
 func TestEveryGoSnippetInTheDocsIsFromACompiledFile(t *testing.T) {
 	if _, err := os.Stat("../bench"); err != nil {
-		t.Skip("a module zip leaves out bench/, which has one of the snippets")
+		t.Skip("a module zip leaves out bench/, which has some of the snippets")
 	}
 	words := func(text string) string { return strings.Join(strings.Fields(text), " ") }
 	var code strings.Builder
@@ -27,11 +31,55 @@ func TestEveryGoSnippetInTheDocsIsFromACompiledFile(t *testing.T) {
 		return err
 	}))
 	snippets := 0
-	for _, page := range append(Must(filepath.Glob("../docs/*.md")), "../README.md") {
+	for _, page := range pages() {
 		for _, match := range regexp.MustCompile("(?s)```go\n(.*?)```").FindAllSubmatch(Must(os.ReadFile(page)), -1) {
 			snippets++
 			assert.True(t, strings.Contains(code.String(), words(string(match[1]))), "%s:\n%s", page, match[1])
 		}
 	}
 	assert.Positive(t, snippets)
+}
+
+func TestEveryLinkInTheDocsLeadsToAFileAndAHeading(t *testing.T) {
+	if _, err := os.Stat("../bench"); err != nil {
+		t.Skip("a module zip leaves out bench/, which the docs link to")
+	}
+	links := 0
+	for _, page := range pages() {
+		for _, match := range regexp.MustCompile(`\]\(([\w./-]+\.\w+|[\w.-]*/[\w./-]+|)(?:#([\w-]+))?\)`).FindAllStringSubmatch(prose(page), -1) {
+			links++
+			target, anchor := page, match[2]
+			if match[1] != "" {
+				target = filepath.Join(filepath.Dir(page), match[1])
+			}
+			if _, err := os.Stat(target); assert.NoError(t, err, page) && anchor != "" {
+				assert.Contains(t, anchors(target), anchor, "%s links to %s", page, target)
+			}
+		}
+	}
+	assert.Positive(t, links)
+}
+
+// prose is a page without its blocks of code.
+func prose(page string) string {
+	return regexp.MustCompile("(?s)```.*?```").ReplaceAllString(string(Must(os.ReadFile(page))), "")
+}
+
+// anchors are the names that GitHub gives to a page's headings.
+func anchors(page string) (names []string) {
+	for _, heading := range regexp.MustCompile(`(?m)^#+ (.*)`).FindAllStringSubmatch(prose(page), -1) {
+		name := regexp.MustCompile(`[^\w -]`).ReplaceAllString(strings.ToLower(heading[1]), "")
+		names = append(names, strings.ReplaceAll(name, " ", "-"))
+	}
+	return names
+}
+
+func TestTheExamplesCanBeCopiedOut(t *testing.T) {
+	files := Must(filepath.Glob("../examples/*/*.go"))
+	require.NotEmpty(t, files)
+	for _, file := range files {
+		for _, imported := range Must(parser.ParseFile(token.NewFileSet(), file, nil, parser.ImportsOnly)).Imports {
+			assert.NotContains(t, imported.Path.Value, "/internal/", file)
+		}
+	}
 }

@@ -159,7 +159,11 @@ func overCollections(entries int, operation func(i int)) float64 {
 
 func (r rows[K, V]) use(name string, entries int) experiment {
 	title := fmt.Sprintf("%d entries, built on one goroutine and read at random", entries)
-	return experiment{name: name, title: title, rounds: 5, long: entries > 3e6, noRatio: true, sides: mapSides(func(t table[K, V]) figures {
+	long, rounds := entries > 3e6, 5
+	if long {
+		rounds = 3
+	}
+	return experiment{name: name, title: title, rounds: rounds, long: long, noRatio: true, sides: mapSides(func(t table[K, V]) figures {
 		start := time.Now()
 		r.fill(t, entries)
 		build := float64(time.Since(start)) / float64(entries)
@@ -221,7 +225,7 @@ func (r rows[K, V]) grow(name string) experiment {
 			}
 		}})
 	}}
-	return experiment{name: name, title: "growing to 10 million entries", rounds: 5, long: true, noRatio: true, sides: append(mapSides(measure), idle)}
+	return experiment{name: name, title: "growing to 10 million entries", rounds: 3, long: true, noRatio: true, sides: append(mapSides(measure), idle)}
 }
 
 func mapMemory() experiment {

@@ -65,9 +65,11 @@ type token struct {
 }
 
 func tokenize(a *arena.Arena, input string) (tokens []token, err error) {
-	for i, line := range strings.Split(input, "\n") {
+	number := 0
+	for line := range strings.Lines(input) {
+		number++
 		for word := range strings.FieldsSeq(line) {
-			t := token{line: i + 1}
+			t := token{line: number}
 			if t.text, err = arena.NewStringRef(a, word); err != nil {
 				return nil, err
 			}

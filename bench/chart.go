@@ -92,7 +92,7 @@ func serviceChart(results []result) string {
 // Both axes are logarithmic.
 func mapChart(results []result) string {
 	const top, height, left, width, panelWidth = 108, 220, 66, 290, 382
-	strokes := []string{
+	strokes := []string{ // one for each of mapSides
 		`stroke="` + ourColour + `" stroke-width="3.5"`, `stroke="#bc4c00" stroke-width="2"`,
 		`stroke="#57606a" stroke-width="2" stroke-dasharray="7 3"`, `stroke="#1a7f37" stroke-width="2" stroke-dasharray="2 3"`,
 	}
@@ -120,7 +120,7 @@ func mapChart(results []result) string {
 		for power := low; power <= high; power++ {
 			value := math.Pow(10, power)
 			d.line(`stroke="#d8dee4"`, x(fewest), y(value), x(most), y(value))
-			d.text(x(fewest)-8, y(value)+5, alignRight, humanize.CommafWithDigits(value, 3))
+			d.text(x(fewest)-8, y(value)+5, alignRight, humanize.Commaf(value))
 		}
 		for _, size := range mapSizes {
 			d.text(x(float64(size.entries)), top+height+22, centred, size.name)

@@ -46,7 +46,7 @@ func TestEveryLinkInTheDocsLeadsToAFileAndAHeading(t *testing.T) {
 	}
 	links := 0
 	for _, page := range pages() {
-		for _, match := range regexp.MustCompile(`\]\(([\w./-]+\.\w+|[\w.-]*/[\w./-]+|)(?:#([\w-]+))?\)`).FindAllStringSubmatch(prose(page), -1) {
+		for _, match := range regexp.MustCompile(`\]\(([\w./-]*)(?:#([\w-]+))?\)`).FindAllStringSubmatch(prose(page), -1) {
 			links++
 			target, anchor := page, match[2]
 			if match[1] != "" {
@@ -60,9 +60,9 @@ func TestEveryLinkInTheDocsLeadsToAFileAndAHeading(t *testing.T) {
 	assert.Positive(t, links)
 }
 
-// prose is a page without its blocks of code.
+// prose is a page without its code.
 func prose(page string) string {
-	return regexp.MustCompile("(?s)```.*?```").ReplaceAllString(string(Must(os.ReadFile(page))), "")
+	return regexp.MustCompile("(?s)```.*?```|`.*?`").ReplaceAllString(string(Must(os.ReadFile(page))), "")
 }
 
 // anchors are the names that GitHub gives to a page's headings.

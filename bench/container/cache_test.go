@@ -11,6 +11,9 @@ import (
 	"github.com/arena/arena/offheap"
 )
 
+// The docs say to pass this one. What it finds depends on the machine, so the test has providers of its own.
+var _ memlimit.Provider = memlimit.FromCgroup
+
 func TestGoGetsWhatTheCacheLeavesOfTheContainer(t *testing.T) {
 	for name, container := range map[string]struct {
 		limit            memlimit.Provider

@@ -165,7 +165,7 @@ func resident() string {
 	status, _ := os.ReadFile("/proc/self/status")
 	_, field, _ := strings.Cut(string(status), "VmRSS:")
 	var kiB int64
-	if _, err := fmt.Sscan(field, &kiB); err != nil || runtime.GOOS != "linux" {
+	if _, err := fmt.Sscan(field, &kiB); err != nil || runtime.GOOS != "linux" { // Wine shows the host's /proc
 		return "unknown"
 	}
 	return (offheap.Size(kiB) * offheap.KiB).String()

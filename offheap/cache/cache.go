@@ -151,8 +151,9 @@ func (c *Cache) Clear() {
 // Close releases the memory. Afterwards writes get [offheap.ErrClosed] and reads miss. Calling it
 // again does nothing.
 //
-// It waits for writes that are in progress, but not for Gets, loaders or a Save. A Get beside it gives the
-// right value or a miss, a loader's value is not stored, and the Save fails with ErrClosed.
+// It waits for a write that is being stored, and for a Resize or Clear. It does not wait for a Get, a Save, or
+// the function of an Update or GetOrLoad. The Get gives the right value or a miss. The Update gives ErrClosed,
+// and so does a Save that has not nearly finished. A loaded value is returned, but is not stored.
 func (c *Cache) Close() error {
 	c.registered().Close()
 	c.store.Close()

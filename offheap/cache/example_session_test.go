@@ -49,7 +49,7 @@ func ExampleCache_LoadFile() {
 
 	// At start, before serving. The first time, there is no file.
 	if _, err := c.LoadFile(ctx, path, "v1"); err != nil && !errors.Is(err, fs.ErrNotExist) {
-		log.Print("starting with a cold cache: ", err)
+		log.Print("some or all of the snapshot was not loaded: ", err)
 	}
 
 	_ = c.Set([]byte("user:7"), []byte("Ada"))

@@ -43,7 +43,7 @@ type Policy struct {
 	evicted  atomic.Int32 // the Epoch of the last eviction, or -1
 }
 
-// Probation has room for the recent entries at least, or they would be moved to Main and push a loop out of it.
+// If Probation were shorter than the recent entries, they would be moved to Main, and push a loop out of it.
 // It always leaves Main some room for what is read often.
 func minTarget(capacity int64) int64 { return capacity / 16 }
 func maxTarget(capacity int64) int64 { return capacity * 3 / 4 }

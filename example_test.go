@@ -59,6 +59,33 @@ func ExampleStringRef() {
 	// Output: Ada 0
 }
 
+type tree struct {
+	name     arena.StringRef
+	children arena.SliceRef[tree]
+}
+
+func newTree(a *arena.Arena, name string, children ...tree) (t tree, err error) {
+	if t.name, err = arena.NewStringRef(a, name); err != nil {
+		return t, err
+	}
+	t.children, err = arena.NewSliceRef[tree](a, len(children))
+	copy(t.children.Get(a), children)
+	return t, err
+}
+
+func ExampleSliceRef() {
+	a, _ := arena.NewArena(arena.Options{})
+	defer a.Close()
+
+	x, _ := newTree(a, "x")
+	y, _ := newTree(a, "y")
+	sum, _ := newTree(a, "+", x, y)
+	for _, child := range sum.children.Get(a) {
+		fmt.Print(child.name.Get(a))
+	}
+	// Output: xy
+}
+
 type token struct {
 	text arena.StringRef // a struct in an arena cannot hold a string
 	line int

@@ -5,6 +5,7 @@ import (
 	"math/rand/v2"
 	"slices"
 	"testing"
+	"time"
 	"unsafe"
 
 	"github.com/stretchr/testify/assert"
@@ -37,7 +38,10 @@ func TestTypedFunctionsRefusePointers(t *testing.T) {
 		require.ErrorIs(t, err, offheap.ErrPointers)
 		require.ErrorContains(t, err, "user.Profile.Name is of type string; use an array of bytes, or an arena.StringRef")
 	}
-	assert.NotContains(t, Err(New[[]int](a)).Error(), "StringRef")
+	require.ErrorContains(t, Err(New[[]int](a)), "[]int; use an array, or an arena.SliceRef")
+	require.ErrorContains(t, Err(New[*int](a)), "*int; use an index, or an arena.Ref")
+	require.ErrorContains(t, Err(New[time.Time](a)), "*time.Location; store a time as its UnixNano")
+	assert.NotContains(t, Err(New[map[int]int](a)).Error(), ";")
 }
 
 func TestMakeSliceRefusesBadBounds(t *testing.T) {

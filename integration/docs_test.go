@@ -46,7 +46,8 @@ func TestEveryLinkInTheDocsLeadsToAFileAndAHeading(t *testing.T) {
 	}
 	links := 0
 	for _, page := range pages() {
-		for _, match := range regexp.MustCompile(`\]\(([\w./-]*)(?:#([\w-]+))?\)`).FindAllStringSubmatch(prose(page), -1) {
+		prose := regexp.MustCompile("(?s)```.*?```|`.*?`").ReplaceAllString(string(Must(os.ReadFile(page))), "")
+		for _, match := range regexp.MustCompile(`\]\(([\w./-]*)(?:#([\w-]+))?\)`).FindAllStringSubmatch(prose, -1) {
 			links++
 			target, anchor := page, match[2]
 			if match[1] != "" {
@@ -60,14 +61,9 @@ func TestEveryLinkInTheDocsLeadsToAFileAndAHeading(t *testing.T) {
 	assert.Positive(t, links)
 }
 
-// prose is a page without its code.
-func prose(page string) string {
-	return regexp.MustCompile("(?s)```.*?```|`.*?`").ReplaceAllString(string(Must(os.ReadFile(page))), "")
-}
-
 // anchors are the names that GitHub gives to a page's headings.
 func anchors(page string) (names []string) {
-	for _, heading := range regexp.MustCompile(`(?m)^#+ (.*)`).FindAllStringSubmatch(prose(page), -1) {
+	for _, heading := range regexp.MustCompile(`(?m)^#+ (.*)`).FindAllStringSubmatch(string(Must(os.ReadFile(page))), -1) {
 		name := regexp.MustCompile(`[^\w -]`).ReplaceAllString(strings.ToLower(heading[1]), "")
 		names = append(names, strings.ReplaceAll(name, " ", "-"))
 	}

@@ -8,6 +8,7 @@ import (
 	"io"
 	"net/http"
 	"regexp"
+	"runtime"
 	"strings"
 	"sync"
 	"testing"
@@ -154,7 +155,8 @@ func TestTheProfileShowsTheCache(t *testing.T) {
 	body, ok := strings.CutPrefix(r.do("GET", "/debug/pprof/offheap", nil), "200 ")
 	require.True(t, ok, body)
 	profile := string(must(io.ReadAll(must(gzip.NewReader(strings.NewReader(body))))))
-	assert.Contains(t, profile, "examples/service/main.go")
+	_, thisFile, _, _ := runtime.Caller(0)
+	assert.Contains(t, profile, strings.Replace(thisFile, "main_test.go", "main.go", 1))
 	assert.Contains(t, profile, "cache")
 }
 

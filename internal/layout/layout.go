@@ -7,6 +7,7 @@ import (
 	"reflect"
 	"sync"
 	"sync/atomic"
+	"time"
 	"unsafe"
 
 	"github.com/arena/arena/internal/mem"
@@ -42,18 +43,30 @@ func Check[T any]() error {
 func check(t reflect.Type, id uintptr) error {
 	result, known := results.Load(t)
 	if !known {
-		switch part := Find(t, IsPointer); {
-		case part == nil:
+		if part := Find(t, IsPointer); part != nil {
+			result = fmt.Errorf("%w: %v%s", report.ErrPointers, part, remedy(part.Type))
+		} else {
 			accepted[id/32%1024].CompareAndSwap(0, id)
-		case part.Type.Kind() == reflect.String:
-			result = fmt.Errorf("%w: %v; use an array of bytes, or an arena.StringRef", report.ErrPointers, part)
-		default:
-			result = fmt.Errorf("%w: %v", report.ErrPointers, part)
 		}
 		results.Store(t, result)
 	}
 	err, _ := result.(error)
 	return err
+}
+
+// remedy says what can stand in for a part that holds a pointer, if anything can.
+func remedy(part reflect.Type) string {
+	switch {
+	case part == reflect.TypeFor[*time.Location]():
+		return "; store a time as its UnixNano"
+	case part.Kind() == reflect.String:
+		return "; use an array of bytes, or an arena.StringRef"
+	case part.Kind() == reflect.Slice:
+		return "; use an array, or an arena.SliceRef"
+	case part.Kind() == reflect.Pointer:
+		return "; use an index, or an arena.Ref"
+	}
+	return ""
 }
 
 var (

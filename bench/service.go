@@ -43,7 +43,7 @@ func serviceExperiments() []experiment {
 			return serve(kind)
 		})},
 		{name: "service/tuned", title: "our cache with fewer collections", rounds: 1, long: true, noRatio: true, sides: []side{
-			{name: "no cache at all: the machine's own tail", measure: func() figures {
+			{name: "no cache at all", measure: func() figures {
 				return serve(cacheKind{open: func(int, int) byteCache {
 					return byteCache{func(_, _ []byte) {}, func(dst, _ []byte) ([]byte, bool) { return dst[:valueSize], true }, func() {}}
 				}})

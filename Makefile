@@ -129,5 +129,5 @@ test-windows: ## Test windows/amd64 through the runner in WINE (wine)
 test-install: ## Build a program on the module from git, a proxy and vendor/; needs git and zip
 	scripts/test-install
 
-test-compat: ## Check the API and the Examples of every release against today's code; needs git
+test-compat: ## Check the API and the Examples of the release against today's code; needs git
 	scripts/test-compat

@@ -56,7 +56,6 @@ func TestACacheAndAMapRefuseEachOthersSnapshots(t *testing.T) {
 		"it was saved by a cache, not by a map": Err(m.Load(t.Context(), &ofCache, "")),
 	} {
 		require.ErrorIs(t, err, offheap.ErrSnapshot)
-		require.ErrorIs(t, err, cache.ErrSnapshot)
 		assert.ErrorContains(t, err, want)
 	}
 }

@@ -22,6 +22,6 @@ var (
 	// from this allocator.
 	ErrBadFree = report.ErrBadFree
 	// ErrSnapshot means that the input of a Load is not a snapshot, or is damaged, cut short, of a newer
-	// format, of another label or of other types. The error says which. It is the same value as cache.ErrSnapshot.
+	// format, of another label or of other types. The error says which.
 	ErrSnapshot = snapshot.ErrSnapshot
 )

@@ -136,7 +136,7 @@ func TestADamagedSnapshotStoresNothingWrong(t *testing.T) {
 		for _, damaged := range [][]byte{flipped, file[:at]} {
 			c.Clear()
 			n, err := c.Load(t.Context(), bytes.NewReader(damaged), label)
-			require.ErrorIs(t, err, ErrSnapshot)
+			require.ErrorIs(t, err, offheap.ErrSnapshot)
 			require.Equal(t, []int{n, n}, []int{c.Len(), present(t, c, 0, 1000, 1000)})
 		}
 	}
@@ -150,14 +150,14 @@ func TestAnInterruptedLoadSaysSo(t *testing.T) {
 	c := open(t, 8*miB)
 	fill(t, c, 0, 3000, 1000)
 	file := snapshotOf(t, c)
-	for _, want := range []error{errSource, context.Canceled, offheap.ErrClosed, ErrSnapshot} {
+	for _, want := range []error{errSource, context.Canceled, offheap.ErrClosed, offheap.ErrSnapshot} {
 		c := open(t, 8*miB)
 		ctx, cancel := context.WithCancel(t.Context())
 		n, err := c.Load(ctx, midway(bytes.NewBuffer(file), map[error]func() error{
-			errSource:         func() error { return errSource },
-			context.Canceled:  func() error { cancel(); return nil },
-			offheap.ErrClosed: c.Close,
-			ErrSnapshot:       func() error { return fmt.Errorf("wrapped: %w", io.EOF) },
+			errSource:           func() error { return errSource },
+			context.Canceled:    func() error { cancel(); return nil },
+			offheap.ErrClosed:   c.Close,
+			offheap.ErrSnapshot: func() error { return fmt.Errorf("wrapped: %w", io.EOF) },
 		}[want]), label)
 		cancel()
 		require.ErrorIs(t, err, want)

@@ -68,7 +68,7 @@ func TestALoadThatWasCutShortTakesOnlyTheRoomOfItsEntries(t *testing.T) {
 				}
 				return nil
 			}}, label)
-			require.ErrorIs(t, err, ErrSnapshot)
+			require.ErrorIs(t, err, offheap.ErrSnapshot)
 			if !during {
 				c.Trim()
 				assert.Less(t, c.Stats().Held, 8*miB)
@@ -164,7 +164,7 @@ func (m *mix) work(worker, calls int, random *rand.Rand) {
 			assert.NoError(m.t, Err(m.c.Load(m.t.Context(), bytes.NewReader(m.file), label)))
 		default:
 			cut := io.LimitReader(bytes.NewReader(m.file), random.Int64N(int64(len(m.file))))
-			assert.ErrorIs(m.t, Err(m.c.Load(m.t.Context(), cut, label)), ErrSnapshot)
+			assert.ErrorIs(m.t, Err(m.c.Load(m.t.Context(), cut, label)), offheap.ErrSnapshot)
 		}
 	}
 }

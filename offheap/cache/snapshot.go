@@ -5,13 +5,7 @@ import (
 	"fmt"
 	"io"
 	"runtime"
-
-	"github.com/arena/arena/internal/kv/snapshot"
 )
-
-// ErrSnapshot means that the input is not a snapshot, or is damaged, cut short, of a newer format, of
-// another label or of an [offheap.Map]. The error says which.
-var ErrSnapshot = snapshot.ErrSnapshot
 
 // Save writes a snapshot of the entries that have not expired, and returns how many it wrote, also with
 // an error. The label, of up to 65,535 bytes, is the caller's name for what the entries depend on, such
@@ -44,7 +38,7 @@ func (c *Cache) SaveFile(ctx context.Context, path, label string) (n int, err er
 }
 
 // Load stores the entries of a snapshot, and returns how many it stored, also with an error. It refuses
-// any other label before it stores anything. After [ErrSnapshot], those that it did store are right.
+// any other label before it stores anything. After [offheap.ErrSnapshot], those that it did store are right.
 //
 // The snapshot may come from any earlier release, platform or MaxBytes. But the pointer-free values of a
 // [Typed] without a codec depend on byte order: see [NewTyped].

@@ -87,8 +87,9 @@ test-arm64: ## Test linux/arm64 under qemu-user; needs gcc-aarch64-linux-gnu and
 test-big-endian: ## Test the stored formats on linux/s390x; needs qemu-user
 	export CGO_ENABLED=0 GOARCH=s390x OFFHEAP_TEST_EXEC=qemu-s390x; \
 	go test -exec qemu-s390x ./internal/codec ./internal/kv/snapshot && \
-	go test -exec qemu-s390x -run 'Typed|ForEver|AsDocumented|ReleaseWrote|Example' ./offheap/cache && \
-	go test -exec qemu-s390x -run 'MapsFirstFormat|ExampleMap' ./offheap
+	go test -exec qemu-s390x -run 'Typed|AreMisses|ForEver|AsDocumented|ReleaseWrote|Example' ./offheap/cache && \
+	go test -exec qemu-s390x -run 'Maps(First)?Format|ExampleMap' ./offheap && \
+	go test -exec qemu-s390x -run 'ReleaseWrote' ./integration
 
 test-musl: ## Test a static musl build; needs musl-tools
 	CC=musl-gcc go test -ldflags '-linkmode external -extldflags -static' ./...

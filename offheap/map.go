@@ -42,14 +42,14 @@ type Map[K comparable, V any] struct {
 // finds it, and is then reported to the default slog logger, once for each creation site.
 //
 // K is a string, integer or bool type, or an array or struct of those. V is any type that cache.Binary holds, which
-// is nearly any without a func, a channel or an interface in it. Other types are refused with ErrInvalid and the
-// path of the field.
+// is nearly any. See [RegisterType] if it has an interface, and [RegisterCodec] for protobuf messages. Other types are
+// refused with ErrInvalid and the path of the field.
 func NewMap[K comparable, V any](o MapOptions) (*Map[K, V], error) {
 	m := &Map[K, V]{values: codec.NewBare[V]()}
 	var err error
 	m.keys, err = codec.NewKeys[K]()
 	if err = cmp.Or(err, m.values.Err()); err == nil {
-		m.entries, err = kv.NewMap(int64(o.Limit), snapshot.Types{Key: m.keys.Fingerprint(), Value: m.values.Fingerprint()})
+		m.entries, err = kv.NewMap(int64(o.Limit), snapshot.Types{Key: snapshot.Type(m.keys.Stored()), Value: snapshot.Type(m.values.Stored())})
 	}
 	if err != nil {
 		return nil, registry.Refuse(mapKind, o.Name, "create", err)
@@ -61,8 +61,8 @@ func NewMap[K comparable, V any](o MapOptions) (*Map[K, V], error) {
 
 // Get returns a copy of key's value, or the zero V and false.
 //
-// If V's own UnmarshalBinary refuses what its MarshalBinary gave, Get panics with that error, since a miss would be
-// untrue. So does any other method that reads the value. The entry stays.
+// A write makes sure that its value can be read. If an UnmarshalBinary or a codec later refuses bytes that it took
+// then, Get panics with that error, since a miss would be untrue. So does any other method that reads the value.
 func (m *Map[K, V]) Get(key K) (value V, ok bool) {
 	k := m.keys.Encode(new(codec.KeyRoom), &key)
 	if m.flat {
@@ -91,8 +91,8 @@ func (m *Map[K, V]) Has(key K) bool {
 // older value is kept until the new one is stored, so one of another size needs room for both. A map that is nine
 // tenths as full as its Limit allows can be rewritten for ever, in values of up to a 25th of the Limit.
 //
-// It gives ErrInvalid for a key of more than 65,535 bytes, and for a value that has more than 1 GiB, has a cycle, or
-// is refused by its own MarshalBinary.
+// It gives ErrInvalid for a key of more than 65,535 bytes, and for a value that would not come back equal: one that has
+// more than 1 GiB, a cycle, a type that is not registered in an interface, or a part that its own methods cannot store.
 func (m *Map[K, V]) Set(key K, value V) error {
 	k := m.keys.Encode(new(codec.KeyRoom), &key)
 	if m.flat {
@@ -197,7 +197,8 @@ func (m *Map[K, V]) Clear() {
 // which are released when it ends, and no longer count in Stats.
 //
 // The map keeps its Name and Limit. If next is closed, is the map itself or does not fit that Limit, Replace gives
-// ErrClosed, ErrInvalid or ErrLimit, and both keep their entries.
+// ErrClosed, ErrInvalid or ErrLimit, and both keep their entries. It also gives ErrInvalid if [RegisterCodec] changed
+// how V is stored after one of the two was made.
 //
 // If the two have the same Limit, Replace takes over next's memory and copies no entry. Otherwise it may first have
 // to move next's entries, so that they suit this Limit. Calls for single keys go on meanwhile. If next's Limit is the
@@ -209,6 +210,9 @@ func (m *Map[K, V]) Replace(next *Map[K, V]) error {
 		return m.refuse(request, report.Invalid("the other map is nil"))
 	}
 	defer runtime.KeepAlive(next)
+	if m.values != nil && next.values != nil && !m.values.ReadsAll(next.values) {
+		return m.refuse(request, report.Invalid("the other map stores its values by other codecs; call RegisterCodec before either is made"))
+	}
 	if err := m.entries.Replace(next.entries); err != nil {
 		return m.refuse(request, err)
 	}

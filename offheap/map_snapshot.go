@@ -6,6 +6,10 @@ import (
 	"fmt"
 	"io"
 	"runtime"
+
+	"github.com/arena/arena/internal/codec"
+	"github.com/arena/arena/internal/kv"
+	"github.com/arena/arena/internal/kv/snapshot"
 )
 
 // Save writes a snapshot of the entries that All would yield, and returns how many it wrote, also with an error.
@@ -39,7 +43,8 @@ func (m *Map[K, V]) SaveFile(ctx context.Context, path, label string) (int, erro
 // that come meanwhile are lost with the old entries.
 //
 // It gives ErrSnapshot for a damaged snapshot, and for one of a cache, of another label or of other types. Types
-// count as different if the names, order or kinds of their fields differ.
+// count as different if the names, order or kinds of their fields differ. So it does for a value in an interface
+// whose type is not registered, or has changed: call [RegisterType] first.
 //
 // It gives ErrLimit if the entries do not fit. Each map hashes its keys differently, so what fits a Limit varies by a
 // few percent: the snapshot of a map that was nearly full may need a higher Limit than that map had.
@@ -48,22 +53,30 @@ func (m *Map[K, V]) SaveFile(ctx context.Context, path, label string) (int, erro
 // snapshot's end.
 func (m *Map[K, V]) Load(ctx context.Context, r io.Reader, label string) (int, error) {
 	defer runtime.KeepAlive(m)
-	n, err := m.entries.Load(ctx, r, label, m.check)
+	n, err := m.entries.Load(ctx, r, label, m.importer)
 	return n, m.refuse("load a snapshot", err)
 }
 
 // LoadFile is Load from a file. If there is none, the error matches [io/fs.ErrNotExist].
 func (m *Map[K, V]) LoadFile(ctx context.Context, path, label string) (int, error) {
 	defer runtime.KeepAlive(m)
-	n, err := m.entries.LoadFile(ctx, path, label, m.check)
+	n, err := m.entries.LoadFile(ctx, path, label, m.importer)
 	return n, m.refuse(fmt.Sprintf("load from %q", path), err)
 }
 
-// check keeps out an entry that a read would panic on, as when a type's UnmarshalBinary has changed since the Save.
-func (m *Map[K, V]) check(key, value []byte) error {
-	if _, ok := m.keys.Decode(key); !ok {
-		return errors.New("its key is damaged")
+// importer keeps out an entry that a read would panic on, as when a type's UnmarshalBinary has changed since the Save.
+func (m *Map[K, V]) importer(types snapshot.Types) (kv.Import, error) {
+	if !m.keys.Reads(codec.Stored(types.Key)) {
+		return nil, errors.New("its keys are of another type")
 	}
-	_, err := m.values.Decode(value)
-	return err
+	importValue := m.values.Importer(codec.Stored(types.Value))
+	if importValue == nil {
+		return nil, errors.New("its values are of another type, or the type's fields have changed")
+	}
+	return func(key, value []byte) ([]byte, error) {
+		if _, ok := m.keys.Decode(key); !ok {
+			return nil, errors.New("its key is damaged")
+		}
+		return importValue(value)
+	}, nil
 }

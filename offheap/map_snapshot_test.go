@@ -3,13 +3,13 @@ package offheap
 import (
 	"bytes"
 	"context"
-	"hash/fnv"
 	"io"
 	"io/fs"
 	"maps"
 	"net/netip"
 	"os"
 	"path/filepath"
+	"strings"
 	"testing"
 	"time"
 
@@ -52,18 +52,14 @@ func TestAMapsFirstFormatLoadsForEver(t *testing.T) {
 	assert.Equal(t, counts, Must(loaded[string, uint32](t, Must(os.ReadFile("testdata/counts.snapshot")))))
 }
 
-func TestAMapsFirstFormatIsAsDocumented(t *testing.T) {
-	fingerprint := func(text string) string {
-		h := fnv.New64a()
-		h.Write([]byte(text))
-		sum := h.Sum(nil)
-		return string([]byte{sum[7], sum[6], sum[5], sum[4], sum[3], sum[2], sum[1], sum[0]})
-	}
+func TestAMapsFormatIsAsDocumented(t *testing.T) {
 	const preamble, head = 20, 28
+	const types = "\x26\x00\x00\x00\x00\x00\x00\x00struct Host Port: 1 2\nstring:\nuint16:\n" + "\x11\x00\x00\x00\x00\x00\x00\x00slice: 1\nstring:\n"
 	file := string(saved(t, map[place][]string{{"h", 1}: {"ab"}}))
+	assert.Equal(t, "\x02\x00\x00\x00", file[12:16])
 	assert.Equal(t, "\x06\x00\x00\x00", file[preamble:][:4])
-	header, rest := file[preamble+head+20:][:21], file[preamble+head+41:]
-	assert.Equal(t, fingerprint("struct Host Port: 1 2\nstring:\nuint16:\n")+fingerprint("slice: 1\nstring:\n")+"label", header)
+	rest, found := strings.CutPrefix(file[preamble+head+20:], types+"label")
+	require.True(t, found)
 	assert.Equal(t, "\x00\x04\x00\x05\x00\x00\x00"+"\x01h\x01\x00"+"\x02\x02\x02ab", rest[head:][:16])
 	assert.Contains(t, string(saved(t, map[string]string{"k": "v"})), "\x01\x00\x01\x00\x00\x00kv")
 }
@@ -77,15 +73,29 @@ func TestASnapshotOfOtherTypesIsRefused(t *testing.T) {
 	file := saved(t, map[place]int8{{"h", 1}: -1})
 	assert.Len(t, Must(loaded[samePlace, int8](t, file)), 1)
 	assert.Len(t, Must(loaded[moody, int8](t, saved(t, map[int8]int8{-1: 1}))), 1, "a key's methods do not count")
+	var strict []byte
+	leniently(func() { strict = saved(t, map[int]moody{1: 1, 2: -1}) })
 	for want, err := range map[string]error{
 		"its keys are of another type":   Err(loaded[otherPlace, int8](t, file)),
 		"its values are of another type": Err(loaded[place, uint8](t, file)),
-		"an entry does not decode":       Err(loaded[int, moody](t, saved(t, map[int]moody{1: 1, 2: -1}))),
+		"an entry does not decode":       Err(loaded[int, moody](t, strict)),
 		`its label is "label", not "v2"`: Err(openMap[place, int8](t, 0).Load(t.Context(), bytes.NewReader(file), "v2")),
 	} {
 		require.ErrorIs(t, err, ErrSnapshot)
 		assert.ErrorContains(t, err, want)
 	}
+}
+
+// A renamedMoody has the inside of a moody, and another name.
+type renamedMoody int8
+
+func (v renamedMoody) MarshalBinary() ([]byte, error)  { return moody(v).MarshalBinary() }
+func (v *renamedMoody) UnmarshalBinary(b []byte) error { return (*moody)(v).UnmarshalBinary(b) }
+
+func TestATypeThatItsMethodsStoreMayChangeItsNameOrItsFields(t *testing.T) {
+	assert.Equal(t, map[int][]renamedMoody{1: {2}}, Must(loaded[int, []renamedMoody](t, saved(t, map[int][]moody{1: {2}}))))
+	file := saved(t, map[int][]netip.Prefix{1: {netip.MustParsePrefix("2001:db8::/48")}})
+	require.ErrorIs(t, Err(loaded[int, []netip.Addr](t, file)), ErrSnapshot)
 }
 
 // A hook runs before each Read or Write.

@@ -199,23 +199,42 @@ func TestCountersLoseNoUpdate(t *testing.T) {
 	assert.Equal(t, 4+4*each, m.Len())
 }
 
-// A moody value does not decode if it is negative.
+// A moody value does not decode if it is negative, unless lenient is set.
 type moody int8
+
+var lenient bool
+
+// leniently stands for a deploy before the one that made UnmarshalBinary stricter.
+func leniently(write func()) {
+	lenient = true
+	defer func() { lenient = false }()
+	write()
+}
 
 var errMoody = errors.New("it is negative")
 
 func (v moody) MarshalBinary() ([]byte, error) { return []byte{byte(v)}, nil }
 
 func (v *moody) UnmarshalBinary(b []byte) error {
-	if *v = moody(b[0]); *v < 0 {
+	if *v = moody(b[0]); *v < 0 && !lenient {
 		return errMoody
 	}
 	return nil
 }
 
-func TestAValueThatDoesNotDecodePanicsAndStays(t *testing.T) {
+func TestAValueThatWouldNotDecodeIsRefusedAndTheOlderOneStays(t *testing.T) {
 	m := openMap[int, moody](t, 0)
-	require.NoError(t, m.Set(1, -1))
+	require.NoError(t, m.Set(1, 1))
+	for _, err := range []error{m.Set(1, -1), m.Update(1, func(moody, bool) (moody, bool) { return -1, true })} {
+		require.ErrorIs(t, err, ErrInvalid)
+		require.ErrorIs(t, err, errMoody)
+	}
+	requireEntries(t, map[int]moody{1: 1}, m)
+}
+
+func TestAValueThatNoLongerDecodesPanicsAndStays(t *testing.T) {
+	m := openMap[int, moody](t, 0)
+	leniently(func() { require.NoError(t, m.Set(1, -1)) })
 	for name, read := range map[string]func(){
 		"Get":      func() { m.Get(1) },
 		"All":      func() { _ = maps.Collect(m.All()) },

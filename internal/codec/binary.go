@@ -1,9 +1,7 @@
 package codec
 
 import (
-	"cmp"
 	"encoding/binary"
-	"errors"
 	"reflect"
 	"sync"
 	"unsafe"
@@ -11,7 +9,7 @@ import (
 	"github.com/arena/arena/internal/report"
 )
 
-// The limits of a value. Its depth is the most pointers, slices and maps that lead to any part of it.
+// The limits of a value. Its depth is the most pointers, slices, maps and interfaces that lead to any part of it.
 const (
 	maxBytes = 1 << 30
 	maxDepth = 10_000
@@ -25,39 +23,51 @@ var (
 	errDamaged = report.Invalid("the bytes are damaged")
 )
 
-// Binary stores ordinary Go values in the format of docs/snapshots.md, which must never change. It is safe for
-// concurrent use.
+// Binary stores ordinary Go values in the format of docs/snapshots.md, whose bytes must be read for ever. A value
+// comes back equal, or Append refuses it. It is safe for concurrent use.
 //
-// NewBinary finds the shape of T and of each type that T leads to (shape.go), and makes a plan for each
-// (plan.go). An encoder or a decoder runs the plans.
+// The rules (rules.go) say how each type is stored. By them NewBinary finds the shape of T and of each type that T
+// leads to (shape.go), and makes a plan for each (plan.go). An encoder or a decoder runs the plans. The type in an
+// interface has plans of its own, which are made when it is registered (register.go).
 //
 // The T itself stays on the stack. That is safe because neither keeps its address or hands it out, except to
-// a type's own methods. If the plan would do that, the T is put on the heap.
+// a converter (methods.go). If the plan would do that, the T is put on the heap.
 type Binary[T any] struct {
-	format
+	*format
 	err    error
-	copies sync.Pool // of *T
+	prefix []byte         // before each value: a fingerprint, or nothing
+	first  func() *format // T's by the rules of version 1, or nil if those refuse it
+	copies *sync.Pool     // of *T
 }
 
 // NewBinary makes the codec. If it cannot hold a T, every method gives the reason.
 func NewBinary[T any]() *Binary[T] {
-	f, err := newFormat(reflect.TypeFor[T]())
-	return &Binary[T]{format: f, err: err, copies: sync.Pool{New: func() any { return new(T) }}}
-}
-
-// NewBare is NewBinary for a caller that keeps the Fingerprint itself, and the length of each encoding. The
-// encodings start after the fingerprint, and that of a lone string is its bytes.
-func NewBare[T any]() *Binary[T] {
-	b := NewBinary[T]()
-	b.prefix, b.loneString = 0, b.err == nil && b.root.op == opString
+	b := &Binary[T]{copies: &sync.Pool{New: func() any { return new(T) }}}
+	if b.format, b.err = newFormat(reflect.TypeFor[T](), currentRules()); b.err == nil {
+		b.prefix = binary.LittleEndian.AppendUint64(nil, b.fingerprint)
+	}
+	b.first = sync.OnceValue(func() *format {
+		f, err := newFormat(reflect.TypeFor[T](), rules{first: true})
+		if err == nil {
+			f.loneString = b.prefix == nil && f.root.op == opString
+		}
+		return f
+	})
 	return b
 }
 
-// Fingerprint is that of T's shape.
-func (b *Binary[T]) Fingerprint() uint64 { return b.fingerprint }
+// NewBare is NewBinary for a caller that keeps the type itself, and the length of each encoding. The
+// encodings start after the fingerprint, and that of a lone string is its bytes.
+func NewBare[T any]() *Binary[T] {
+	b := NewBinary[T]()
+	if b.err == nil {
+		b.prefix, b.loneString = nil, b.root.op == opString
+	}
+	return b
+}
 
 // IsMemory reports whether a T's memory is its whole encoding, and any bytes of that length are a T.
-func (b *Binary[T]) IsMemory() bool { return b.err == nil && b.prefix == 0 && b.root.flat }
+func (b *Binary[T]) IsMemory() bool { return b.err == nil && b.prefix == nil && b.root.flat }
 
 // Err is nil if the codec can hold a T.
 func (b *Binary[T]) Err() error { return b.err }
@@ -68,11 +78,11 @@ func (b *Binary[T]) Append(dst []byte, v T) ([]byte, error) {
 		return dst, b.err
 	}
 	if !b.root.methods {
-		return b.append(dst, noescape(unsafe.Pointer(&v)))
+		return b.append(dst, b.prefix, noescape(unsafe.Pointer(&v)))
 	}
 	onHeap := b.copies.Get().(*T)
 	*onHeap = v
-	dst, err := b.append(dst, unsafe.Pointer(onHeap))
+	dst, err := b.append(dst, b.prefix, unsafe.Pointer(onHeap))
 	*onHeap = *new(T)
 	b.copies.Put(onHeap)
 	return dst, err
@@ -80,20 +90,46 @@ func (b *Binary[T]) Append(dst []byte, v T) ([]byte, error) {
 
 // Decode returns a value that shares no memory with src, or the zero T and an error.
 func (b *Binary[T]) Decode(src []byte) (v T, err error) {
-	switch {
-	case b.err != nil:
+	f := b.format
+	if b.prefix != nil {
+		if f = b.formatOf(src); f == nil {
+			return v, errShape
+		}
+	} else if b.err != nil {
 		return v, b.err
-	case b.root.methods:
+	}
+	err = decodeBy(f, src[len(b.prefix):], &v)
+	return v, err
+}
+
+// formatOf goes by an encoding's prefix. It is nil for that of another type.
+func (b *Binary[T]) formatOf(src []byte) *format {
+	if len(src) < fingerprintBytes {
+		return nil
+	}
+	stored := binary.LittleEndian.Uint64(src)
+	if stored == b.fingerprint || stored == binary.LittleEndian.Uint64(b.prefix) {
+		return b.format
+	}
+	if first := b.first(); first != nil && stored == first.fingerprint {
+		return first
+	}
+	return nil
+}
+
+// decodeBy fills a zero T, or leaves it zero.
+func decodeBy[T any](f *format, src []byte, v *T) (err error) {
+	if f.root.methods {
 		onHeap := new(T) // not from the pool: a method may leave a pointer into its receiver
-		err = b.decode(src, unsafe.Pointer(onHeap))
-		v = *onHeap
-	default:
-		err = b.decode(src, noescape(unsafe.Pointer(&v)))
+		err = f.decode(src, unsafe.Pointer(onHeap))
+		*v = *onHeap
+	} else {
+		err = f.decode(src, noescape(unsafe.Pointer(v)))
 	}
 	if err != nil {
-		return *new(T), err
+		*v = *new(T)
 	}
-	return v, nil
+	return err
 }
 
 // noescape hides p from escape analysis. It makes no call, so the stack cannot move while p is a number.
@@ -102,82 +138,4 @@ func (b *Binary[T]) Decode(src []byte) (v T, err error) {
 func noescape(p unsafe.Pointer) unsafe.Pointer {
 	address := uintptr(p)
 	return *(*unsafe.Pointer)(unsafe.Pointer(&address))
-}
-
-// A format is the part of a Binary that is the same code for every T.
-type format struct {
-	root        *shape
-	fingerprint uint64
-	prefix      int  // the bytes of the fingerprint before each value: 8 or 0
-	loneString  bool // see NewBare
-	textHeader  int  // the fewest bytes of the text's length: 0 if no part is a string, or is stored by its methods
-}
-
-func newFormat(t reflect.Type) (f format, err error) {
-	known := shapes{byType: map[reflect.Type]*shape{}}
-	if f.root, err = known.add(t, t.String()); err != nil {
-		return format{}, err
-	}
-	for _, s := range known.byType {
-		s.makePlan()
-		if s.op == opString || s.methods {
-			f.textHeader = 1
-		}
-	}
-	f.fingerprint, f.prefix = f.root.fingerprint(), fingerprintBytes
-	return f, nil
-}
-
-const fingerprintBytes = 8
-
-// append writes the fingerprint, the length of all the text if the type has any, and the value.
-func (f *format) append(dst []byte, p unsafe.Pointer) ([]byte, error) {
-	if f.loneString && len(*(*string)(p)) <= maxBytes { // the encoder refuses a longer one
-		return append(dst, *(*string)(p)...), nil
-	}
-	start := len(dst) + f.prefix
-	e := encoder{out: dst[:min(cap(dst), start+unmeasuredBytes)], start: start, at: len(dst), root: f.root, value: p}
-	e.spare = len(e.out) - e.at
-	if !e.reserve(f.prefix + f.textHeader + f.root.minBytes) {
-		return dst, e.err
-	}
-	if head := e.next(f.prefix + f.textHeader); f.prefix > 0 {
-		binary.LittleEndian.PutUint64(head, f.fingerprint)
-	}
-	if !e.values(f.root, p, 1) || f.textHeader > 0 && !e.setLength(start, e.text) {
-		return dst, e.err
-	}
-	if e.sameKeys {
-		if err := f.decode(e.out[len(dst):e.at], f.root.heap.New(1)); errors.Is(err, errDamaged) {
-			return dst, errKeys
-		}
-	}
-	return e.out[:e.at], nil
-}
-
-// decode fills the zero value at p.
-func (f *format) decode(src []byte, p unsafe.Pointer) error {
-	if f.loneString {
-		*(*string)(p) = string(src)
-		return nil
-	}
-	if f.prefix > 0 && (len(src) < f.prefix || binary.LittleEndian.Uint64(src) != f.fingerprint) {
-		return errShape
-	}
-	src = src[f.prefix:]
-	d := decoder{src: src, spare: len(src)}
-	if len(src) > maxBytes || !d.reserve(f.textHeader+f.root.minBytes) {
-		return errDamaged
-	}
-	if f.textHeader > 0 {
-		n, ok := d.uvarint()
-		if !ok || n > maxBytes || !d.reserve(int(n)) {
-			return errDamaged
-		}
-		d.text = make([]byte, n)
-	}
-	if !d.values(f.root, p, 1) || d.spare != 0 || d.textAt != len(d.text) {
-		return cmp.Or(d.err, errDamaged)
-	}
-	return nil
 }

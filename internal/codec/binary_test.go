@@ -11,6 +11,7 @@ import (
 	"net/url"
 	"reflect"
 	"runtime"
+	"slices"
 	"strings"
 	"sync/atomic"
 	"testing"
@@ -39,6 +40,8 @@ func comesBack[T any](t *testing.T, values ...T) {
 		assert.Equal(t, value, roundTrip(value))
 	}
 }
+
+func refusalOfValue[T any](value T) error { return Err(NewBinary[T]().Append(nil, value)) }
 
 func withFingerprint(f *format, body []byte) []byte {
 	return append(binary.LittleEndian.AppendUint64(nil, f.fingerprint), body...)
@@ -79,50 +82,49 @@ func TestAURLComesBackEqualEvenIfItsTextWouldNot(t *testing.T) {
 	assert.Len(t, urlFields, reflect.TypeFor[url.URL]().NumField(), "this Go has a field that the format leaves out")
 }
 
+// These are as cgo and protoc-gen-go write them.
+type (
+	_Ctype_char int8
+	message     struct {
+		state struct{ DoNotCompare [0]func() }
+		Name  string
+	}
+)
+
+func (m *message) ProtoReflect() any { return m.state }
+
 func TestATypeThatCannotBeHeldIsRefusedWithThePath(t *testing.T) {
-	type line struct{ Extra error }
+	type line struct{ Extra func() }
 	type order struct{ Lines []line }
 	type handle unique.Handle[int]
 	type address netip.Addr // which has none of its methods
+	type text struct{ Chars **_Ctype_char }
+	type envelope struct {
+		*message
+		Done chan int
+	}
 	for want, err := range map[string]error{
-		"codec.order.Lines[].Extra is an interface": NewBinary[order]().Err(),
+		"codec.order.Lines[].Extra is a func":       NewBinary[order]().Err(),
 		"codec.order[].Lines[].Extra is":            NewBinary[map[int]*order]().Err(),
-		"map[error]int[key] is an interface":        NewBinary[map[error]int]().Err(),
+		"map[chan int]int[key] is a channel":        NewBinary[map[chan int]int]().Err(),
 		"[2]func()[] is a func":                     NewBinary[[2]func()]().Err(),
-		"chan int is a channel":                     NewBinary[chan int]().Err(),
-		"error is an interface":                     NewBinary[error]().Err(),
+		"tag the field `offheap:\"-\"`":             NewBinary[chan int]().Err(),
 		".v is an unsafe.Pointer":                   NewBinary[atomic.Pointer[int]]().Err(),
 		"[string] is a unique.Handle":               NewBinary[unique.Handle[string]]().Err(),
 		"codec.handle is a unique.Handle":           NewBinary[handle]().Err(),
 		"codec.address.z is a unique.Handle":        NewBinary[address]().Err(),
-		"http.Request.Body is an interface":         NewBinary[http.Request]().Err(),
+		"http.Request.GetBody is a func":            NewBinary[http.Request]().Err(),
+		"codec.text.Chars is a pointer to a C type": NewBinary[text]().Err(),
+		"codec.envelope.message is a protobuf message; first call offheap.RegisterCodec(": NewBinary[envelope]().Err(),
 	} {
 		require.ErrorIs(t, err, report.ErrInvalid)
 		require.ErrorContains(t, err, want)
 	}
+	comesBack(t, []_Ctype_char{1, 2})
 	codec := NewBinary[order]()
 	dst, err := codec.Append([]byte("dst"), order{})
 	assert.Equal(t, "dst", string(dst))
 	assert.Equal(t, []error{codec.Err(), codec.Err()}, []error{err, Err(codec.Decode(nil))})
-}
-
-func TestATimeKeepsItsInstantAndOffset(t *testing.T) {
-	type date time.Time
-	now := time.Now()
-	assert.True(t, roundTrip(now) == now.Round(0)) //nolint:staticcheck // == sees the zone and the monotonic reading
-	assert.True(t, roundTrip(date(now)) == date(now.Round(0)))
-	comesBack(t, time.Time{}, time.Unix(math.MaxInt64, 999_999_999), time.Unix(math.MinInt64, 0).UTC())
-	for _, offset := range []int{0, -60, 19_801, math.MinInt64, math.MaxInt64} {
-		_, got := roundTrip(now.In(time.FixedZone("named", offset))).Zone()
-		assert.Equal(t, offset, got)
-	}
-}
-
-func TestALocalLocationThatWasNeverUsedComesBackWhole(t *testing.T) {
-	if Alone(t) {
-		copied := roundTrip(time.Local)
-		assert.Equal(t, time.Local.String(), copied.String())
-	}
 }
 
 func TestACopySharesNoMemory(t *testing.T) {
@@ -168,12 +170,58 @@ func TestKeysThatAreNeverEqualAllComeBack(t *testing.T) {
 }
 
 func TestKeysThatWouldComeBackAsOneAreRefused(t *testing.T) {
-	at := time.Unix(0, 0)
-	m := map[time.Time]int{at.In(time.FixedZone("A", 3600)): 1, at.In(time.FixedZone("B", 3600)): 2}
-	require.ErrorIs(t, Err(NewBinary[map[time.Time]int]().Append(nil, m)), errKeys)
+	type tagged struct {
+		N    int
+		Note string `offheap:"-"`
+	}
+	now, again := time.Now(), Must(time.LoadLocation("Europe/Berlin"))
+	for _, err := range []error{
+		refusalOfValue(map[time.Time]int{now: 1, now.Round(0): 2}),
+		refusalOfValue(map[any]int{now.In(berlin): 1, now.In(again): 2}),
+		refusalOfValue(map[tagged]int{{1, "a"}: 1, {1, "b"}: 2}),
+		refusalOfValue(map[folded]int{"a": 1, "A": 2}),
+	} {
+		require.ErrorIs(t, err, errKeys)
+	}
+	comesBack(t, map[folded]int{"a": 1, "b": 2})
 }
 
-func TestAllocationsAreOneForTextAndOneForEachSliceOrPointer(t *testing.T) {
+// A folded has different bytes for values that come back equal.
+type folded string
+
+func (f folded) MarshalBinary() ([]byte, error) { return []byte(f), nil }
+
+func (f *folded) UnmarshalBinary(b []byte) error {
+	*f = folded(strings.ToLower(string(b)))
+	return nil
+}
+
+func TestAKeptStringHoldsLittleOfTheOthers(t *testing.T) {
+	for _, lengths := range [][]int{{10, 16_000}, {16_000, 10}, {1, 255, 300}, {65, 64, 200, 256, 257}, slices.Repeat([]int{30}, 100)} {
+		var original []any
+		for _, n := range lengths {
+			original = append(original, strings.Repeat("x", n))
+		}
+		for kept := range min(len(lengths), 5) {
+			var others []weak.Pointer[byte]
+			copied := roundTrip(original)
+			for _, text := range copied {
+				others = append(others, weak.Make(unsafe.StringData(text.(string))))
+			}
+			one, held := copied[kept], -lengths[kept]
+			runtime.GC()
+			for i, other := range others {
+				if other.Value() != nil {
+					held += lengths[i]
+				}
+			}
+			assert.LessOrEqual(t, held, 256, "%d of %v", kept, lengths)
+			runtime.KeepAlive(one)
+		}
+	}
+}
+
+func TestAllocationsAreOneForShortTextAndOneForEachSliceOrPointer(t *testing.T) {
 	SkipIfInstrumented(t)
 	type record struct {
 		ID          int
@@ -187,7 +235,8 @@ func TestAllocationsAreOneForTextAndOneForEachSliceOrPointer(t *testing.T) {
 	assert.Equal(t, [2]float64{0, 4}, allocations(r))
 	assert.Equal(t, [2]float64{0, 0}, allocations([4]int{1}))
 	assert.Equal(t, [2]float64{0, 3}, allocations(map[string]string{"a": "b", "c": "d"})) // Go's own map takes two
-	assert.Equal(t, [2]float64{0, 2}, allocations([2]netip.Addr{netip.IPv6Loopback(), netip.IPv4Unspecified()}))
+	assert.Equal(t, [2]float64{0, 0}, allocations(time.Now().In(berlin)))
+	assert.Equal(t, [2]float64{4, 2}, allocations([2]netip.Addr{netip.IPv6Loopback(), netip.IPv4Unspecified()})) // a write reads each
 }
 
 func allocations[T any](value T) [2]float64 {

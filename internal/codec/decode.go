@@ -3,7 +3,6 @@ package codec
 import (
 	"encoding/binary"
 	"math"
-	"reflect"
 	"time"
 	"unsafe"
 )
@@ -16,10 +15,17 @@ import (
 type decoder struct {
 	src       []byte
 	at, spare int
-	text      []byte // one allocation, for all strings and for what methods are given. Its bytes are reserved
-	textAt    int
+	textLeft  int    // bytes of strings, and of what converters are given, that are still to come. They are reserved
+	chunk     []byte // the latest allocation for those
+	chunkAt   int
 	depth     int
+	pass      pass
 	err       error
+}
+
+func (d *decoder) fail(err error) bool {
+	d.err = err
+	return false
 }
 
 func (d *decoder) reserve(n int) bool {
@@ -43,6 +49,13 @@ func (d *decoder) uvarint() (uint64, bool) {
 	return x, n > 0 && d.reserve(n-1) && d.next(n)[n-1] != 0
 }
 
+func (d *decoder) unreservedUvarint() (uint64, bool) {
+	if !d.reserve(1) {
+		return 0, false
+	}
+	return d.uvarint()
+}
+
 // values fills n zero values that lie in a row, and whose minBytes are reserved.
 func (d *decoder) values(s *shape, first unsafe.Pointer, n int) bool {
 	if s.flat {
@@ -56,32 +69,44 @@ func (d *decoder) values(s *shape, first unsafe.Pointer, n int) bool {
 			st, ok := &steps[j], true
 			switch p := unsafe.Add(value, st.offset); st.op {
 			case opNumbers:
-				if copy(view(p, st.size), d.next(st.size)); !littleEndian {
+				if move(view(p, st.size), d.next(st.size)); !littleEndian {
 					st.swap(view(p, st.size))
 				}
 			case opBools:
 				bools := d.next(st.size)
 				ok = areBools(bools)
-				copy(view(p, st.size), bools)
+				move(view(p, st.size), bools)
 			case opString:
-				var text []byte
-				if text, ok = d.nextText(); len(text) > 0 {
-					*(*string)(p) = *(*string)(unsafe.Pointer(&text))
+				if n := int(d.src[d.at]); 0 < n && n < 0x80 && n <= d.textLeft { // most are, and this saves them a call
+					d.at++
+					text := d.room(n)
+					copy(text, d.next(n))
+					*(*string)(p) = stringOf(text)
+				} else {
+					*(*string)(p), ok = d.string()
 				}
 			case opTime:
 				ok = d.time((*time.Time)(p))
-			case opAppender, opMarshaler:
-				ok = d.byMethod(st.shape, p)
+			case opLocation:
+				ok = d.location((**time.Location)(p))
+			case opMethods, opCodec:
+				ok = d.converted(st.shape, p)
+			case opInterface:
+				ok = d.store(st.shape, p)
 			case opPointer:
 				ok = d.pointer(st.shape.parts[0], (*unsafe.Pointer)(p))
 			case opSlice:
-				ok = d.slice(st.shape, (*sliceHeader)(p))
+				ok = d.slice(st.shape.parts[0], (*sliceHeader)(p))
 			case opMap:
 				ok = d.entries(st.shape, (*unsafe.Pointer)(p))
+			case opObject:
+				*(*map[string]any)(p), ok = d.object()
 			case opArray:
 				ok = d.values(st.shape.parts[0], p, st.shape.typ.Len())
 			case opBlank:
 				ok = d.next(1)[0] == 0
+			case opDrop:
+				ok = d.values(st.shape, st.shape.heap.New(1), 1)
 			}
 			if !ok {
 				return false
@@ -100,32 +125,6 @@ func areBools(bytes []byte) bool {
 	return true
 }
 
-// nextText reads a length, and copies that many bytes to a part of d.text that nothing else can reach.
-func (d *decoder) nextText() ([]byte, bool) {
-	n, ok := uint64(d.src[d.at]), true
-	if n < 0x80 { // most are, and this saves them a call
-		d.at++
-	} else {
-		n, ok = d.uvarint()
-	}
-	if !ok || n > uint64(len(d.text)-d.textAt) {
-		return nil, false
-	}
-	end := d.textAt + int(n)
-	text := d.text[d.textAt:end:end]
-	d.textAt = end
-	copy(text, d.next(len(text)))
-	return text, true
-}
-
-func (d *decoder) byMethod(s *shape, p unsafe.Pointer) bool {
-	own, ok := d.nextText()
-	if ok {
-		d.err = s.unmarshal(own, p)
-	}
-	return ok && d.err == nil
-}
-
 // enter goes one level deeper, to n values.
 func (d *decoder) enter(n uint64, minBytes int) bool {
 	d.depth++
@@ -142,35 +141,53 @@ func (d *decoder) pointer(target *shape, p *unsafe.Pointer) bool {
 	return ok
 }
 
-func (d *decoder) slice(s *shape, slice *sliceHeader) bool {
-	element := s.parts[0]
+func (d *decoder) slice(element *shape, slice *sliceHeader) bool {
 	mark, ok := d.uvarint()
 	if !ok || mark == 0 || !d.enter(mark-1, element.minBytes) {
 		return ok && mark == 0
 	}
-	if n := int(mark - 1); n > 1 && element.size > maxExpansion*element.minBytes {
-		ok = d.growSlice(s, slice, n)
+	if n := int(mark - 1); n > 1 && element.size > maxExpansion*element.minBytes && d.pass != afterTrial {
+		ok = d.largeElements(element, slice, n)
 	} else {
-		*slice = sliceHeader{element.heap.New(n), n, n}
-		ok = d.values(element, slice.data, n)
+		ok = d.elements(element, slice, n)
 	}
 	d.depth--
 	return ok
 }
 
+func (d *decoder) elements(element *shape, slice *sliceHeader, n int) bool {
+	*slice = sliceHeader{element.heap.New(n), n, n}
+	return d.values(element, slice.data, n)
+}
+
 // maxExpansion is the most memory that a count may claim for each byte that it reserves.
 const maxExpansion = 256
 
-// growSlice is for a large element that may have few bytes, as one with methods may. It doubles the slice as
-// elements turn out to be there, so a damaged count costs little.
-func (d *decoder) growSlice(s *shape, slice *sliceHeader, n int) bool {
-	for element := s.parts[0]; slice.len < n; {
-		more := min(slice.len+1, n-slice.len)
-		reflect.NewAt(s.typ, unsafe.Pointer(slice)).Elem().Grow(more)
-		if !d.values(element, unsafe.Add(slice.data, slice.len*element.size), more) {
+// A pass tells whether a decoder is inside a slice of large elements.
+type pass uint8
+
+const (
+	inTrial pass = iota + 1
+	afterTrial
+)
+
+// largeElements is for a large element that may have few bytes, as one with methods may. So that a damaged count
+// costs little, a trial first reads the elements one by one, and throws them away. To grow the slice instead would
+// move them, which breaks one that points into itself. No byte is read more than twice, however slices nest.
+func (d *decoder) largeElements(element *shape, slice *sliceHeader, n int) bool {
+	start := *d
+	d.pass, d.chunkAt = inTrial, len(d.chunk)
+	for range n {
+		if !d.values(element, element.heap.New(1), 1) {
 			return false
 		}
-		slice.len += more
 	}
-	return true
+	if start.pass == inTrial {
+		return true
+	}
+	*d = start
+	d.pass = afterTrial
+	ok := d.elements(element, slice, n)
+	d.pass = start.pass
+	return ok
 }

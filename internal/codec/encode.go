@@ -23,7 +23,7 @@ type encoder struct {
 	start, at, spare int
 	depth            int
 	text             int    // bytes of text so far
-	sameKeys         bool   // two keys of a map had the same bytes
+	inexact          int    // values so far that may come back equal to one with other bytes
 	unsorted         []byte // scratch for long maps
 	err              error
 
@@ -53,7 +53,7 @@ func (e *encoder) grow() bool {
 		if limit = e.start + maxBytes; !e.measured {
 			size, err := measure(e.root, e.value)
 			if err != nil {
-				return e.fail(err)
+				return e.fail(fromRoot(err))
 			}
 			e.measured, likely = true, max(need, e.start+size+size/64) // with room for long varints
 		}
@@ -102,25 +102,25 @@ func (e *encoder) values(s *shape, first unsafe.Pointer, n int) bool {
 			st, ok := &steps[j], true
 			switch p := unsafe.Add(value, st.offset); st.op {
 			case opNumbers, opBools:
-				if copy(e.next(st.size), view(p, st.size)); !littleEndian {
+				if move(e.next(st.size), view(p, st.size)); !littleEndian {
 					st.swap(e.out[e.at-st.size : e.at])
 				}
 			case opString:
-				text := *(*string)(p)
-				if len(text) < 0x80 {
+				if text := *(*string)(p); len(text) < 0x80 && len(text) <= e.spare { // most are, and this saves them a call
+					e.spare -= len(text)
 					e.byte(byte(len(text)))
-				} else if !e.uvarint(uint64(len(text))) {
-					return false
+					e.putText(text)
+				} else {
+					ok = e.string(text)
 				}
-				if !e.reserve(len(text)) {
-					return false
-				}
-				e.text += len(text)
-				copy(e.next(len(text)), text)
 			case opTime:
 				ok = e.time((*time.Time)(p))
-			case opAppender, opMarshaler:
-				ok = e.byMethod(st.shape, p)
+			case opLocation:
+				ok = e.location(*(**time.Location)(p))
+			case opMethods, opCodec:
+				ok = e.converted(st.shape, p)
+			case opInterface:
+				ok = e.dynamic(st.shape.load(p))
 			case opPointer:
 				ok = e.follow(st.shape.parts[0], *(*unsafe.Pointer)(p), 1, 1)
 			case opSlice:
@@ -128,17 +128,38 @@ func (e *encoder) values(s *shape, first unsafe.Pointer, n int) bool {
 				ok = e.follow(st.shape.parts[0], slice.data, slice.len, uint64(slice.len)+1)
 			case opMap:
 				ok = e.entries(st.shape, *(*unsafe.Pointer)(p))
+			case opObject:
+				ok = e.object(*(*map[string]any)(p))
 			case opArray:
 				ok = e.values(st.shape.parts[0], p, st.shape.typ.Len())
 			case opBlank:
 				e.byte(0)
 			}
 			if !ok {
-				return false
+				return e.fail(st.within(i, e.err))
 			}
 		}
 	}
 	return true
+}
+
+// string writes one whose first byte is reserved.
+func (e *encoder) string(text string) bool {
+	if len(text) < 0x80 {
+		e.byte(byte(len(text)))
+	} else if !e.uvarint(uint64(len(text))) {
+		return false
+	}
+	if !e.reserve(len(text)) {
+		return false
+	}
+	e.putText(text)
+	return true
+}
+
+func (e *encoder) putText(text string) {
+	e.text += len(text)
+	e.at += copy(e.out[e.at:], text)
 }
 
 // follow writes a pointer or a slice, and its n values. Like a map, each starts with a mark: a varint that is 0
@@ -148,32 +169,17 @@ func (e *encoder) follow(s *shape, first unsafe.Pointer, n int, mark uint64) boo
 		e.byte(0)
 		return true
 	}
-	ok := e.enter(mark, times(n, s.minBytes)) && e.values(s, first, n)
+	ok := e.uvarint(mark) && e.enter(times(n, s.minBytes)) && e.values(s, first, n)
 	e.depth--
 	return ok
 }
 
-// enter writes a mark, and goes one level deeper, to values with so many minBytes.
-func (e *encoder) enter(mark uint64, minBytes int) bool {
+// enter goes one level deeper, to values with so many minBytes.
+func (e *encoder) enter(minBytes int) bool {
 	if e.depth++; e.depth > maxDepth {
 		return e.fail(errDeep)
 	}
-	return e.uvarint(mark) && e.reserve(minBytes)
-}
-
-func (e *encoder) byMethod(s *shape, p unsafe.Pointer) bool {
-	length := e.at
-	e.at++
-	own, err := s.marshal(e.out[e.at:e.at], p) // AppendBinary cannot reach what is written
-	if err != nil {
-		return e.fail(err)
-	}
-	if !e.reserve(len(own)) {
-		return false
-	}
-	e.text += len(own)
-	copy(e.next(len(own)), own)
-	return e.setLength(length, len(own))
+	return e.reserve(minBytes)
 }
 
 // setLength puts a varint in place of the byte out[at], and moves what follows if it needs more.
@@ -197,3 +203,17 @@ type sliceHeader struct {
 }
 
 func view(p unsafe.Pointer, n int) []byte { return (*[mem.MaxSize]byte)(p)[:n:n] }
+
+// move is copy for slices of one length. It saves a lone number the call.
+func move(dst, src []byte) {
+	switch len(src) {
+	case 8:
+		*(*[8]byte)(dst) = [8]byte(src)
+	case 4:
+		*(*[4]byte)(dst) = [4]byte(src)
+	case 1:
+		dst[0] = src[0]
+	default:
+		copy(dst, src)
+	}
+}

@@ -1,11 +1,17 @@
 package codec
 
 import (
+	"crypto/x509"
+	"encoding/binary"
 	"encoding/hex"
+	"encoding/json"
+	"fmt"
 	"math"
 	"net/netip"
 	"net/url"
+	"regexp"
 	"strings"
+	"sync"
 	"testing"
 	"time"
 
@@ -78,7 +84,6 @@ func TestCompositesKeepTheirBytesForEver(t *testing.T) {
 	golden(t, map[uint16]bool{1: true, 256: false, 2: true}, "04 0001 00 0100 01 0200 01")
 	golden(t, map[string]int8{"b": 1, "aa": 2, "a": 3}, "04 04 0161 03 0162 01 026161 02")
 	golden(t, map[*int16]int8{&seven: 2, &alsoSeven: 1}, "03 01 0700 01 01 0700 02")
-	golden(t, netip.MustParseAddr("1.2.3.4"), "04 04 01020304")
 }
 
 // A digit and a day have methods, which give one byte.
@@ -100,10 +105,68 @@ func (d *day) UnmarshalBinary(b []byte) error {
 	return nil
 }
 
-func TestBinariesKeepTheirLabelsForEver(t *testing.T) {
-	golden(t, digit{7}, "01 01 07")
-	golden(t, day(time.Time{}.AddDate(0, 0, 4)), "01 01 05")
-	assert.Equal(t, "map: 1 2\nbinary array:\nbinary struct:\n", string(NewBinary[map[digit]day]().root.describe()))
+// goldenOfVersion1 holds that what version 1 wrote is read.
+func goldenOfVersion1[T any](t *testing.T, want T, text description, body string) {
+	t.Helper()
+	src := append(binary.LittleEndian.AppendUint64(nil, hash(string(text))), unhex(body)...)
+	assertSame(t, want, Must(NewBinary[T]().Decode(src)))
+}
+
+func TestBinariesOfVersion1AreReadForEver(t *testing.T) {
+	fifth := day(time.Time{}.AddDate(0, 0, 4))
+	goldenOfVersion1(t, netip.MustParseAddr("1.2.3.4"), "binary struct:\n", "04 04 01020304")
+	goldenOfVersion1(t, map[digit]day{{7}: fifth}, "map: 1 2\nbinary array:\nbinary struct:\n", "02 02 0107 0105")
+	goldenOfVersion1(t, x509.OID{}, "binary struct:\n", "00 00")
+	require.ErrorContains(t, Err(NewBinary[x509.OID]().Decode(append(binary.LittleEndian.AppendUint64(nil, hash("binary struct:\n")), 1, 1, 0x80))), "invalid oid")
+}
+
+func TestConvertedValuesKeepTheirBytesForEver(t *testing.T) {
+	golden(t, digit{7}, "01 02 07")
+	golden(t, digit{}, "00 00")
+	golden(t, netip.MustParseAddr("1.2.3.4"), "04 05 01020304")
+	golden(t, signed{negative, 25}, "03 04 2d3235")
+	golden(t, celsius{-4}, "02 02 2d34")
+	golden(t, celsius{}, "01 01 30")
+	const here = "github.com/arena/arena/internal/codec."
+	codec := NewBinary[struct {
+		A digit
+		B signed
+		C celsius
+	}]()
+	assert.EqualValues(t, fmt.Sprintf("struct A B C: 1 2 3\nbinary %[1]sdigit: #%016[2]x\ngob %[1]ssigned: #%016[3]x\ncodec %[1]scelsius: #%016[4]x\n", here,
+		hash("binary [4]uint8"), hash(`gob struct{sign *int "";abs int64 "";}`), hash(`codec struct{degrees int "";}`)), codec.description)
+	assert.Equal(t, hash(fmt.Sprintf("struct A B C: 1 2 3\nbinary %[1]sdigit:\ngob %[1]ssigned:\ncodec %[1]scelsius:\n", here)), codec.fingerprint)
+}
+
+func TestInterfacesKeepTheirBytesForEver(t *testing.T) {
+	for value, want := range map[any]string{
+		nil: "00 00", "a": "01 01 0161", 1.5: "00 02 000000000000f83f", true: "00 03 01", json.Number("1"): "01 06 0131",
+		int64(1): "00 07 0100000000000000", 1: "00 08 0100000000000000", int8(1): "00 09 01", int16(1): "00 0a 0100", int32(1): "00 0b 01000000",
+		uint(1): "00 0c 0100000000000000", uint8(1): "00 0d 01", uint16(1): "00 0e 0100", uint32(1): "00 0f 01000000",
+		uint64(1): "00 10 0100000000000000", uintptr(1): "00 11 0100000000000000", float32(1.5): "00 12 0000c03f",
+		complex64(1): "00 13 0000803f00000000", 1 + 0i: "00 14 000000000000f03f0000000000000000",
+		time.Unix(1, 0).UTC(): "00 18 0100000000000000 00000000", time.Nanosecond: "00 19 0100000000000000",
+	} {
+		golden(t, value, want)
+	}
+	golden[any](t, map[string]any{"aa": nil, "b": []any{false}}, "03 04 03 0162 05 02 0300 026161 00")
+	golden[any](t, []byte{7}, "00 15 02 07")
+	golden[any](t, []string{"a"}, "01 16 02 0161")
+	golden[any](t, map[string]string{"a": "b"}, "02 17 02 0161 0162")
+	id := hash(fmt.Sprintf("*github.com/arena/arena/internal/codec.circle %016x", hash("pointer: 1\nstruct R: 2\nuint16:\n")))
+	golden[fmt.Stringer](t, &circle{2}, fmt.Sprintf("00 ff %x 01 0200", binary.LittleEndian.AppendUint64(nil, id)))
+}
+
+func TestFieldsThatAreLeftOutOrRenamedKeepTheirBytesForEver(t *testing.T) {
+	type value struct {
+		Mu   sync.Mutex
+		New  *sync.RWMutex `offheap:"Old"`
+		Done chan int      `offheap:"-"`
+		At   *time.Location
+		Any  error
+	}
+	golden(t, &value{New: new(sync.RWMutex)}, "00 01 0100 00 00")
+	assert.EqualValues(t, "struct Old At Any: 1 2 3\npointer: 4\nlocation:\ninterface:\nstruct _:\n", NewBinary[value]().description)
 }
 
 func TestAURLKeepsItsBytesForEver(t *testing.T) {
@@ -126,6 +189,9 @@ func TestTimesKeepTheirBytesForEver(t *testing.T) {
 	golden(t, at, "0403020100000000 05000040")
 	golden(t, at.In(time.FixedZone("", 3600)), "0403020100000000 05000080 a038")
 	golden(t, at.In(time.FixedZone("", -1)), "0403020100000000 05000080 01")
+	golden(t, at.In(time.FixedZone("CET", 3600)), "0403020100000000 050000c0 a038 06 434554")
+	golden(t, at.In(berlin), "0403020100000000 050000c0 a038 1b 4575726f70652f4265726c696e")
+	golden(t, []*time.Location{nil, time.UTC, time.Local, time.FixedZone("", -1), berlin}, "06 00 01 02 0301 04 a038 1b 4575726f70652f4265726c696e")
 }
 
 // This is the example in docs/snapshots.md.
@@ -141,7 +207,7 @@ func TestAWholeValueKeepsItsBytesForEver(t *testing.T) {
 	assert.Equal(t, unhex("b1eb57496ab0ff73 05 0700 03416461 02 026575 00"), Must(codec.Append(nil, User{7, "Ada", []string{"eu"}, nil})))
 }
 
-func TestEveryKindKeepsItsLabelForEver(t *testing.T) {
+func TestEveryKindOfVersion1KeepsItsLabelForEver(t *testing.T) {
 	type date time.Time
 	codec := NewBinary[struct {
 		A bool
@@ -158,7 +224,7 @@ func TestEveryKindKeepsItsLabelForEver(t *testing.T) {
 		l netip.Addr
 		m struct{ _ int }
 		é struct{}
-	}]()
+	}]().first()
 	assert.Equal(t, `struct A B C D E F G H I j k l m é: 1 2 3 4 5 6 7 8 9 10 10 11 12 13
 bool:
 map: 14 15
@@ -188,6 +254,6 @@ float32:
 float64:
 complex64:
 complex128:
-`, string(codec.root.describe()))
+`, regexp.MustCompile(" #.*").ReplaceAllString(string(codec.description), ""))
 	assert.Equal(t, uint64(0xbad86ed3183f635f), codec.fingerprint)
 }

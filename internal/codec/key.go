@@ -24,10 +24,10 @@ func (r run) continues(last run) bool {
 	return !r.text && !last.text && r.bools == last.bools && r.offset == last.offset+last.size
 }
 
-// runsOf lists the parts of a key or a pointer-free value in order, without padding and blank fields. Unlike
+// runsOf lists the parts of a key or a pointer-free value in order, with the fields that the rules store. Unlike
 // Binary's plans it ignores a type's methods, and repeats an array's runs for each element. With join, neighbouring
 // numbers are one run, and so are bools.
-func runsOf(t reflect.Type, join bool) (runs []run) {
+func runsOf(t reflect.Type, by rules, join bool) (runs []run) {
 	add := func(offset uintptr, parts []run) {
 		for _, r := range parts {
 			r.offset += offset
@@ -40,11 +40,11 @@ func runsOf(t reflect.Type, join bool) (runs []run) {
 	}
 	switch t.Kind() {
 	case reflect.Struct:
-		for _, f := range fieldsOf(t) {
-			add(f.Offset, runsOf(f.Type, join))
+		for _, f := range by.fieldsOf(t) {
+			add(f.Offset, runsOf(f.Type, by, join))
 		}
 	case reflect.Array:
-		element, size := runsOf(t.Elem(), join), t.Elem().Size()
+		element, size := runsOf(t.Elem(), by, join), t.Elem().Size()
 		for offset := uintptr(0); offset < t.Size(); offset += size {
 			add(offset, element)
 		}
@@ -57,9 +57,10 @@ func runsOf(t reflect.Type, join bool) (runs []run) {
 // Keys encodes the keys of one type. They end up in snapshots, so the encoding, which docs/snapshots.md
 // gives, must never change.
 type Keys[K comparable] struct {
-	runs []run
-	text bool    // it is a lone string
-	flat uintptr // its size, if its memory is its encoding
+	description description
+	runs        []run
+	text        bool    // it is a lone string
+	flat        uintptr // its size, if its memory is its encoding
 }
 
 var littleEndian = binary.NativeEndian.Uint16([]byte{1, 0}) == 1
@@ -71,7 +72,11 @@ func NewKeys[K comparable]() (Keys[K], error) {
 	if part := layout.Find(t, unfit); part != nil {
 		return Keys[K]{}, report.Invalid(part.String() + "; a key is made of strings, integers and bools")
 	}
-	k := Keys[K]{runs: runsOf(t, littleEndian), text: t.Kind() == reflect.String}
+	d, err := describeByKind[K](rules{})
+	if err != nil {
+		return Keys[K]{}, err
+	}
+	k := Keys[K]{description: d, runs: runsOf(t, rules{byKind: true}, littleEndian), text: t.Kind() == reflect.String}
 	stored := uintptr(0)
 	for _, r := range k.runs {
 		if !r.text {
@@ -84,10 +89,14 @@ func NewKeys[K comparable]() (Keys[K], error) {
 	return k, nil
 }
 
-// Fingerprint is that of K's shape, whatever methods its types have.
-func (*Keys[K]) Fingerprint() uint64 {
-	root, _ := shapes{map[reflect.Type]*shape{}, true}.add(reflect.TypeFor[K](), "") // it refuses none
-	return root.fingerprint()
+// describeByKind describes T, whatever methods its types have. It refuses only a bad tag.
+func describeByKind[T any](r rules) (description, error) {
+	r.byKind = true
+	all, err := r.shapesOf(reflect.TypeFor[T]())
+	if err != nil {
+		return "", err
+	}
+	return all[0].describe(), nil
 }
 
 // KeyRoom goes on the caller's stack, for a key that must be put together. A longer one costs an allocation.
@@ -145,3 +154,6 @@ func (k *Keys[K]) Decode(src []byte) (key K, ok bool) {
 
 // bytesOf views a string. Nothing may write to the result.
 func bytesOf(s string) []byte { return unsafe.Slice(unsafe.StringData(s), len(s)) }
+
+// stringOf views bytes, which must not change while the result is in use.
+func stringOf(b []byte) string { return unsafe.String(unsafe.SliceData(b), len(b)) }

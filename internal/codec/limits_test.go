@@ -27,7 +27,7 @@ func allocatesUnder(t *testing.T, limit int, f func()) {
 func isRefusedCheaply[T any](t *testing.T, value T, want error) {
 	t.Helper()
 	codec := NewBinary[T]()
-	allocatesUnder(t, 64<<20, func() { assert.Equal(t, want, Err(codec.Append(nil, value)), "%T", value) })
+	allocatesUnder(t, 64<<20, func() { assert.ErrorIs(t, Err(codec.Append(nil, value)), want, "%T", value) })
 }
 
 type (
@@ -49,6 +49,12 @@ func TestACycleIsRefusedCheaply(t *testing.T) {
 	s[len(s)-1], m[0], m[1] = s, m, m
 	isRefusedCheaply(t, s, errDeep)
 	isRefusedCheaply(t, m, errDeep)
+
+	object, list, pointer := map[string]any{}, []any{strings.Repeat("x", 1<<20), nil}, &branch{}
+	object["a"], object["b"], list[1], pointer.Left = object, object, list, pointer
+	for _, value := range []any{object, list, pointer} {
+		isRefusedCheaply(t, value, errDeep)
+	}
 }
 
 func TestAValueOfMoreThanAGiBIsRefusedCheaply(t *testing.T) {
@@ -59,6 +65,16 @@ func TestAValueOfMoreThanAGiBIsRefusedCheaply(t *testing.T) {
 	}
 	isRefusedCheaply(t, n, errLong)
 	isRefusedCheaply(t, m, errLong)
+
+	var object, list, boxed, copied any
+	for range 100 {
+		object, list = map[string]any{"a": object, "b": object}, []any{list, list}
+		boxed, copied = branch{boxed, boxed}, hostBranch{Left: copied, Right: copied}
+	}
+	for _, value := range []any{object, list, boxed} {
+		isRefusedCheaply(t, value, errLong)
+	}
+	require.ErrorIs(t, refusalOfValue(copied), errLong)
 
 	var rows [1025][]byte
 	var texts [1025]string
@@ -117,7 +133,7 @@ func TestNestedMapsShareTheRoomToSortIn(t *testing.T) {
 }
 
 // An empty takes no memory, but a byte.
-type empty struct{}
+type empty [0]byte
 
 func (empty) MarshalBinary() ([]byte, error) { return nil, nil }
 func (*empty) UnmarshalBinary([]byte) error  { return nil }
@@ -154,13 +170,24 @@ func nests[T any](t *testing.T, wrap func(T) T, level, innermost string) {
 	require.Equal(t, deepest, string(encoded[fingerprintBytes:]))
 	require.NoError(t, Err(codec.Decode(encoded)))
 	require.ErrorIs(t, Err(codec.Append(nil, wrap(value))), errDeep)
-	require.ErrorIs(t, Err(codec.Decode(withFingerprint(&codec.format, []byte(level+deepest)))), errDamaged)
+	require.ErrorIs(t, Err(codec.Decode(withFingerprint(codec.format, []byte(level+deepest)))), errDamaged)
 }
 
 func TestNestingEndsAtTenThousand(t *testing.T) {
 	nests(t, func(v *list) *list { return &list{v} }, "\x01", "\x00")
 	nests(t, func(v nestedSlice) nestedSlice { return nestedSlice{v} }, "\x02", "\x00")
 	nests(t, func(v nestedMap) nestedMap { return nestedMap{7: v} }, "\x02\x07", "\x00")
+	var list, boxed any
+	for range maxDepth {
+		list, boxed = []any{list}, branch{Left: boxed}
+	}
+	for _, deepest := range []any{list, boxed} {
+		encoded := Must(NewBinary[any]().Append(nil, deepest))
+		require.NoError(t, Err(NewBinary[any]().Decode(encoded)))
+		require.ErrorIs(t, refusalOfValue([]any{deepest}), errDeep)
+		isDeeper := slices.Concat(encoded[:fingerprintBytes+1], []byte{codeList, 2}, encoded[fingerprintBytes+1:])
+		require.ErrorIs(t, Err(NewBinary[any]().Decode(isDeeper)), errDamaged)
+	}
 	wide := make([]map[int8]*[]int, maxDepth+1) // the depth goes back up after each
 	for i := range wide {
 		wide[i] = map[int8]*[]int{0: {}}
@@ -178,7 +205,7 @@ func TestNestingEndsAtTenThousand(t *testing.T) {
 func isDamage[T any](t *testing.T, body []byte) {
 	t.Helper()
 	codec := NewBinary[T]()
-	src := withFingerprint(&codec.format, body)
+	src := withFingerprint(codec.format, body)
 	allocatesUnder(t, 1<<16+100*len(body), func() {
 		value, err := codec.Decode(src)
 		assert.Equal(t, errDamaged, err, "%T", value)
@@ -201,6 +228,17 @@ func TestDamageIsAnError(t *testing.T) {
 	isDamage[map[float32]empty](t, unhex("00 03 0000000000 0000008000")) // 0 and -0
 	isDamage[time.Time](t, unhex("0000000000000000 00ca9a3b"))           // 1e9 nanoseconds
 	isDamage[time.Time](t, unhex("0000000000000000 000000c0"))
+	isDamage[time.Time](t, unhex("0000000000000000 000000c0 00 00")) // a name that is not there
+	isDamage[time.Time](t, unhex("0000000000000000 000000c0 00 04 61"))
+	isDamage[time.Time](t, unhex("0000000000000000 000000c0 00 ffffffffffffffffff01"))
+	isDamage[*time.Location](t, unhex("05 00"))
+	isDamage[any](t, unhex("00 1a 00"))                 // no builtin has the code
+	isDamage[any](t, unhex("00 03 02"))                 // a bool
+	isDamage[any](t, unhex("00 02 00"))                 // a float that is cut short
+	isDamage[any](t, unhex("00 ff 00"))                 // and an id
+	isDamage[any](t, unhex("02 04 03 0161 00 0161 00")) // a repeated key
+	isDamage[any](t, unhex("02 04 03 0162 00 0161 00")) // keys out of order
+	isDamage[map[any]bool](t, unhex("00 02 05 01 00"))  // a key that cannot be hashed
 	isDamage[time.Time](t, unhex("0000000000000000 00000080"))
 }
 
@@ -211,6 +249,8 @@ func TestACountCannotClaimMoreThanTheBytesThatAreLeft(t *testing.T) {
 		isDamage[[]int64](t, count)
 		isDamage[[]struct{ _ [1 << 10]byte }](t, count)
 		isDamage[map[int]int](t, count)
+		isDamage[any](t, append([]byte{0, codeObject}, count...))
+		isDamage[any](t, append([]byte{0, codeList}, count...))
 		isDamage[map[struct{}]struct{}](t, count[:len(count)-8])
 	}
 	isDamage[[]struct{}](t, binary.AppendUvarint(nil, math.MaxUint64))
@@ -233,11 +273,31 @@ func (s *sparse) UnmarshalBinary(b []byte) error {
 	return nil
 }
 
-func TestLargeElementsAreAllocatedAsTheyTurnOutToBeThere(t *testing.T) {
+func TestLargeElementsAreAllocatedOnceTheyTurnOutToBeThere(t *testing.T) {
 	value := make([]sparse, 10)
 	for i := range value {
 		value[i].bits[0] = byte(i)
 	}
 	assert.True(t, slices.Equal(value, roundTrip(value)))
-	isDamage[[]sparse](t, append(unhex("00 818040"), bytes.Repeat([]byte{1}, 1<<20)...))
+	isDamage[[]sparse](t, append(unhex("00 818040"), bytes.Repeat([]byte{2}, 1<<20)...))
+}
+
+func TestLargeElementsThatPointIntoThemselvesAreNotMoved(t *testing.T) {
+	type large struct {
+		In    inward
+		_     [1 << 12]byte
+		Inner []large
+	}
+	var value []large
+	for range 40 { // a trial at each level would take 2^40 steps
+		value = []large{{In: inward{used: []byte("a")}}, {In: inward{used: []byte("b")}, Inner: value}, {In: inward{used: []byte("c")}}}
+	}
+	levels := 0
+	for copied := roundTrip(value); copied != nil; copied, levels = copied[1].Inner, levels+1 {
+		for i := range copied {
+			require.Same(t, &copied[i].In.room[0], &copied[i].In.used[0])
+			require.Equal(t, "abc"[i:i+1], string(copied[i].In.used))
+		}
+	}
+	assert.Equal(t, 40, levels)
 }

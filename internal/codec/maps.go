@@ -71,6 +71,13 @@ func (scratch *mapScratch) next(walk *reflect.MapIter) bool {
 	return true
 }
 
+// insertInto fails if the key has an interface whose value cannot be hashed.
+func (scratch *mapScratch) insertInto(m reflect.Value) (err error) {
+	defer panicToError(&err)
+	m.SetMapIndex(scratch.key.Value, scratch.value.Value)
+	return nil
+}
+
 // entries writes a map, in the order of its entries' bytes, so that equal maps have equal bytes.
 func (e *encoder) entries(s *shape, m unsafe.Pointer) bool {
 	if m == nil {
@@ -78,34 +85,42 @@ func (e *encoder) entries(s *shape, m unsafe.Pointer) bool {
 		return true
 	}
 	key, value, scratch := s.parts[0], s.parts[1], s.openMap(m)
-	n := scratch.whole.Len()
-	if !e.enter(uint64(n)+1, times(n, key.minBytes+value.minBytes)) {
+	n, mark, text := scratch.whole.Len(), e.at, e.text
+	if !e.uvarint(uint64(n)+1) || !e.enter(times(n, key.minBytes+value.minBytes)) {
 		return false
 	}
-	first := e.at
+	first, doubtful := e.at, false
 	scratch.spans = scratch.spans[:0]
 	for walk := scratch.whole.MapRange(); scratch.next(walk); {
-		start := e.at
+		start, inexact := e.at, e.inexact
 		if !e.values(key, scratch.key.at, 1) {
-			return false
+			return e.fail(under("[key]", e.err))
 		}
 		keyEnd := e.at
+		doubtful = doubtful || e.inexact != inexact
 		if !e.values(value, scratch.value.at, 1) {
-			return false
+			return e.fail(underKey(scratch.key.Value, e.err))
 		}
 		scratch.spans = append(scratch.spans, span{start - first, keyEnd - first, e.at - first})
 	}
-	if n > 1 {
-		e.sort(e.out[first:e.at], scratch)
-	}
+	sameKeys := n > 1 && e.sort(e.out[first:e.at], scratch)
 	e.depth--
 	s.closeMap(scratch)
+	if sameKeys || doubtful {
+		return e.keysStayApart(s, e.out[mark:e.at], e.text-text)
+	}
 	return true
 }
 
-// sort orders the entries in place, and notes if two keys have the same bytes. Two NaNs or pointers are still two
-// keys when they come back, but two times that differ only in what is not stored would be one.
-func (e *encoder) sort(entries []byte, scratch *mapScratch) {
+// keysStayApart reads a map that was just written. Two NaNs or pointers are still two keys when they come back, but
+// two times that differ only in what is not stored would be one. So may two keys that a converter stores.
+func (e *encoder) keysStayApart(s *shape, written []byte, text int) bool {
+	d := decoder{src: written, spare: len(written) - text - 1, textLeft: text}
+	return d.entries(s, new(unsafe.Pointer)) || e.fail(errKeys)
+}
+
+// sort orders the entries in place, and reports whether two keys have the same bytes.
+func (e *encoder) sort(entries []byte, scratch *mapScratch) (sameKeys bool) {
 	unsorted := &scratch.unsorted
 	if len(entries) > keptBytes {
 		unsorted = &e.unsorted
@@ -116,9 +131,10 @@ func (e *encoder) sort(entries []byte, scratch *mapScratch) {
 	var last []byte
 	for i, s := range scratch.spans {
 		key := from[s.start:s.keyEnd]
-		e.sameKeys = e.sameKeys || i > 0 && bytes.Equal(key, last)
+		sameKeys = sameKeys || i > 0 && bytes.Equal(key, last)
 		entries, last = entries[copy(entries, from[s.start:s.end]):], key
 	}
+	return sameKeys
 }
 
 // entries reads a map, and refuses keys that repeat or are out of order.
@@ -142,7 +158,9 @@ func (d *decoder) entries(s *shape, m *unsafe.Pointer) bool {
 			return false
 		}
 		last = d.src[start:d.at]
-		whole.SetMapIndex(scratch.key.Value, scratch.value.Value)
+		if scratch.insertInto(whole) != nil {
+			return false
+		}
 		scratch.key.renew(key)
 		scratch.value.renew(value)
 	}

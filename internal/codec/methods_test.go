@@ -2,11 +2,15 @@ package codec
 
 import (
 	"bytes"
+	"crypto/x509"
 	"errors"
 	"fmt"
+	"math/big"
 	"net/netip"
 	"net/url"
+	"strconv"
 	"strings"
+	"sync"
 	"testing"
 	"time"
 
@@ -77,18 +81,112 @@ func TestMethodsCannotReachWhatIsNotTheirs(t *testing.T) {
 	assert.Equal(t, long, copied.ByKey[2].used)
 }
 
-func TestAMethodsFailureIsAnError(t *testing.T) {
+func TestAValueThatItsMethodsCannotWriteOrReadIsRefused(t *testing.T) {
 	codec := NewBinary[[]sloppy]()
-	dst, refused := codec.Append([]byte("dst"), []sloppy{{hook: func() {}}})
+	dst, unwritten := codec.Append([]byte("dst"), []sloppy{{}, {hook: func() {}}})
 	assert.Equal(t, "dst", string(dst))
-	v, damaged := codec.Decode(Must(codec.Append(nil, []sloppy{{bytes: []byte("a")}, {bytes: []byte("!")}})))
+	unread := Err(codec.Append(nil, []sloppy{{bytes: []byte("a")}, {bytes: []byte("!")}}))
+	v, damaged := codec.Decode(withFingerprint(codec.format, unhex("01 02 02 21")))
 	assert.Nil(t, v)
-	for _, err := range []error{refused, damaged} {
+	for want, err := range map[string]error{
+		"[]codec.sloppy[1]: invalid argument: marshal a codec.sloppy":                   unwritten,
+		"[]codec.sloppy[1]: invalid argument: a codec.sloppy cannot read what it wrote": unread,
+		"unmarshal a codec.sloppy": damaged,
+	} {
 		require.ErrorIs(t, err, errMethod)
 		require.ErrorIs(t, err, report.ErrInvalid)
-		require.ErrorContains(t, err, "codec.sloppy")
+		require.ErrorContains(t, err, want)
 	}
-	require.ErrorContains(t, Err(codec.Decode(Must(codec.Append(nil, []sloppy{{}})))), "index out of range")
+	require.ErrorContains(t, refusalOfValue(sloppy{bytes: []byte{}}), "index out of range")
+	require.ErrorContains(t, refusalOfValue(counted{bytes: []byte{}}), "nil pointer")
+}
+
+func TestAZeroValueComesBackZeroWhateverItsMethodsMakeOfIt(t *testing.T) {
+	type value struct {
+		Policy x509.OID
+		Panics counted
+		Sign   signed
+		Others []sloppy
+	}
+	comesBack(t, value{Others: make([]sloppy, 2)}, value{Policy: Must(x509.ParseOID("2.5.29"))})
+}
+
+// A signed has a sentinel for its sign.
+type signed struct {
+	sign *int
+	abs  int64
+}
+
+var negative = new(int)
+
+func (s signed) GobEncode() ([]byte, error) {
+	if s.sign == negative {
+		s.abs = -s.abs
+	}
+	return strconv.AppendInt(nil, s.abs, 10), nil
+}
+
+func (s *signed) GobDecode(b []byte) (err error) {
+	if s.abs, err = strconv.ParseInt(string(b), 10, 63); s.abs < 0 {
+		s.sign, s.abs = negative, -s.abs
+	}
+	return err
+}
+
+// A gobbed has methods that fail, which shows whether they are used.
+type gobbed[T any] struct {
+	hidden T
+	Shown  *int
+}
+
+func (gobbed[T]) GobEncode() ([]byte, error) { return nil, errMethod }
+func (*gobbed[T]) GobDecode([]byte) error    { return errMethod }
+
+func TestGobMethodsCountOnlyBesideAnUnexportedPointer(t *testing.T) {
+	type embedding struct {
+		signed
+		N int
+	}
+	copied := roundTrip(embedding{signed{negative, 250}, 1})
+	assert.True(t, copied == embedding{signed{negative, 250}, 1})
+
+	n := new(int)
+	require.ErrorIs(t, refusalOfValue(gobbed[*int]{Shown: n}), errMethod)
+	require.ErrorIs(t, refusalOfValue(gobbed[[1]struct{ P *int }]{Shown: n}), errMethod)
+	comesBack(t, gobbed[[]int]{[]int{1}, n})
+	comesBack(t, gobbed[time.Time]{time.Unix(1, 0), n})
+	comesBack(t, gobbed[signed]{signed{negative, 1}, n})
+}
+
+// A wire's methods leave out Payer.
+type wire[T any] struct {
+	mu           sync.Mutex //nolint:unused // it is not stored, so it does not count as unexported
+	Payee, Payer string
+	Extra        T
+}
+
+func (w *wire[T]) MarshalBinary() ([]byte, error) { return []byte(w.Payee), nil }
+
+func (w *wire[T]) UnmarshalBinary(b []byte) error {
+	w.Payee = string(b)
+	return nil
+}
+
+func keepsPayer[T any]() bool { return roundTrip(&wire[T]{Payee: "a", Payer: "b"}).Payer == "b" }
+
+type wires struct{ Next *wire[wires] }
+
+func TestAStructOfExportedFieldsIsStoredByThemIfTheyCanBe(t *testing.T) {
+	assert.True(t, keepsPayer[int]())
+	assert.True(t, keepsPayer[map[netip.Addr]*big.Int]())
+	assert.True(t, keepsPayer[sloppy](), "its func is behind methods")
+	assert.True(t, keepsPayer[wires]())
+	assert.True(t, keepsPayer[struct {
+		F func() `offheap:"-"`
+	}]())
+	assert.False(t, keepsPayer[any]())
+	assert.False(t, keepsPayer[[]struct{ P *chan int }]())
+	assert.False(t, keepsPayer[*message]())
 }
 
 func TestPromotedMethodsDropNoField(t *testing.T) {
@@ -123,7 +221,7 @@ func TestPromotedMethodsDropNoField(t *testing.T) {
 	require.ErrorContains(t, NewBinary[generic[func()]]().Err(), ".Value is a func")
 }
 
-type byValue struct{ N int }
+type byValue struct{ n int }
 
 func (byValue) MarshalBinary() ([]byte, error) { return nil, nil }
 func (byValue) UnmarshalBinary([]byte) error   { return nil }
@@ -172,7 +270,7 @@ func TestDeclaredMethodsCountBesideAnEmbeddedField(t *testing.T) {
 }
 
 // A published hands its address to others, as a method that locks it or starts a goroutine may.
-type published struct{ N int }
+type published struct{ n int }
 
 var lastPublished *published
 
@@ -192,5 +290,5 @@ func growStack(depth int) (frame [1024]byte) {
 }
 
 func TestAMethodsReceiverDoesNotMoveWithTheStack(t *testing.T) {
-	assert.Contains(t, string(Must(NewBinary[[1]published]().Append(nil, [1]published{}))), "true")
+	assert.Contains(t, string(Must(NewBinary[[1]published]().Append(nil, [1]published{{1}}))), "true")
 }

@@ -14,14 +14,20 @@ const (
 	opBools
 	opString
 	opTime
-	opAppender
-	opMarshaler
+	opLocation
+	opMethods // by the type's own, unless the value is zero
+	opCodec   // by a registered one. Version 1 stored a type by its methods in this way
+	opInterface
 	opPointer
 	opSlice
 	opMap
 	opArray
 	opStruct // no step has it: the steps of its fields stand in its place
-	opBlank  // a struct whose memory is all in blank fields. It has a byte, or a count could claim any memory
+	opBlank  // a struct with memory, but none in a stored field. It has a byte, or a count could claim any memory
+
+	// Only steps have these.
+	opObject // a map[string]any
+	opDrop   // a field that version 1 stored, and that now comes back zero
 )
 
 // A step stores one part of a value.
@@ -29,6 +35,7 @@ type step struct {
 	op           op
 	offset, size int
 	shape        *shape // of that part. Of neighbouring numbers or bools, which are one step, it is the first's
+	path         string // to that part, for an error
 }
 
 // A plan is the steps for a shape, with nested structs laid flat, so that to run it takes no reflection.
@@ -37,10 +44,11 @@ type step struct {
 type plan struct {
 	steps    []step
 	size     int
-	minBytes int  // the bytes of a value whose strings, slices, maps and pointers are empty
+	minBytes int  // the bytes of a value whose strings, slices, maps, pointers and interfaces are empty
 	flat     bool // its memory is its encoding, and any bytes are a value
-	fixed    bool // it has no string, slice, map, pointer or methods
-	methods  bool // a user's method gets an address inside it
+	fixed    bool // it has only numbers, bools and times
+	methods  bool // a converter gets an address inside it
+	isAny    bool // it is an interface without methods
 	ready    bool
 }
 
@@ -53,13 +61,17 @@ func (s *shape) makePlan() {
 		return
 	}
 	s.plan = plan{size: int(s.typ.Size()), fixed: true, ready: true}
-	whole := step{s.op, 0, s.size, s}
+	whole := step{op: s.op, size: s.size, shape: s}
 	switch s.op {
 	case opStruct, opBlank:
-		for i, f := range fieldsOf(s.typ) {
+		for i, f := range s.fields {
 			s.include(s.parts[i], 1)
-			for _, st := range s.parts[i].steps {
-				st.offset += int(f.Offset)
+			steps := s.parts[i].steps
+			if f.dropped {
+				steps = []step{{op: opDrop, shape: s.parts[i]}}
+			}
+			for _, st := range steps {
+				st.offset, st.path = st.offset+int(f.Offset), f.path+st.path
 				s.addStep(st)
 			}
 		}
@@ -80,11 +92,17 @@ func (s *shape) makePlan() {
 		s.steps, s.minBytes = []step{whole}, s.size
 	case opTime:
 		s.steps, s.minBytes = []step{whole}, timeBytes
-	case opAppender, opMarshaler:
+	case opMethods, opCodec:
 		s.steps, s.minBytes, s.fixed, s.methods = []step{whole}, 1, false, true
+	case opMap:
+		if s.isObject() {
+			whole.op = opObject
+		}
+		fallthrough
 	default:
 		s.steps, s.minBytes, s.fixed = []step{whole}, 1, false
 	}
+	s.isAny = s.op == opInterface && s.typ.NumMethod() == 0
 	s.flat = s.minBytes == 0 || s.isRun() && s.steps[0].op == opNumbers && (littleEndian || s.steps[0].shape.size == 1)
 }
 

@@ -2,12 +2,15 @@ package codec
 
 import (
 	"bytes"
+	"errors"
 	"fmt"
 	"math/rand/v2"
 	"net/netip"
 	"reflect"
+	"regexp"
 	"runtime/debug"
 	"slices"
+	"sync"
 	"testing"
 	"time"
 	"unsafe"
@@ -28,7 +31,11 @@ var leafTypes = []reflect.Type{
 	reflect.TypeFor[uintptr](), reflect.TypeFor[float32](), reflect.TypeFor[float64](), reflect.TypeFor[complex64](),
 	reflect.TypeFor[complex128](), reflect.TypeFor[string](), reflect.TypeFor[string](), reflect.TypeFor[[]byte](),
 	timeType, reflect.TypeFor[netip.Addr](), reflect.TypeFor[tree](),
+	anyType, anyType, reflect.TypeFor[fmt.Stringer](), reflect.TypeFor[map[string]any](), reflect.TypeFor[*time.Location](),
+	reflect.TypeFor[sync.Mutex](), reflect.TypeFor[sync.RWMutex](), reflect.TypeFor[signed](), reflect.TypeFor[celsius](),
 }
+
+var anyType = reflect.TypeFor[any]()
 
 type generator struct{ *rand.Rand }
 
@@ -54,6 +61,9 @@ func (g generator) typ(depth int) reflect.Type {
 		if kind := g.IntN(5); kind < 2 {
 			fields[i].Name, fields[i].PkgPath = []string{"_", fmt.Sprint("f", i)}[kind], "test"
 		}
+		if kind := g.IntN(12); kind < 2 {
+			fields[i].Tag = reflect.StructTag(fmt.Sprintf("offheap:%q", []string{"-", fmt.Sprint("Old", i)}[kind]))
+		}
 	}
 	return reflect.StructOf(fields)
 }
@@ -65,13 +75,37 @@ func (g generator) bytes(b []byte) []byte {
 	return b
 }
 
-// fill leaves about a quarter of the slices, maps and pointers nil.
+func (g generator) zone() *time.Location {
+	return []*time.Location{
+		time.UTC, time.Local, time.FixedZone("", g.IntN(200_000)-100_000), time.FixedZone("", 0), time.FixedZone("CET", 3600), berlin, cet,
+	}[g.IntN(7)]
+}
+
+// dynamicType picks a type that may stand in an interface. Half of them are JSON's.
+func (g generator) dynamicType(in reflect.Type) reflect.Type {
+	for {
+		t := builtins()[g.IntN([]int{codeList, len(builtins())}[g.IntN(2)])].typ
+		if g.IntN(3) == 0 {
+			t = reflect.TypeOf(samples[g.IntN(len(samples))])
+		}
+		if t.Implements(in) {
+			return t
+		}
+	}
+}
+
+// fill leaves about a quarter of the slices, maps, pointers and interfaces nil.
 func (g generator) fill(v reflect.Value, depth int) {
 	v = settable(v)
 	switch t, n := v.Type(), g.IntN(4); {
 	case t == timeType:
-		zones := []*time.Location{time.UTC, time.Local, time.FixedZone("", g.IntN(200_000)-100_000), time.FixedZone("", 0)}
-		v.Set(reflect.ValueOf(time.Unix(g.Int64()>>g.IntN(64), g.Int64N(1e9)).In(zones[n])))
+		v.Set(reflect.ValueOf(time.Unix(g.Int64()>>g.IntN(64), g.Int64N(1e9)).In(g.zone())))
+	case t == reflect.TypeFor[*time.Location]():
+		if n > 0 {
+			v.Set(reflect.ValueOf(g.zone()))
+		}
+	case t == reflect.TypeFor[signed]():
+		v.Set(reflect.ValueOf([]signed{{}, {nil, g.Int64N(1000)}, {negative, 1 + g.Int64N(1000)}}[n%3]))
 	case t == reflect.TypeFor[netip.Addr]():
 		address, _ := netip.AddrFromSlice(g.bytes(make([]byte, n*n*4)))
 		v.Set(reflect.ValueOf(address))
@@ -88,6 +122,10 @@ func (g generator) fill(v reflect.Value, depth int) {
 			}
 		}
 	case t.Kind() != reflect.Array && (depth == 0 || g.IntN(4) == 0):
+	case t.Kind() == reflect.Interface:
+		held := reflect.New(g.dynamicType(t)).Elem()
+		g.fill(held, depth-1)
+		v.Set(held)
 	case t.Kind() == reflect.Pointer:
 		v.Set(reflect.New(t.Elem()))
 		g.fill(v.Elem(), depth-1)
@@ -97,7 +135,9 @@ func (g generator) fill(v reflect.Value, depth int) {
 			key, value := reflect.New(t.Key()).Elem(), reflect.New(t.Elem()).Elem()
 			g.fill(key, depth-1)
 			g.fill(value, depth-1)
-			v.SetMapIndex(key, value)
+			if key.Comparable() {
+				v.SetMapIndex(key, value)
+			}
 		}
 	default:
 		if t.Kind() == reflect.Slice {
@@ -111,16 +151,20 @@ func (g generator) fill(v reflect.Value, depth int) {
 }
 
 // randomValue makes a type and a value of it from a seed.
-func randomValue(seed uint64) (format, reflect.Value) {
+func randomValue(seed uint64) (*format, reflect.Value) {
 	g := generator{rand.New(rand.NewPCG(seed, 0))}
 	t := g.typ(1 + g.IntN(6))
-	v := reflect.New(t).Elem()
-	g.fill(v, 5)
-	return Must(newFormat(t)), v
+	for f := Must(newFormat(t, currentRules())); ; {
+		v := reflect.New(t).Elem()
+		g.fill(v, 5)
+		if !errors.Is(Err(f.append(nil, nil, v.Addr().UnsafePointer())), errKeys) { // as for keys that differ only in a lock
+			return f, v
+		}
+	}
 }
 
 func (f *format) encodeValue(dst []byte, v reflect.Value) []byte {
-	return Must(f.append(dst, v.Addr().UnsafePointer()))
+	return Must(f.append(dst, nil, v.Addr().UnsafePointer()))
 }
 
 func (f *format) decodeValue(src []byte) (reflect.Value, error) {
@@ -135,7 +179,7 @@ func TestRandomValuesOfRandomTypesComeBackEqual(t *testing.T) {
 		f, v := randomValue(seed)
 		encoded := f.encodeValue(nil, v)
 		measured := Must(measure(f.root, v.Addr().UnsafePointer()))
-		require.LessOrEqual(t, measured, len(encoded)-fingerprintBytes, seed)
+		require.LessOrEqual(t, measured, len(encoded), seed)
 
 		dst := bytes.Repeat([]byte{0xee}, 3+int(seed)%(len(encoded)+2)) // it runs out at every place
 		require.Equal(t, slices.Concat(dst[:3], encoded), f.encodeValue(dst[:3:len(dst)], v), seed)
@@ -148,14 +192,19 @@ func TestRandomValuesOfRandomTypesComeBackEqual(t *testing.T) {
 	}
 }
 
-// decodesOrRefuses holds for any bytes: they are refused, or they are the one encoding of a value.
+// loose finds the kinds whose values may have several encodings, since a zone may be missing, and methods take what they like.
+var loose = regexp.MustCompile(`(?m)^(time|location|interface|binary|gob|codec)\b`)
+
+// decodesOrRefuses holds for any bytes: they are refused, or they are a value that can be stored. For most types they
+// are its one encoding.
 func decodesOrRefuses(t *testing.T, f *format, src []byte) {
 	before := bytes.Clone(src)
 	v, err := f.decodeValue(src)
 	if err != nil {
 		require.ErrorIs(t, err, report.ErrInvalid)
 	} else if again := f.encodeValue(nil, v); !bytes.Equal(src, again) {
-		require.Equal(t, src, again, v.Type())
+		require.Regexp(t, loose, string(f.description))
+		require.True(t, same(v, Must(f.decodeValue(again))), v.Type())
 	}
 	require.True(t, bytes.Equal(before, src))
 }
@@ -169,22 +218,19 @@ func TestDamagedBytesOfRandomTypesAreRefusedOrAreAValue(t *testing.T) {
 			require.Error(t, Err(f.decodeValue(encoded[:i])), seed)
 			for _, flip := range []byte{1, 2, 0x80, 0xff} {
 				encoded[i] ^= flip
-				decodesOrRefuses(t, &f, encoded)
+				decodesOrRefuses(t, f, encoded)
 				encoded[i] ^= flip
 			}
 		}
 	}
 }
 
-// FuzzDecode gives the right fingerprint, so that the fuzzer gets past it.
 func FuzzDecode(f *testing.F) {
-	var formats [256]format
+	var formats [256]*format
 	for seed := range formats {
 		var v reflect.Value
 		formats[seed], v = randomValue(uint64(seed))
-		f.Add(byte(seed), formats[seed].encodeValue(nil, v)[fingerprintBytes:])
+		f.Add(byte(seed), formats[seed].encodeValue(nil, v))
 	}
-	f.Fuzz(func(t *testing.T, typ byte, body []byte) {
-		decodesOrRefuses(t, &formats[typ], withFingerprint(&formats[typ], body))
-	})
+	f.Fuzz(func(t *testing.T, typ byte, src []byte) { decodesOrRefuses(t, formats[typ], src) })
 }

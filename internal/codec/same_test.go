@@ -2,8 +2,10 @@ package codec
 
 import (
 	"bytes"
+	"fmt"
 	"reflect"
 	"slices"
+	"sync"
 	"testing"
 	"time"
 	"unsafe"
@@ -30,14 +32,16 @@ func assertSame[T any](t *testing.T, want, got T) {
 // same is the equality that Binary promises. It uses none of Binary's code.
 func same(a, b reflect.Value) bool {
 	a, b = settable(a), settable(b)
-	if x, ok := a.Interface().(time.Time); ok {
-		y := b.Interface().(time.Time)
-		zone := func(t time.Time) [3]bool {
-			_, offset := t.Zone()
-			_, want := x.Zone()
-			return [3]bool{t.Location() == time.UTC, t.Location() == time.Local, offset == want}
-		}
-		return x.Equal(y) && zone(x) == zone(y)
+	switch a.Type() {
+	case timeType:
+		return sameTime(a.Interface().(time.Time), b.Interface().(time.Time))
+	case reflect.TypeFor[*time.Location]():
+		x, y := a.Interface().(*time.Location), b.Interface().(*time.Location)
+		return x == y || x != nil && y != nil && sameTime(time.Unix(0, 0).In(x), time.Unix(0, 0).In(y))
+	case reflect.TypeFor[signed]():
+		return a.Equal(b)
+	case reflect.TypeFor[sync.Mutex](), reflect.TypeFor[sync.RWMutex](), reflect.TypeFor[sync.WaitGroup]():
+		return b.IsZero()
 	}
 	each := func(n int, equal func(i int) bool) bool {
 		for i := range n {
@@ -49,7 +53,14 @@ func same(a, b reflect.Value) bool {
 	}
 	switch a.Kind() {
 	case reflect.Struct:
-		return each(a.NumField(), func(i int) bool { return a.Type().Field(i).Name == "_" || same(a.Field(i), b.Field(i)) })
+		return each(a.NumField(), func(i int) bool {
+			if a.Type().Field(i).Tag.Get("offheap") == "-" {
+				return b.Field(i).IsZero()
+			}
+			return a.Type().Field(i).Name == "_" || same(a.Field(i), b.Field(i))
+		})
+	case reflect.Interface:
+		return a.IsNil() == b.IsNil() && (a.IsNil() || a.Elem().Type() == b.Elem().Type() && same(addressable(a.Elem()), addressable(b.Elem())))
 	case reflect.Array, reflect.Slice:
 		return a.Len() == b.Len() && (a.Kind() == reflect.Array || a.IsNil() == b.IsNil()) &&
 			each(a.Len(), func(i int) bool { return same(a.Index(i), b.Index(i)) })
@@ -62,6 +73,15 @@ func same(a, b reflect.Value) bool {
 	}
 	memory := func(v reflect.Value) []byte { return unsafe.Slice((*byte)(v.Addr().UnsafePointer()), v.Type().Size()) }
 	return bytes.Equal(memory(a), memory(b))
+}
+
+func sameTime(a, b time.Time) bool {
+	shown := func(t time.Time) string {
+		name, offset := t.Zone()
+		later, _ := t.Add(4400 * time.Hour).Zone()
+		return fmt.Sprint(t.Location() == time.UTC, t.Location() == time.Local, t.Location(), name, offset, later)
+	}
+	return a.Equal(b) && shown(a) == shown(b)
 }
 
 func entriesOf(m reflect.Value) (entries [][2]reflect.Value) {

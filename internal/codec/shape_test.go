@@ -12,7 +12,7 @@ import (
 	. "github.com/arena/arena/internal/testenv"
 )
 
-func fingerprint[T any]() uint64 { return Must(newFormat(reflect.TypeFor[T]())).fingerprint }
+func fingerprint[T any]() uint64 { return Must(newFormat(reflect.TypeFor[T](), rules{})).fingerprint }
 
 type (
 	list struct{ Next *list }
@@ -62,5 +62,5 @@ func TestATypeWithManyPathsHasAShortDescription(t *testing.T) {
 		next := reflect.PointerTo(typ)
 		typ = reflect.StructOf([]reflect.StructField{{Name: "A", Type: next}, {Name: fmt.Sprint("B", i%2), Type: next}})
 	}
-	assert.Less(t, len(Must(newFormat(typ)).root.describe()), 500)
+	assert.Less(t, len(Must(newFormat(typ, rules{})).root.describe()), 500)
 }

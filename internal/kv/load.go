@@ -32,7 +32,7 @@ func (st *Store) Load(ctx context.Context, from io.Reader, label string) (int, e
 		return 0, err
 	}
 	now, l := time.Now(), st.layout.Load()
-	r, err := snapshot.NewReader(from, nil, label, now, l.maxValue)
+	r, err := snapshot.NewReader(from, false, label, now, l.maxValue)
 	if err != nil {
 		return 0, err
 	}

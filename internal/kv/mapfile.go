@@ -25,25 +25,35 @@ func (m *Map) SaveFile(ctx context.Context, path, label string) (int, error) {
 	return saveFile(ctx, m, path, label)
 }
 
+// An Importer refuses the types of a snapshot, or says how its entries are taken in.
+type Importer func(snapshot.Types) (Import, error)
+
+// An Import checks an entry, and gives the value to store.
+type Import func(key, value []byte) ([]byte, error)
+
 // LoadFile is Load from a file.
-func (m *Map) LoadFile(ctx context.Context, path, label string, check func(key, value []byte) error) (int, error) {
+func (m *Map) LoadFile(ctx context.Context, path, label string, importer Importer) (int, error) {
 	file, err := os.Open(path)
 	if err != nil {
 		return 0, err
 	}
 	defer file.Close()
-	return m.Load(ctx, file, label, check)
+	return m.Load(ctx, file, label, importer)
 }
 
-// Load replaces the entries with those of a snapshot, if all of them fit and pass the check. Unlike a cache's
+// Load replaces the entries with those of a snapshot, if all of them fit and are taken in. Unlike a cache's
 // Load it has no choice to make, so it only builds another Map.
-func (m *Map) Load(ctx context.Context, from io.Reader, label string, check func(key, value []byte) error) (int, error) {
+func (m *Map) Load(ctx context.Context, from io.Reader, label string, importer Importer) (int, error) {
 	if err := m.interrupted(ctx); err != nil {
 		return 0, err
 	}
-	r, err := snapshot.NewReader(from, &m.types, label, time.Now(), int(min(m.maxBytes(), entry.MaxValue)))
+	r, err := snapshot.NewReader(from, true, label, time.Now(), int(min(m.maxBytes(), entry.MaxValue)))
 	if err != nil {
 		return 0, err
+	}
+	take, err := importer(r.Types())
+	if err != nil {
+		return 0, fmt.Errorf("%w: %w", snapshot.ErrSnapshot, err)
 	}
 	next, err := NewMap(m.limit, m.types)
 	if err != nil {
@@ -55,7 +65,7 @@ func (m *Map) Load(ctx context.Context, from io.Reader, label string, check func
 			return 0, err
 		}
 		if err = r.Read(block); err == nil {
-			err = next.setAll(block, check)
+			err = next.setAll(block, take)
 		} else if errors.Is(err, io.EOF) {
 			n := next.Len()
 			if err = m.Replace(next); err == nil {
@@ -73,13 +83,14 @@ func (m *Map) interrupted(ctx context.Context) error {
 	return ctx.Err()
 }
 
-func (m *Map) setAll(block *snapshot.Block, check func(key, value []byte) error) error {
+func (m *Map) setAll(block *snapshot.Block, take Import) error {
 	left := block.Len()
 	for e := range block.All() {
-		if err := check(e.Key, e.Value); err != nil {
+		value, err := take(e.Key, e.Value)
+		if err != nil {
 			return fmt.Errorf("%w: an entry does not decode: %w", snapshot.ErrSnapshot, err)
 		}
-		if err := m.Set(e.Key, e.Value); err != nil {
+		if err := m.Set(e.Key, value); err != nil {
 			return err
 		}
 		left--

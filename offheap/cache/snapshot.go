@@ -40,8 +40,7 @@ func (c *Cache) SaveFile(ctx context.Context, path, label string) (n int, err er
 // Load stores the entries of a snapshot, and returns how many it stored, also with an error. It refuses
 // any other label before it stores anything. After [offheap.ErrSnapshot], those that it did store are right.
 //
-// The snapshot may come from any earlier release, platform or MaxBytes. But the pointer-free values of a
-// [Typed] without a codec depend on byte order: see [NewTyped].
+// The snapshot may come from any earlier release, platform or MaxBytes.
 //
 // Entries that are too long are skipped. If the rest do not fit it evicts, so the count may exceed Len, and
 // those that were being read most are kept. Deadlines go by the wall clock, but no entry gets more time than

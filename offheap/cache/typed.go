@@ -16,8 +16,8 @@ import (
 // Cache. It is safe for concurrent use. Make one with [NewTyped]; the zero value acts as closed.
 //
 // Within a view, equal keys find one entry and unequal keys never do. But all views of a cache share its
-// keys, and an entry does not know its types: give each view a cache, or keys that start with a field of
-// their own value. An entry that does not decode is dropped, and is a miss.
+// keys: give each view a cache, or keys that start with a field of their own value. An entry that does not
+// decode is dropped, and is a miss. So is one from before a change to the fields of K.
 //
 // docs/snapshots.md gives the bytes of keys and values.
 type Typed[K comparable, V any] struct {
@@ -25,6 +25,7 @@ type Typed[K comparable, V any] struct {
 	keys  codec.Keys[K]
 	codec Codec[V]       // or nil
 	plain codec.Plain[V] // if there is no codec
+	stamp codec.Stamp    // starts each value
 }
 
 // An Item is a typed [Entry].
@@ -40,8 +41,11 @@ type Item[V any] struct {
 // ErrInvalid. A lone string key is stored as its bytes.
 //
 // With a nil codec V is a string, a []byte or a pointer-free type. Any other is refused with ErrPointers.
-// A pointer-free value is stored as it lies in memory. So a snapshot's label should change with V's fields,
-// and with the byte order: a uint64 of 1 that was saved on amd64 is a hit of 1<<56 on s390x.
+// A pointer-free value is stored as it lies in memory, so it is a miss once V's fields or the machine's byte order
+// have changed.
+//
+// To notice such changes, an entry takes 8 bytes more if K is a struct or an array, or if V is pointer-free and has
+// no codec. With Binary it takes none.
 func NewTyped[K comparable, V any](c *Cache, values Codec[V]) (*Typed[K, V], error) {
 	const request = "make a typed view"
 	if c == nil {
@@ -53,8 +57,11 @@ func NewTyped[K comparable, V any](c *Cache, values Codec[V]) (*Typed[K, V], err
 	switch values := values.(type) {
 	case nil:
 		t.plain, ofValues = codec.NewPlain[V]()
+		t.stamp = t.keys.Stamp(t.plain.Layout())
 	case *codec.Binary[V]:
-		ofValues = values.Err()
+		t.codec, ofValues = codec.ForKeys(values, &t.keys), values.Err()
+	default:
+		t.stamp = t.keys.Stamp("")
 	}
 	if err := cmp.Or(ofKeys, ofValues); err != nil {
 		return nil, c.refuse(request, err)
@@ -92,11 +99,13 @@ func (t *Typed[K, V]) Delete(key K) bool {
 
 // Set is [Cache.Set]. A value that the codec refuses gives ErrInvalid with the codec's error, and like any
 // refused Set drops the key's older value.
-func (t *Typed[K, V]) Set(key K, value V) error { return t.set(key, value, 0, false) }
+func (t *Typed[K, V]) Set(key K, value V) error {
+	return t.set(key, &stamped[V]{value: value}, 0, false)
+}
 
 // SetWithTTL is Set for an entry that expires after ttl. Unless that is positive, the Set is refused.
 func (t *Typed[K, V]) SetWithTTL(key K, value V, ttl time.Duration) error {
-	return t.set(key, value, ttl, true)
+	return t.set(key, &stamped[V]{value: value}, ttl, true)
 }
 
 // Update is [Cache.Update]. change gets a copy, which it may keep. An entry that does not decode is not found,

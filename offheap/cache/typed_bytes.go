@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"runtime"
 	"time"
+	"unsafe"
 
 	"github.com/arena/arena/internal/codec"
 	"github.com/arena/arena/internal/kv"
@@ -17,15 +18,27 @@ import (
 // This is how a Typed gets from its values to the cache's bytes, and back. Values are passed by pointer, for
 // copies of a large one would cost as much as the lookup.
 
+// A stamped is a pointer-free value as the cache has it.
+type stamped[V any] struct {
+	stamp [codec.StampBytes]byte
+	value V
+}
+
+func (s *stamped[V]) bytes() []byte {
+	return codec.MemoryOf(s)[:codec.StampBytes+unsafe.Sizeof(s.value)] // Go pads a struct that ends with an empty field
+}
+
 // lookup fills a zero value. It counts a Read as a hit or a miss.
 func (t *Typed[K, V]) lookup(key *K, value *V, how kv.Access) (expiry entry.Instant, ok bool) {
 	k, store := t.keys.Encode(new(codec.KeyRoom), key), t.cache.store
 	if t.codec == nil && t.plain.IsMemory() {
 		var src []byte
-		room := codec.MemoryOf(value)
-		if src, expiry, ok = store.Lookup(room[:0], k, how); ok && len(src) != len(room) {
+		var room stamped[V]
+		src, expiry, ok = store.Lookup(room.bytes()[:0], k, how)
+		if len(src) == len(room.bytes()) && t.stamp.Starts(src) {
+			*value = room.value
+		} else if ok && t.decodePlain(src, value) != nil {
 			t.drop(k, src)
-			clear(room)
 			ok = false
 		}
 	} else {
@@ -51,11 +64,24 @@ func (t *Typed[K, V]) lookupAndDecode(key []byte, value *V, how kv.Access) (expi
 // decode leaves the value zero if it fails.
 func (t *Typed[K, V]) decode(src []byte, value *V) (err error) {
 	if t.codec == nil {
-		*value, err = t.plain.Decode(src)
-	} else if *value, err = t.codec.Decode(src); err != nil {
+		return t.decodePlain(src, value)
+	}
+	if src, err = t.stamp.Strip(src); err != nil {
+		return err
+	}
+	if *value, err = t.codec.Decode(src); err != nil {
 		*value = *new(V)
 	}
 	return err
+}
+
+// decodePlain calls no Codec, so src may be on the stack.
+func (t *Typed[K, V]) decodePlain(src []byte, value *V) error {
+	src, err := t.stamp.Strip(src)
+	if err != nil {
+		return err
+	}
+	return t.plain.Decode(src, value)
 }
 
 // removal has expired, so an Update that stores it removes the key.
@@ -70,13 +96,18 @@ func (t *Typed[K, V]) drop(key, value []byte) {
 
 // encode gives a value's bytes, which are in b if they fit.
 func (t *Typed[K, V]) encode(b *kv.Buffer, value *V) ([]byte, error) {
+	b.Bytes = t.stamp.Append(b.Bytes[:0])
 	if t.codec == nil {
-		b.Bytes = append(b.Bytes[:0], t.plain.View(value)...)
+		b.Bytes = append(b.Bytes, t.plain.View(value)...)
 		return b.Bytes, nil
 	}
-	encoded, err := t.codec.Append(b.Bytes[:0], *value)
+	encoded, err := t.codec.Append(b.Bytes[len(b.Bytes):], *value) // it cannot reach the stamp
 	if err != nil {
 		return nil, t.refuse("encode a value", err)
+	}
+	if t.stamp != 0 {
+		b.Bytes = append(b.Bytes, encoded...) // which copies nothing if they fitted
+		return b.Bytes, nil
 	}
 	b.Expect(len(encoded)) // what a codec returns may not be ours to reuse
 	return encoded, nil
@@ -90,19 +121,25 @@ func (t *Typed[K, V]) refuse(request string, cause error) error {
 	return t.cache.refuse(request, cause)
 }
 
-func (t *Typed[K, V]) set(key K, value V, ttl time.Duration, expires bool) error {
+// set takes the value with room for a stamp before it, which saves a copy.
+func (t *Typed[K, V]) set(key K, s *stamped[V], ttl time.Duration, expires bool) error {
 	k := t.keys.Encode(new(codec.KeyRoom), &key)
 	var v []byte
-	if t.codec != nil {
+	switch {
+	case t.codec == nil && t.stamp == 0:
+		v = t.plain.View(&s.value)
+	case t.codec == nil && t.plain.IsMemory():
+		t.stamp.Append(s.stamp[:0])
+		t.plain.ZeroPadding(&s.value)
+		v = s.bytes()
+	default:
 		b := kv.NewBuffer()
 		defer b.Free()
 		var err error
-		if v, err = t.encode(b, &value); err != nil {
+		if v, err = t.encode(b, &s.value); err != nil {
 			t.cache.Delete(k)
 			return err
 		}
-	} else {
-		v = t.plain.View(&value)
 	}
 	if expires {
 		return t.cache.SetWithTTL(k, v, ttl)

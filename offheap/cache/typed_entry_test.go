@@ -3,6 +3,7 @@ package cache
 import (
 	"bytes"
 	"maps"
+	"strings"
 	"testing"
 	"time"
 
@@ -110,7 +111,8 @@ func TestOnlyTheLastRunOfATypedUpdateCanBeRefused(t *testing.T) {
 
 	err := update(Item[session]{Value: cycle})
 	require.ErrorIs(t, err, offheap.ErrInvalid)
-	require.EqualError(t, err, `cache "test": encode a value: invalid argument: the value has a cycle, or is nested more than 10,000 deep`)
+	require.EqualError(t, err, `cache "test": encode a value: cache.session`+strings.Repeat(".next", 8)+" … "+strings.Repeat(".next", 8)+
+		`: invalid argument: the value has a cycle, or is nested more than 10,000 deep`)
 	assert.False(t, view.Has(1))
 
 	require.ErrorIs(t, update(Item[session]{Value: session{User: string(make([]byte, miB))}}), offheap.ErrLimit)

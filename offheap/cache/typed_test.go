@@ -99,14 +99,15 @@ func TestKeysKeepTheirBytesForEver(t *testing.T) {
 
 func TestValuesAreStoredAsDocumented(t *testing.T) {
 	second := func(_, v string) string { return v }
+	unstamped := func(_, v string) string { return v[codec.StampBytes:] }
 	type name string
 	clean := "\x01\x00\x00\x00\x02\x02\x02\x02\x00\x00\x01\x00"
 	for _, test := range [][2]string{
 		{"ab", second(storedAs(t, 0, name("ab"), nil))},
 		{"", second(storedAs(t, 0, "", nil))},
 		{"{}", second(storedAs(t, 0, json.RawMessage("{}"), nil))},
-		{string(binary.NativeEndian.AppendUint64(nil, math.Float64bits(1.5))), second(storedAs(t, 0, 1.5, nil))},
-		{clean + clean, second(storedAs(t, 0, [2]padded{dirty(), dirty()}, nil))},
+		{string(binary.NativeEndian.AppendUint64(nil, math.Float64bits(1.5))), unstamped(storedAs(t, 0, 1.5, nil))},
+		{clean + clean, unstamped(storedAs(t, 0, [2]padded{dirty(), dirty()}, nil))},
 		{`{"a":[1]}`, second(storedAs(t, 0, map[string][]int{"a": {1}}, JSON[map[string][]int]()))},
 		{`"ab"`, second(storedAs(t, 0, "ab", JSON[string]()))},
 	} {
@@ -120,15 +121,15 @@ func TestARefusedTypeIsNamed(t *testing.T) {
 		Name string
 		At   [2]float64
 	}
-	type order struct{ Lines []struct{ Extra error } }
+	type order struct{ Lines []struct{ Extra func() } }
 	for want, err := range map[string]error{
-		"cache.point.At[0] is of type float64":      Err(NewTyped[point, int](c, nil)),
-		"the type is *int":                          Err(NewTyped[*int, int](c, nil)),
-		"the type is error":                         Err(NewTyped[error, int](c, nil)),
-		"time.Time.loc is of type":                  Err(NewTyped[time.Time, int](c, nil)),
-		"the type is unsafe.Pointer":                Err(NewTyped[unsafe.Pointer, int](c, nil)),
-		"cache.order.Lines[].Extra is an interface": Err(NewTyped[int](c, Binary[order]())),
-		"the cache is nil":                          Err(NewTyped[int, int](nil, nil)),
+		"cache.point.At[0] is of type float64": Err(NewTyped[point, int](c, nil)),
+		"the type is *int":                     Err(NewTyped[*int, int](c, nil)),
+		"the type is error":                    Err(NewTyped[error, int](c, nil)),
+		"time.Time.loc is of type":             Err(NewTyped[time.Time, int](c, nil)),
+		"the type is unsafe.Pointer":           Err(NewTyped[unsafe.Pointer, int](c, nil)),
+		"cache.order.Lines[].Extra is a func":  Err(NewTyped[int](c, Binary[order]())),
+		"the cache is nil":                     Err(NewTyped[int, int](nil, nil)),
 	} {
 		require.ErrorIs(t, err, offheap.ErrInvalid)
 		require.ErrorContains(t, err, want)

@@ -26,13 +26,12 @@ const (
 const (
 	// magic is no text, and does not survive a conversion of line ends.
 	magic   = "\x89offheap\r\n\x1a\n"
-	version = 1
+	version = 2
 
 	sumSize      = 4
 	preambleSize = len(magic) + 4 + sumSize
 	headSize     = 24 + sumSize
 	headerSize   = 12 + 8 // before the label
-	typesSize    = 8 + 8
 	// maxPayload bounds what a reader holds before it can verify any of it.
 	maxPayload = 1 << 20
 )
@@ -49,8 +48,14 @@ const (
 	kindMapHeader kind = 6 // a header with Types before its label
 )
 
-// Types are the fingerprints of a map's key and value. A cache has none.
-type Types struct{ Key, Value uint64 }
+// Types are those of a map's keys and values. A cache has none.
+type Types struct{ Key, Value Type }
+
+// A Type has a fingerprint if it comes from version 1, and otherwise a description.
+type Type struct {
+	Description string
+	Fingerprint uint64
+}
 
 var le = binary.LittleEndian
 

@@ -18,6 +18,8 @@ type Reader struct {
 	age      func() time.Duration // of the Reader
 	maxValue int
 	expected uint64 // the header's guess at the number of entries
+	version  uint32
+	types    Types
 
 	r       io.Reader
 	offset  int64
@@ -27,9 +29,9 @@ type Reader struct {
 	scratch [headSize]byte
 }
 
-// NewReader reads the header, and refuses any other types or label. types is nil for a cache. TTLs will count
-// from now. Entries whose values are longer than maxValue will be skipped.
-func NewReader(from io.Reader, types *Types, label string, now time.Time, maxValue int) (*Reader, error) {
+// NewReader reads the header, and refuses any other label, and a cache's file if ofMap, or else a map's. TTLs will
+// count from now. Entries whose values are longer than maxValue will be skipped.
+func NewReader(from io.Reader, ofMap bool, label string, now time.Time, maxValue int) (*Reader, error) {
 	began := time.Now()
 	r := &Reader{r: from, maxValue: maxValue, age: func() time.Duration { return time.Since(began) }}
 	if err := r.readPreamble(); err != nil {
@@ -39,7 +41,7 @@ func NewReader(from io.Reader, types *Types, label string, now time.Time, maxVal
 	if err != nil {
 		return nil, err
 	}
-	if err := f.checkHeader(types, label); err != nil {
+	if err := r.checkHeader(f, ofMap, label); err != nil {
 		return nil, err
 	}
 	r.downtime = now.Sub(time.Unix(int64(le.Uint64(f.payload)), int64(le.Uint32(f.payload[8:]))))
@@ -47,27 +49,45 @@ func NewReader(from io.Reader, types *Types, label string, now time.Time, maxVal
 	return r, nil
 }
 
-func (f frame) checkHeader(types *Types, label string) error {
-	ofMap, labelAt := f.kind == kindMapHeader, headerSize
+func (r *Reader) checkHeader(f frame, wantMap bool, label string) error {
+	ofMap := f.kind == kindMapHeader
+	whole := (ofMap || f.kind == kindHeader) && f.entries == 0 && len(f.payload) >= headerSize
+	rest := f.payload[min(headerSize, len(f.payload)):]
 	if ofMap {
-		labelAt += typesSize
+		whole = whole && r.readType(&rest, &r.types.Key) && r.readType(&rest, &r.types.Value)
 	}
 	switch {
-	case f.kind != kindHeader && !ofMap || f.entries != 0 || len(f.payload) < labelAt:
+	case !whole:
 		return f.damaged("is not a header")
-	case ofMap && types == nil:
+	case ofMap && !wantMap:
 		return refuse("it was saved by a map, not by a cache")
-	case !ofMap && types != nil:
+	case !ofMap && wantMap:
 		return refuse("it was saved by a cache, not by a map")
-	case ofMap && le.Uint64(f.payload[headerSize:]) != types.Key:
-		return refuse("its keys are of another type")
-	case ofMap && le.Uint64(f.payload[headerSize+8:]) != types.Value:
-		return refuse("its values are of another type, or the type's fields have changed")
-	case string(f.payload[labelAt:]) != label:
-		return refuse("its label is %.200q, not %.200q", f.payload[labelAt:], label)
+	case string(rest) != label:
+		return refuse("its label is %.200q, not %.200q", rest, label)
 	}
 	return nil
 }
+
+// readType takes one from the start of b.
+func (r *Reader) readType(b *[]byte, t *Type) bool {
+	if len(*b) < 8 {
+		return false
+	}
+	n, rest := le.Uint64(*b), (*b)[8:]
+	if r.version == 1 {
+		t.Fingerprint, *b = n, rest
+		return true
+	}
+	if n == 0 || n > uint64(len(rest)) {
+		return false
+	}
+	t.Description, *b = string(rest[:n]), rest[n:]
+	return true
+}
+
+// Types are those of a map's file.
+func (r *Reader) Types() Types { return r.types }
 
 // Expected is the header's guess at the number of entries in the file.
 func (r *Reader) Expected() uint64 { return r.expected }
@@ -94,11 +114,11 @@ func (r *Reader) readPreamble() error {
 	case err != nil:
 		return err
 	}
-	switch v := le.Uint32(b[len(magic):]); {
-	case !r.chained(b) || v == 0:
+	switch r.version = le.Uint32(b[len(magic):]); {
+	case !r.chained(b) || r.version == 0:
 		return refuse("it is damaged: its version fails the check")
-	case v > version:
-		return refuse("it is of a newer format, version %d; this release reads up to version %d", v, version)
+	case r.version > version:
+		return refuse("it is of a newer format, version %d; this release reads up to version %d", r.version, version)
 	}
 	return nil
 }

@@ -54,7 +54,7 @@ func save(tb testing.TB, blocks ...[]Entry) []byte { return saveAged(tb, 0, bloc
 
 // loadAt also takes whatever is in the block after an error.
 func loadAt(from io.Reader, now time.Time, maxValue int) (entries []Entry, err error) {
-	r, err := NewReader(from, nil, label, now, maxValue)
+	r, err := NewReader(from, false, label, now, maxValue)
 	for b := new(Block); err == nil; {
 		r.age = func() time.Duration { return 0 }
 		err = r.Read(b)
@@ -78,6 +78,15 @@ func sized(keyLen, valueLen int) Entry {
 	return Entry{b[:keyLen], b[keyLen:], NoTTL, 1}
 }
 
+// withoutChain leaves out what depends on the version.
+func withoutChain(file []byte) (frames []byte) {
+	for rest := file[preambleSize:]; len(rest) > 0; {
+		end := headSize + int(parseHead(rest).length)
+		frames, rest = slices.Concat(frames, rest[:headSize-sumSize], rest[headSize:end]), rest[end:]
+	}
+	return frames
+}
+
 // The files in testdata are never written again.
 func TestVersion1LoadsForEver(t *testing.T) {
 	file, err := os.ReadFile("testdata/v1.snapshot")
@@ -85,7 +94,7 @@ func TestVersion1LoadsForEver(t *testing.T) {
 	entries, err := load(file)
 	require.NoError(t, err)
 	assert.Equal(t, slices.Concat(small...), entries)
-	assert.Equal(t, file, save(t, small...), "another layout needs another version")
+	assert.Equal(t, withoutChain(file), withoutChain(save(t, small...)), "a cache's frames are the same in version 2")
 
 	zipped, err := os.Open("testdata/v1-long.snapshot.gz")
 	require.NoError(t, err)
@@ -152,7 +161,7 @@ func TestDeadlinesFollowTheWallClockAndNeverGrow(t *testing.T) {
 func TestAStreamLosesNoTimeOnItsWay(t *testing.T) {
 	// The Reader starts an hour before the Save, which takes two minutes.
 	file := saveAged(t, 2*time.Minute, []Entry{{TTL: 3 * time.Minute}, {TTL: NoTTL - 1}})
-	r, err := NewReader(bytes.NewReader(file), nil, label, savedAt.Add(-time.Hour), 0)
+	r, err := NewReader(bytes.NewReader(file), false, label, savedAt.Add(-time.Hour), 0)
 	require.NoError(t, err)
 	r.age = func() time.Duration { return 62 * time.Minute }
 	var b Block
@@ -173,7 +182,7 @@ func TestALongEntryIsHeldOnceOrSkipped(t *testing.T) {
 	require.NoError(t, err)
 	assert.Equal(t, []Entry{sized(1, 100), sized(4, 100)}, got)
 
-	r, err := NewReader(bytes.NewReader(file), nil, label, savedAt, long)
+	r, err := NewReader(bytes.NewReader(file), false, label, savedAt, long)
 	require.NoError(t, err)
 	assert.Less(t, testenv.Allocated(func() {
 		for b := new(Block); err == nil; {
@@ -292,14 +301,14 @@ func TestARefusalNamesItsCause(t *testing.T) {
 	defer folder.Close()
 	causes := map[string]io.Reader{
 		"empty": strings.NewReader(""), "gzip": &zipped, "a folder": folder, "not a snapshot": strings.NewReader("{}"),
-		"newer format, version 2":              bytes.NewReader(le.AppendUint32(newer, checksum(0, newer))),
+		"newer format, version 3":              bytes.NewReader(le.AppendUint32(newer, checksum(0, newer))),
 		`label is "schema\n8", not "schema 7"`: &labelled,
 	}
 	if runtime.GOOS == "linux" {
 		causes["is a folder"] = bufio.NewReader(folder)
 	}
 	for cause, from := range causes {
-		_, err := NewReader(from, nil, label, savedAt, 0)
+		_, err := NewReader(from, false, label, savedAt, 0)
 		require.ErrorIs(t, err, ErrSnapshot)
 		assert.ErrorContains(t, err, cause)
 	}
@@ -369,7 +378,7 @@ func TestBlocksStreamInLittleMemory(t *testing.T) {
 		require.ErrorIs(t, w.Write(b), fs.ErrClosed)
 	}), uint64(2<<20))
 
-	r, err := NewReader(file, nil, label, savedAt, 100)
+	r, err := NewReader(file, false, label, savedAt, 100)
 	require.NoError(t, err)
 	var sum uint64
 	assert.Less(t, testenv.Allocated(func() {
@@ -388,7 +397,7 @@ func TestABlockGrowsOnceForFramesThatGetLonger(t *testing.T) {
 	for size := fullBlock; size < maxPayload-100; size += fullBlock / 4 {
 		blocks = append(blocks, []Entry{sized(1, size)})
 	}
-	r, err := NewReader(bytes.NewReader(save(t, blocks...)), nil, label, savedAt, maxPayload)
+	r, err := NewReader(bytes.NewReader(save(t, blocks...)), false, label, savedAt, maxPayload)
 	require.NoError(t, err)
 	assert.Less(t, testenv.Allocated(func() {
 		for b := new(Block); err == nil; {
@@ -420,12 +429,35 @@ func FuzzReader(f *testing.F) {
 }
 
 func TestAMapsHeaderMustHaveItsTypes(t *testing.T) {
-	var file bytes.Buffer
-	w := &Writer{w: &file, age: func() time.Duration { return 0 }}
-	w.writeChained(le.AppendUint32([]byte(magic), version))
-	short := make([]byte, headerSize+typesSize-1)
-	w.writeFrame(headOf(kindMapHeader, 0, short), short)
-	_, err := NewReader(&file, new(Types), "", savedAt, 0)
-	require.ErrorIs(t, err, ErrSnapshot)
-	assert.ErrorContains(t, err, "is not a header")
+	read := func(version uint32, types string) (*Reader, error) {
+		var file bytes.Buffer
+		w := &Writer{w: &file, age: func() time.Duration { return 0 }}
+		w.writeChained(le.AppendUint32([]byte(magic), version))
+		header := append(make([]byte, headerSize), types...)
+		w.writeFrame(headOf(kindMapHeader, 0, header), header)
+		return NewReader(&file, true, "", savedAt, 0)
+	}
+	const zero, one = "\x00\x00\x00\x00\x00\x00\x00\x00", "\x01\x00\x00\x00\x00\x00\x00\x00"
+	for version, want := range map[uint32]struct {
+		bytes string
+		types Types
+	}{
+		1: {zero + one, Types{Value: Type{Fingerprint: 1}}},
+		2: {one + "k" + one + "v", Types{Type{Description: "k"}, Type{Description: "v"}}},
+	} {
+		r, err := read(version, want.bytes)
+		require.NoError(t, err)
+		assert.Equal(t, want.types, r.Types())
+		for n := range len(want.bytes) {
+			_, err = read(version, want.bytes[:n])
+			require.ErrorIs(t, err, ErrSnapshot)
+			assert.ErrorContains(t, err, "is not a header")
+		}
+	}
+	for _, types := range []string{zero + zero, one + "k" + strings.Repeat("\xff", 8)} {
+		_, err := read(2, types)
+		assert.ErrorContains(t, err, "is not a header")
+	}
+	_, err := NewWriter(io.Discard, &Types{Value: Type{Description: strings.Repeat("x", maxPayload)}}, "", savedAt, 0)
+	assert.ErrorContains(t, err, "more than 1 MiB")
 }

@@ -31,14 +31,19 @@ func newWriter(to io.Writer, types *Types, label string, now time.Time, expected
 		return nil, report.Invalid(fmt.Sprintf("the label has %d bytes; it may have %d", len(label), MaxLabel))
 	}
 	w := &Writer{w: to, age: age}
-	w.writeChained(le.AppendUint32([]byte(magic), version))
 	header := le.AppendUint32(le.AppendUint64(nil, uint64(now.Unix())), uint32(now.Nanosecond()))
 	header = le.AppendUint64(header, uint64(expected))
 	k := kindHeader
 	if types != nil {
-		k, header = kindMapHeader, le.AppendUint64(le.AppendUint64(header, types.Key), types.Value)
+		k = kindMapHeader
+		for _, t := range [...]Type{types.Key, types.Value} {
+			header = append(le.AppendUint64(header, uint64(len(t.Description))), t.Description...)
+		}
 	}
-	header = append(header, label...)
+	if header = append(header, label...); len(header) > maxPayload {
+		return nil, report.Invalid("the label and the description of the types take more than 1 MiB")
+	}
+	w.writeChained(le.AppendUint32([]byte(magic), version))
 	w.writeFrame(headOf(k, 0, header), header)
 	if w.err != nil {
 		return nil, w.err

@@ -1,0 +1,110 @@
+package codec
+
+import (
+	"fmt"
+	"hash/fnv"
+	"reflect"
+	"slices"
+	"strings"
+)
+
+// A description is a type's shape as text. docs/snapshots.md specifies it.
+type description string
+
+// describe lists the distinct shapes that s leads to, one on a line, each with the line numbers of its parts.
+// Types of one shape share a line, so the text does not show how they were named or declared. The exception is a
+// type that a converter stores, whose line has its name, and a hash of its fields.
+func (s *shape) describe() description {
+	var text []byte
+	lines := []*shape{s}
+	for i := 0; i < len(lines); i++ {
+		text = append(append(text, lines[i].label...), ':')
+		for _, part := range lines[i].parts {
+			n := slices.IndexFunc(lines, func(line *shape) bool { return line.label == part.label && alike(line, part, map[[2]*shape]bool{}) })
+			if n < 0 {
+				n, lines = len(lines), append(lines, part)
+			}
+			text = fmt.Append(text, " ", n)
+		}
+		if c := lines[i].converter; c != nil {
+			text = fmt.Appendf(text, " #%016x", hash(c.label+" "+insideOf(lines[i].typ)))
+		}
+		text = append(text, '\n')
+	}
+	return description(text)
+}
+
+// alike reports whether two shapes differ nowhere. A pair that it meets again is already being compared.
+func alike(a, b *shape, met map[[2]*shape]bool) bool {
+	if a == b || a.label != b.label || met[[2]*shape{a, b}] {
+		return a.label == b.label
+	}
+	met[[2]*shape{a, b}] = true
+	return slices.EqualFunc(a.parts, b.parts, func(a, b *shape) bool { return alike(a, b, met) })
+}
+
+// cutFields parts a line from the hash of its fields, which few lines have.
+func cutFields(line string) (rest, fields string) {
+	if i := len(line) - len(" #0123456789abcdef\n"); i > 0 && strings.HasPrefix(line[i-1:], ": #") {
+		return line[:i] + "\n", line[i:]
+	}
+	return line, ""
+}
+
+// fingerprint leaves out the hashes of fields, since a type's own encoding may outlast a change to those.
+func (d description) fingerprint() uint64 {
+	var text strings.Builder
+	for line := range strings.Lines(string(d)) {
+		line, _ = cutFields(line)
+		text.WriteString(line)
+	}
+	return hash(text.String())
+}
+
+// matches reports whether two descriptions are of the same bytes. A type that a converter stores may have another
+// name or other fields, but not both.
+func (d description) matches(other description) bool {
+	return slices.EqualFunc(slices.Collect(strings.Lines(string(d))), slices.Collect(strings.Lines(string(other))), func(a, b string) bool {
+		a, aFields := cutFields(a)
+		b, bFields := cutFields(b)
+		return a == b || aFields != "" && aFields == bFields
+	})
+}
+
+func hash(text string) uint64 {
+	h := fnv.New64a()
+	h.Write([]byte(text))
+	return h.Sum64()
+}
+
+// nameOf is t's String, but with the whole path of each package.
+func nameOf(t reflect.Type) string {
+	switch {
+	case t.Name() == "":
+		return insideOf(t)
+	case t.PkgPath() == "":
+		return t.Name()
+	}
+	return t.PkgPath() + "." + t.Name()
+}
+
+// insideOf spells out the type that t is defined as.
+func insideOf(t reflect.Type) string {
+	switch t.Kind() {
+	case reflect.Pointer:
+		return "*" + nameOf(t.Elem())
+	case reflect.Slice:
+		return "[]" + nameOf(t.Elem())
+	case reflect.Array:
+		return fmt.Sprintf("[%d]%s", t.Len(), nameOf(t.Elem()))
+	case reflect.Map:
+		return "map[" + nameOf(t.Key()) + "]" + nameOf(t.Elem())
+	case reflect.Struct:
+		text := "struct{"
+		for _, f := range declaredFields(t) {
+			text += fmt.Sprintf("%s %s %q;", f.Name, nameOf(f.Type), f.Tag)
+		}
+		return text + "}"
+	}
+	return t.Kind().String()
+}

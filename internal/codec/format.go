@@ -1,0 +1,89 @@
+package codec
+
+import (
+	"cmp"
+	"encoding/binary"
+	"reflect"
+	"slices"
+	"unsafe"
+)
+
+// A format is the part of a Binary that is the same code for every T.
+type format struct {
+	root        *shape
+	description description
+	fingerprint uint64
+	codecs      []uintptr // the code of each registered decode that it calls
+	textHeader  int       // the fewest bytes of the text's length: 0 if no part can have text
+	loneString  bool      // see NewBare
+}
+
+func newFormat(t reflect.Type, r rules) (*format, error) {
+	all, err := r.shapesOf(t)
+	if err != nil {
+		return nil, err
+	}
+	f := &format{root: all[0], description: all[0].describe()}
+	f.fingerprint = f.description.fingerprint()
+	for _, s := range all {
+		s.makePlan()
+		if s.op == opString || s.op == opInterface || s.methods {
+			f.textHeader = 1
+		}
+		if s.op == opCodec {
+			f.codecs = append(f.codecs, s.converter.code)
+		}
+	}
+	return f, nil
+}
+
+// readsAll reports whether f reads whatever another format of the same Go type writes.
+func (f *format) readsAll(other *format) bool {
+	return f.description == other.description && slices.Equal(f.codecs, other.codecs)
+}
+
+const fingerprintBytes = 8
+
+// append writes a prefix, which is a fingerprint or nothing, then the length of all the text if the type can have
+// any, and then the value.
+func (f *format) append(dst, prefix []byte, p unsafe.Pointer) ([]byte, error) {
+	if f.loneString && len(*(*string)(p)) <= maxBytes { // the encoder refuses a longer one
+		return append(dst, *(*string)(p)...), nil
+	}
+	start := len(dst) + len(prefix)
+	e := encoder{out: dst[:min(cap(dst), start+unmeasuredBytes)], start: start, at: len(dst), root: f.root, value: p}
+	e.spare = len(e.out) - e.at
+	if !e.reserve(len(prefix) + f.textHeader + f.root.minBytes) {
+		return dst, located(f.root.typ, e.err)
+	}
+	if head := e.next(len(prefix) + f.textHeader); len(prefix) > 0 {
+		binary.LittleEndian.PutUint64(head, binary.LittleEndian.Uint64(prefix))
+	}
+	if !e.values(f.root, p, 1) || f.textHeader > 0 && !e.setLength(start, e.text) {
+		return dst, located(f.root.typ, e.err)
+	}
+	return e.out[:e.at], nil
+}
+
+// decode fills the zero value at p from the bytes that follow the prefix.
+func (f *format) decode(src []byte, p unsafe.Pointer) error {
+	if f.loneString {
+		*(*string)(p) = string(src)
+		return nil
+	}
+	d := decoder{src: src, spare: len(src)}
+	if len(src) > maxBytes || !d.reserve(f.textHeader+f.root.minBytes) {
+		return errDamaged
+	}
+	if f.textHeader > 0 {
+		n, ok := d.uvarint()
+		if !ok || n > maxBytes || !d.reserve(int(n)) {
+			return errDamaged
+		}
+		d.textLeft = int(n)
+	}
+	if !d.values(f.root, p, 1) || d.spare != 0 || d.textLeft != 0 {
+		return cmp.Or(d.err, errDamaged)
+	}
+	return nil
+}

@@ -1,0 +1,50 @@
+package codec
+
+// A Stored is a type as a Map's snapshot has it. Version 1 has only the fingerprint, and later ones only the description.
+type Stored struct {
+	Description string
+	Fingerprint uint64
+}
+
+// Stored is how a snapshot describes K.
+func (k *Keys[K]) Stored() Stored { return Stored{Description: string(k.description)} }
+
+// Reads reports whether a snapshot's keys are of K's shape.
+func (k *Keys[K]) Reads(stored Stored) bool {
+	if stored.Description != "" {
+		return stored == k.Stored()
+	}
+	first, _ := describeByKind[K](rules{first: true}) // it has no tags to refuse
+	return stored.Fingerprint == k.description.fingerprint() || stored.Fingerprint == first.fingerprint()
+}
+
+// Stored is how a snapshot describes T.
+func (b *Binary[T]) Stored() Stored { return Stored{Description: string(b.description)} }
+
+// Importer returns a function that checks a snapshot's value, and gives the bytes that b has for it. Those are valid
+// until its next call. It is nil if the values are of another type.
+func (b *Binary[T]) Importer(stored Stored) func(src []byte) ([]byte, error) {
+	ofVersion1 := stored.Description == ""
+	if b.description.matches(description(stored.Description)) || ofVersion1 && stored.Fingerprint == b.fingerprint {
+		return func(src []byte) ([]byte, error) {
+			_, err := b.Decode(src)
+			return src, err
+		}
+	}
+	first := b.first()
+	if !ofVersion1 || first == nil || stored.Fingerprint != first.fingerprint {
+		return nil
+	}
+	var encoded []byte
+	return func(src []byte) ([]byte, error) {
+		var v T
+		err := decodeBy(first, src, &v)
+		if err == nil {
+			encoded, err = b.Append(encoded[:0], v)
+		}
+		return encoded, err
+	}
+}
+
+// ReadsAll reports whether b reads whatever other writes. It does unless RegisterCodec was called between the two.
+func (b *Binary[T]) ReadsAll(other *Binary[T]) bool { return b.readsAll(other.format) }

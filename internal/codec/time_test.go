@@ -1,0 +1,95 @@
+package codec
+
+import (
+	"bytes"
+	"encoding/binary"
+	"fmt"
+	"math"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+	_ "time/tzdata"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	. "github.com/arena/arena/internal/testenv"
+)
+
+var berlin, cet = Must(time.LoadLocation("Europe/Berlin")), Must(time.LoadLocation("CET"))
+
+func TestATimeKeepsItsInstantAndOffset(t *testing.T) {
+	type date time.Time
+	now := time.Now()
+	assert.True(t, roundTrip(now) == now.Round(0)) //nolint:staticcheck // == sees the zone and the monotonic reading
+	assert.True(t, roundTrip(date(now)) == date(now.Round(0)))
+	comesBack(t, time.Time{}, time.Unix(math.MaxInt64, 999_999_999), time.Unix(math.MinInt64, 0).UTC())
+	for _, offset := range []int{0, -60, 19_801, math.MinInt64, math.MaxInt64} {
+		comesBack(t, now.In(time.FixedZone("named", offset)), now.In(time.FixedZone("", offset)))
+	}
+}
+
+// nextDay shows the same time of day after the night in which Europe changes its clocks.
+func nextDay(t time.Time) string {
+	return t.AddDate(0, 0, 1).Format("15:04 MST -07 ") + t.Location().String()
+}
+
+func eve(in *time.Location) time.Time { return time.Date(2026, 3, 28, 9, 0, 0, 0, in) }
+
+// zoneWithRules is one that no system has. It goes from WIN to SUM when Europe does in 2026.
+func zoneWithRules(name string, offset uint32) *time.Location {
+	be := binary.BigEndian
+	data := slices.Concat([]byte("TZif"), make([]byte, 16+12), []byte{0, 0, 0, 1, 0, 0, 0, 2, 0, 0, 0, 8},
+		be.AppendUint32(nil, 1774746000), []byte{1}, be.AppendUint32(nil, offset), []byte{0, 0},
+		be.AppendUint32(nil, offset+3600), []byte{1, 4}, []byte("WIN\x00SUM\x00"))
+	return Must(time.LoadLocationFromTZData(name, data))
+}
+
+func TestAZoneKeepsItsNameAndItsRules(t *testing.T) {
+	for want, zone := range map[string]*time.Location{
+		"09:00 CEST +02 Europe/Berlin": berlin,
+		"09:00 CEST +02 CET":           cet,
+		"09:00 CET +01 CET":            time.FixedZone("CET", 3600),
+		"09:00 UTC +00 UTC":            time.FixedZone("UTC", 0),
+		"09:00 Local +00 Local":        time.FixedZone("Local", 0),
+		"09:00 -05 -05 Etc/GMT+5":      Must(time.LoadLocation("Etc/GMT+5")),
+		"09:00 SUM +02 Made/Here":      zoneWithRules("Made/Here", 3600),
+		"09:00 SUM +01 ":               zoneWithRules("", 0),
+	} {
+		assert.Equal(t, want, nextDay(roundTrip(eve(zone))))
+		assert.Equal(t, want, nextDay(eve(roundTrip(zone))))
+		assert.Equal(t, want, nextDay(roundTrip[any](eve(zone)).(time.Time)))
+	}
+	for _, zone := range []*time.Location{nil, time.UTC, time.Local} {
+		assert.True(t, roundTrip(zone) == zone)
+	}
+}
+
+func TestAReaderThatLacksAZoneKeepsItsNameAndOffset(t *testing.T) {
+	codec := NewBinary[time.Time]()
+	for _, name := range []string{"Europe/Berlyn", "../../../../x", "Europe/London"} { // the last has another offset
+		encoded := bytes.Replace(Must(codec.Append(nil, eve(berlin))), []byte("Europe/Berlin"), []byte(name), 1)
+		assert.Equal(t, "09:00 "+name+" +01 "+name, nextDay(Must(codec.Decode(encoded))))
+	}
+}
+
+func TestTheTableOfZonesIsBounded(t *testing.T) {
+	var table zoneTable
+	assert.Nil(t, table.find(strings.Repeat("x", maxZoneName+1)))
+	assert.Empty(t, table.all())
+	for i := range maxZones + 1 {
+		require.Nil(t, table.find(fmt.Sprint("/missing", i)))
+		require.Contains(t, table.all(), fmt.Sprint("/missing", i))
+	}
+	assert.Less(t, len(table.all()), maxZones)
+	assert.Same(t, table.find("Europe/Berlin"), table.find("Europe/Berlin"))
+}
+
+func TestALocalLocationThatWasNeverUsedComesBackWhole(t *testing.T) {
+	if Alone(t) {
+		type defined time.Location
+		copied := (*time.Location)(roundTrip((*defined)(time.Local)))
+		assert.Equal(t, time.Local.String(), copied.String())
+	}
+}

@@ -72,6 +72,7 @@ func codecExperiments() []experiment {
 		roundTrips("codec/small", "a small record", sampleRecord(), handRecord{}),
 		roundTrips("codec/map", "the same with a map of 8 labels", sampleLabelled(), handLabelled{}),
 		roundTrips("codec/large", "an order of 10 KB: 100 lines and 4 KB of bytes", sampleOrder(), handOrder{}),
+		roundTrips("codec/document", "a JSON document of 3 KB, as a map[string]any", sampleDocument(123_456), nil),
 	}
 }
 
@@ -79,12 +80,12 @@ func roundTrips[T any](name, title string, value T, byHand cache.Codec[T]) exper
 	with := func(name string, codec func() cache.Codec[T]) side {
 		return side{name: name, measure: func() figures { return roundTrip(codec(), value) }}
 	}
-	return experiment{name: name, title: title, rounds: 7, sides: []side{
-		with("Binary", cache.Binary[T]),
-		with("by hand", func() cache.Codec[T] { return byHand }),
-		with("fxamacker/cbor", newCBOR[T]),
-		with("encoding/json", cache.JSON[T]),
-	}}
+	sides := []side{with("Binary", cache.Binary[T])}
+	if byHand != nil {
+		sides = append(sides, with("by hand", func() cache.Codec[T] { return byHand }))
+	}
+	sides = append(sides, with("fxamacker/cbor", newCBOR[T]), with("encoding/json", cache.JSON[T]))
+	return experiment{name: name, title: title, rounds: 7, sides: sides}
 }
 
 func roundTrip[T any](codec cache.Codec[T], value T) figures {

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"encoding/binary"
 	"errors"
+	"reflect"
 	"time"
 
 	"github.com/fxamacker/cbor/v2"
@@ -11,21 +12,27 @@ import (
 	"github.com/arena/arena/offheap/cache"
 )
 
-type cborCodec[T any] struct{ mode cbor.UserBufferEncMode }
+type cborCodec[T any] struct {
+	encoder cbor.UserBufferEncMode
+	decoder cbor.DecMode
+}
 
-// newCBOR keeps a time's nanoseconds, which the default would drop.
+// newCBOR keeps a time's nanoseconds, which the default would drop, and the type of a document's maps.
 func newCBOR[T any]() cache.Codec[T] {
-	return cborCodec[T]{must(cbor.EncOptions{Time: cbor.TimeRFC3339Nano}.UserBufferEncMode())}
+	return cborCodec[T]{
+		must(cbor.EncOptions{Time: cbor.TimeRFC3339Nano}.UserBufferEncMode()),
+		must(cbor.DecOptions{DefaultMapType: reflect.TypeFor[document]()}.DecMode()),
+	}
 }
 
 func (c cborCodec[T]) Append(dst []byte, v T) ([]byte, error) {
 	b := bytes.NewBuffer(dst)
-	err := c.mode.MarshalToBuffer(&v, b)
+	err := c.encoder.MarshalToBuffer(&v, b)
 	return b.Bytes(), err
 }
 
-func (cborCodec[T]) Decode(src []byte) (v T, err error) {
-	err = cbor.Unmarshal(src, &v)
+func (c cborCodec[T]) Decode(src []byte) (v T, err error) {
+	err = c.decoder.Unmarshal(src, &v)
 	return v, err
 }
 

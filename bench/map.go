@@ -94,7 +94,7 @@ func mapExperiments() (all []experiment) {
 	for _, size := range mapSizes {
 		all = append(all, records.use("map/records/"+size.name, size.entries), numbers.use("map/numbers/"+size.name, size.entries))
 	}
-	return append(all, records.grow("map/grow/records"), numbers.grow("map/grow/numbers"), records.write("map/write/records"), numbers.write("map/write/numbers"), mapMemory())
+	return append(all, records.grow("map/grow/records"), numbers.grow("map/grow/numbers"), records.write("map/write/records"), numbers.write("map/write/numbers"), mapMemory(), documentMemory())
 }
 
 func (r rows[K, V]) fill(t table[K, V], entries int) {

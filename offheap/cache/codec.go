@@ -15,28 +15,27 @@ type Codec[T any] interface {
 	Decode(src []byte) (T, error)
 }
 
-// Binary is a fast, compact Codec for ordinary Go values, and the one to start with. A value comes back
-// equal to what went in, and shares no memory with it.
+// Binary is a fast, compact Codec for ordinary Go values, and the one to start with. A value comes back equal to
+// what went in, and shares no memory with it, or else it is refused with ErrInvalid and the path to the cause.
+// docs/values.md has the exact rules.
 //
 //   - It holds bools, numbers, strings, arrays, slices, maps, pointers, and structs with their unexported
-//     fields, so a mutex that was locked comes back locked. Nil and empty stay apart. Two pointers to one value
-//     come back as pointers to two.
-//   - A [time.Time] keeps its instant. UTC stays UTC, and Local comes back as the reader's Local. Of any other zone
-//     it keeps only the offset. It loses its monotonic reading, so compare it with Equal.
-//   - A type that declares UnmarshalBinary on a pointer receiver, and AppendBinary or MarshalBinary, is stored by
-//     those, and comes back as they make it. A method that is promoted from an embedded field does not count.
-//     In a value of more than 4 MiB, the method that encodes may be called twice. A url.URL is stored by its
-//     fields instead, because its methods do not give every URL back as it was.
-//   - A type with a func, channel, interface, unsafe.Pointer or unique.Handle is refused. [NewTyped] and the
-//     codec's methods then give ErrInvalid with the path to the field.
-//   - A value with a cycle, with nesting past 10,000, or of more than 1 GiB is refused with ErrInvalid. So is
-//     one with a map in which two keys would come back equal, as two times may.
+//     fields. Nil and empty stay apart. Two pointers to one value come back as pointers to two.
+//   - An interface may be nil, or hold a JSON tree or a type of [offheap.RegisterType]. For protobuf messages, call
+//     [offheap.RegisterCodec] first.
+//   - A field that is tagged `offheap:"-"` comes back zero, and so does a sync.Mutex, RWMutex or WaitGroup. One that
+//     is tagged `offheap:"Name"` is stored under that name.
+//   - A [time.Time] keeps its instant and its zone. It loses its monotonic reading, so compare it with Equal.
+//   - A type with MarshalBinary and UnmarshalBinary is stored by those, unless it is a struct whose fields are all
+//     exported and can be stored. A write calls both, and may call them more than once.
+//   - A type with a func, a channel, an unsafe.Pointer, a unique.Handle or a pointer to a C type is refused by
+//     [NewTyped]. A value with a cycle, with nesting past 10,000, or of more than 1 GiB is refused by the write.
 //
-// The bytes are the same on every platform and in every release, and docs/snapshots.md specifies them. They
+// The bytes are the same on every platform, and every later release reads them. docs/snapshots.md specifies them. They
 // start with a fingerprint of the names, order and kinds of T's fields. So after a deploy that changes a struct,
-// its old entries are misses. A change inside a type that is stored by its methods is not noticed.
+// its old entries are misses.
 //
-// The strings of a decoded value are one allocation. To keep one for long without the others, clone it.
+// A string that is kept from a decoded value holds at most 256 bytes of its other strings.
 func Binary[T any]() Codec[T] { return codec.NewBinary[T]() }
 
 // JSON is a Codec on encoding/json. It is much slower than [Binary], and leaves out unexported fields, but

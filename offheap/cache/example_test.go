@@ -1,7 +1,6 @@
 package cache_test
 
 import (
-	"encoding/json"
 	"fmt"
 	"log"
 	"time"
@@ -56,31 +55,4 @@ func ExampleBinary() {
 	u, ok := users.Get(7)
 	fmt.Println(u.Name, u.Roles, ok, err)
 	// Output: Ada [admin] true <nil>
-}
-
-// A message stands for a type that Binary cannot hold, and that is not yours to change, such as a protobuf message.
-type message struct {
-	Text  string
-	State func() `json:"-"`
-}
-
-type stored struct{ *message }
-
-func (s stored) MarshalBinary() ([]byte, error) { return json.Marshal(s.message) }
-
-func (s *stored) UnmarshalBinary(b []byte) error {
-	s.message = new(message)
-	return json.Unmarshal(b, s.message)
-}
-
-// A type with a func, a channel or an interface is stored inside one with methods.
-func ExampleBinary_methods() {
-	c, _ := cache.New(cache.Options{MaxBytes: offheap.MiB})
-	defer c.Close()
-
-	messages, _ := cache.NewTyped[int](c, cache.Binary[stored]())
-	err := messages.Set(1, stored{&message{Text: "hello"}})
-	m, _ := messages.Get(1)
-	fmt.Println(m.Text, err)
-	// Output: hello <nil>
 }

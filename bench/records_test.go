@@ -2,6 +2,7 @@ package main
 
 import (
 	"crypto/x509"
+	"encoding"
 	"encoding/json"
 	"math/big"
 	"net/netip"
@@ -133,6 +134,9 @@ func TestAMessageWithoutACodecIsToldWhatToCall(t *testing.T) {
 
 // A transfer's methods are a wire format without Payer.
 type transfer struct{ Payee, Payer string }
+
+var _ encoding.BinaryMarshaler = transfer{}
+var _ encoding.BinaryUnmarshaler = &transfer{}
 
 func (v transfer) MarshalBinary() ([]byte, error) { return []byte(v.Payee), nil }
 

@@ -16,7 +16,9 @@ import (
 	. "github.com/arena/arena/internal/testenv"
 )
 
-func pages() []string { return append(Must(filepath.Glob("../docs/*.md")), "../README.md", "../CHANGELOG.md") }
+func pages() []string {
+	return append(Must(filepath.Glob("../docs/*.md")), Must(filepath.Glob("../*.md"))...)
+}
 
 func TestEveryGoSnippetInTheDocsIsFromACompiledFile(t *testing.T) {
 	if _, err := os.Stat("../bench"); err != nil {

@@ -78,7 +78,7 @@ func TestASnapshotOfOtherTypesIsRefused(t *testing.T) {
 	for want, err := range map[string]error{
 		"its keys are of another type":   Err(loaded[otherPlace, int8](t, file)),
 		"its values are of another type": Err(loaded[place, uint8](t, file)),
-		"an entry does not decode":       Err(loaded[int, moody](t, strict)),
+		"an entry cannot be loaded":      Err(loaded[int, moody](t, strict)),
 		`its label is "label", not "v2"`: Err(openMap[place, int8](t, 0).Load(t.Context(), bytes.NewReader(file), "v2")),
 	} {
 		require.ErrorIs(t, err, ErrSnapshot)

@@ -34,10 +34,10 @@ var (
 // a converter (methods.go). If the plan would do that, the T is put on the heap.
 type Binary[T any] struct {
 	*format
-	err    error
-	prefix []byte         // before each value: a fingerprint, or nothing
-	first  func() *format // T's by the rules of version 1, or nil if those refuse it
-	copies *sync.Pool     // of *T
+	err      error
+	prefix   []byte         // before each value: a fingerprint, or nothing
+	version1 func() *format // T's by the rules of version 1, or nil if those refuse it
+	copies   *sync.Pool     // of *T
 }
 
 // NewBinary makes the codec. If it cannot hold a T, every method gives the reason.
@@ -46,8 +46,8 @@ func NewBinary[T any]() *Binary[T] {
 	if b.format, b.err = newFormat(reflect.TypeFor[T](), currentRules()); b.err == nil {
 		b.prefix = binary.LittleEndian.AppendUint64(nil, b.fingerprint)
 	}
-	b.first = sync.OnceValue(func() *format {
-		f, err := newFormat(reflect.TypeFor[T](), rules{first: true})
+	b.version1 = sync.OnceValue(func() *format {
+		f, err := newFormat(reflect.TypeFor[T](), rules{version1: true})
 		if err == nil {
 			f.loneString = b.prefix == nil && f.root.op == opString
 		}
@@ -111,8 +111,8 @@ func (b *Binary[T]) formatOf(src []byte) *format {
 	if stored == b.fingerprint || stored == binary.LittleEndian.Uint64(b.prefix) {
 		return b.format
 	}
-	if first := b.first(); first != nil && stored == first.fingerprint {
-		return first
+	if old := b.version1(); old != nil && stored == old.fingerprint {
+		return old
 	}
 	return nil
 }

@@ -92,7 +92,7 @@ func (d *decoder) values(s *shape, first unsafe.Pointer, n int) bool {
 			case opMethods, opCodec:
 				ok = d.converted(st.shape, p)
 			case opInterface:
-				ok = d.store(st.shape, p)
+				ok = d.interfaceAt(st.shape, p)
 			case opPointer:
 				ok = d.pointer(st.shape.parts[0], (*unsafe.Pointer)(p))
 			case opSlice:

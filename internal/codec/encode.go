@@ -23,7 +23,6 @@ type encoder struct {
 	start, at, spare int
 	depth            int
 	text             int    // bytes of text so far
-	inexact          int    // values so far that may come back equal to one with other bytes
 	unsorted         []byte // scratch for long maps
 	err              error
 

@@ -42,7 +42,7 @@ func (r rules) fieldsOf(t reflect.Type) (fields []field) {
 	for _, f := range declaredFields(t) {
 		tag := f.Tag.Get("offheap")
 		next := field{StructField: f, path: "." + f.Name, stored: f.Name, dropped: tag == "-" || isLock(f.Type) || isLock(t)}
-		if tag != "" && tag != "-" && !r.first {
+		if tag != "" && tag != "-" && !r.version1 {
 			next.stored = tag
 		}
 		if f.Name != "_" && (!next.dropped || !r.current()) {

@@ -13,9 +13,9 @@ type format struct {
 	root        *shape
 	description description
 	fingerprint uint64
-	codecs      []uintptr // the code of each registered decode that it calls
-	textHeader  int       // the fewest bytes of the text's length: 0 if no part can have text
-	loneString  bool      // see NewBare
+	codecs      []unsafe.Pointer // each registered decode that it calls
+	textHeader  int              // the fewest bytes of the text's length: 0 if no part can have text
+	loneString  bool             // see NewBare
 }
 
 func newFormat(t reflect.Type, r rules) (*format, error) {
@@ -31,7 +31,7 @@ func newFormat(t reflect.Type, r rules) (*format, error) {
 			f.textHeader = 1
 		}
 		if s.op == opCodec {
-			f.codecs = append(f.codecs, s.converter.code)
+			f.codecs = append(f.codecs, s.converter.user)
 		}
 	}
 	return f, nil

@@ -224,7 +224,7 @@ func TestEveryKindOfVersion1KeepsItsLabelForEver(t *testing.T) {
 		l netip.Addr
 		m struct{ _ int }
 		é struct{}
-	}]().first()
+	}]().version1()
 	assert.Equal(t, `struct A B C D E F G H I j k l m é: 1 2 3 4 5 6 7 8 9 10 10 11 12 13
 bool:
 map: 14 15

@@ -99,8 +99,8 @@ func (e *encoder) byPlan(v any) bool {
 	return ok
 }
 
-// store reads an interface into p.
-func (d *decoder) store(s *shape, p unsafe.Pointer) bool {
+// interfaceAt reads an interface into p.
+func (d *decoder) interfaceAt(s *shape, p unsafe.Pointer) bool {
 	switch v, ok := d.dynamic(); {
 	case !ok || v == nil:
 		return ok

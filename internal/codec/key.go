@@ -12,7 +12,7 @@ import (
 	"github.com/arena/arena/internal/report"
 )
 
-// A run is a part of a value: a string, bools, or else numbers.
+// A run is a part of a value: a string, bools, or else numbers and any other words.
 type run struct {
 	offset, size uintptr
 	text, bools  bool
@@ -24,7 +24,7 @@ func (r run) continues(last run) bool {
 	return !r.text && !last.text && r.bools == last.bools && r.offset == last.offset+last.size
 }
 
-// runsOf lists the parts of a key or a pointer-free value in order, with the fields that the rules store. Unlike
+// runsOf lists the parts of a value's own memory in order, with the fields that the rules store. Unlike
 // Binary's plans it ignores a type's methods, and repeats an array's runs for each element. With join, neighbouring
 // numbers are one run, and so are bools.
 func runsOf(t reflect.Type, by rules, join bool) (runs []run) {

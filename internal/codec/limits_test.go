@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"encoding/binary"
 	"math"
+	"net/netip"
 	"slices"
 	"strings"
 	"testing"
@@ -117,6 +118,15 @@ func TestSharedPartsAreNotWalkedAgainAndAgain(t *testing.T) {
 	calls = 0
 	isRefusedCheaply(t, slices.Repeat([]*counted{{&calls, make([]byte, 1<<20)}}, 1100), errLong)
 	assert.Less(t, calls, 10)
+}
+
+func TestNestedMapsWithKeysToCheckAreWrittenOnce(t *testing.T) {
+	type level struct{ Next map[netip.Addr]*level }
+	var value *level
+	for range 2000 {
+		value = &level{map[netip.Addr]*level{netip.IPv6Loopback(): value}}
+	}
+	allocatesUnder(t, 8<<20, func() { require.NoError(t, refusalOfValue(value)) })
 }
 
 func TestNestedMapsShareTheRoomToSortIn(t *testing.T) {

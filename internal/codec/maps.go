@@ -85,42 +85,53 @@ func (e *encoder) entries(s *shape, m unsafe.Pointer) bool {
 		return true
 	}
 	key, value, scratch := s.parts[0], s.parts[1], s.openMap(m)
-	n, mark, text := scratch.whole.Len(), e.at, e.text
+	n := scratch.whole.Len()
 	if !e.uvarint(uint64(n)+1) || !e.enter(times(n, key.minBytes+value.minBytes)) {
 		return false
 	}
-	first, doubtful := e.at, false
+	first := e.at
 	scratch.spans = scratch.spans[:0]
 	for walk := scratch.whole.MapRange(); scratch.next(walk); {
-		start, inexact := e.at, e.inexact
+		start := e.at
 		if !e.values(key, scratch.key.at, 1) {
 			return e.fail(under("[key]", e.err))
 		}
 		keyEnd := e.at
-		doubtful = doubtful || e.inexact != inexact
 		if !e.values(value, scratch.value.at, 1) {
 			return e.fail(underKey(scratch.key.Value, e.err))
 		}
 		scratch.spans = append(scratch.spans, span{start - first, keyEnd - first, e.at - first})
 	}
-	sameKeys := n > 1 && e.sort(e.out[first:e.at], scratch)
+	if !key.exact && n > 0 && checkKeys(key, e.out[first:e.at], scratch.spans) != nil {
+		return e.fail(errKeys)
+	}
+	if n > 1 {
+		e.sort(e.out[first:e.at], scratch)
+	}
 	e.depth--
 	s.closeMap(scratch)
-	if sameKeys || doubtful {
-		return e.keysStayApart(s, e.out[mark:e.at], e.text-text)
-	}
 	return true
 }
 
-// keysStayApart reads a map that was just written. Two NaNs or pointers are still two keys when they come back, but
-// two times that differ only in what is not stored would be one. So may two keys that a converter stores.
-func (e *encoder) keysStayApart(s *shape, written []byte, text int) bool {
-	d := decoder{src: written, spare: len(written) - text - 1, textLeft: text}
-	return d.entries(s, new(unsafe.Pointer)) || e.fail(errKeys)
+// checkKeys reads the keys that were just written. Two NaNs or pointers are still two keys when they come back, but
+// two that differ only in what is not stored would be one.
+func checkKeys(key *shape, entries []byte, spans []span) (err error) {
+	defer panicToError(&err) // a converter may make one that cannot be hashed
+	seen, v := make(map[any]bool, len(spans)), newVariable(key)
+	for i, s := range spans {
+		src := entries[s.start:s.keyEnd]
+		d := decoder{src: src, spare: len(src), textLeft: len(src)}
+		ok := d.values(key, v.at, 1)
+		if seen[v.Interface()] = true; !ok || len(seen) == i {
+			return errKeys
+		}
+		v.renew(key)
+	}
+	return nil
 }
 
-// sort orders the entries in place, and reports whether two keys have the same bytes.
-func (e *encoder) sort(entries []byte, scratch *mapScratch) (sameKeys bool) {
+// sort orders the entries in place.
+func (e *encoder) sort(entries []byte, scratch *mapScratch) {
 	unsorted := &scratch.unsorted
 	if len(entries) > keptBytes {
 		unsorted = &e.unsorted
@@ -128,13 +139,9 @@ func (e *encoder) sort(entries []byte, scratch *mapScratch) (sameKeys bool) {
 	*unsorted = append((*unsorted)[:0], entries...)
 	from := *unsorted
 	slices.SortFunc(scratch.spans, func(a, b span) int { return bytes.Compare(from[a.start:a.end], from[b.start:b.end]) })
-	var last []byte
-	for i, s := range scratch.spans {
-		key := from[s.start:s.keyEnd]
-		sameKeys = sameKeys || i > 0 && bytes.Equal(key, last)
-		entries, last = entries[copy(entries, from[s.start:s.end]):], key
+	for _, s := range scratch.spans {
+		entries = entries[copy(entries, from[s.start:s.end]):]
 	}
-	return sameKeys
 }
 
 // entries reads a map, and refuses keys that repeat or are out of order.

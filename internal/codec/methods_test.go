@@ -109,6 +109,7 @@ func TestAZeroValueComesBackZeroWhateverItsMethodsMakeOfIt(t *testing.T) {
 		Others []sloppy
 	}
 	comesBack(t, value{Others: make([]sloppy, 2)}, value{Policy: Must(x509.ParseOID("2.5.29"))})
+	assert.Equal(t, unhex("00 00"), Must(NewBare[folded]().Append(nil, folded(strings.Repeat("a", 2))[:0])))
 }
 
 // A signed has a sentinel for its sign.
@@ -175,6 +176,48 @@ func (w *wire[T]) UnmarshalBinary(b []byte) error {
 func keepsPayer[T any]() bool { return roundTrip(&wire[T]{Payee: "a", Payer: "b"}).Payer == "b" }
 
 type wires struct{ Next *wire[wires] }
+
+// The rule for a looped asks about a wire, and that for the wire about a looped.
+type looped struct {
+	Wire   wire[[]looped]
+	hidden *int
+}
+
+func (*looped) GobEncode() ([]byte, error) { return nil, errMethod }
+func (*looped) GobDecode([]byte) error     { return errMethod }
+
+func TestRulesThatAskAboutEachOtherEnd(t *testing.T) {
+	require.ErrorIs(t, refusalOfValue(&looped{hidden: new(int)}), errMethod)
+}
+
+// A guarded takes its own lock.
+type guarded struct {
+	mu sync.Mutex
+	n  byte
+}
+
+func (g *guarded) MarshalBinary() ([]byte, error) {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	return []byte{g.n}, nil
+}
+
+func (g *guarded) UnmarshalBinary(b []byte) error {
+	g.n = b[0]
+	return nil
+}
+
+func TestAValueWhoseMethodsLockItMayChangeMeanwhileWithoutARace(t *testing.T) {
+	g, codec := &guarded{n: 1}, NewBinary[*guarded]()
+	defer Repeat(func(int) {
+		g.mu.Lock()
+		g.n += 2
+		g.mu.Unlock()
+	})()
+	for range 1000 {
+		require.EqualValues(t, 1, Must(codec.Decode(Must(codec.Append(nil, g)))).n%2)
+	}
+}
 
 func TestAStructOfExportedFieldsIsStoredByThemIfTheyCanBe(t *testing.T) {
 	assert.True(t, keepsPayer[int]())

@@ -44,11 +44,13 @@ type step struct {
 type plan struct {
 	steps    []step
 	size     int
-	minBytes int  // the bytes of a value whose strings, slices, maps, pointers and interfaces are empty
-	flat     bool // its memory is its encoding, and any bytes are a value
-	fixed    bool // it has only numbers, bools and times
-	methods  bool // a converter gets an address inside it
-	isAny    bool // it is an interface without methods
+	minBytes int   // the bytes of a value whose strings, slices, maps, pointers and interfaces are empty
+	flat     bool  // its memory is its encoding, and any bytes are a value
+	fixed    bool  // it has only numbers, bools and times
+	methods  bool  // a converter gets an address inside it
+	isAny    bool  // it is an interface without methods
+	exact    bool  // values that are not == never come back ==
+	runs     []run // its memory without padding, for opMethods
 	ready    bool
 }
 
@@ -61,6 +63,8 @@ func (s *shape) makePlan() {
 		return
 	}
 	s.plan = plan{size: int(s.typ.Size()), fixed: true, ready: true}
+	s.exact = s.op == opNumbers || s.op == opBools || s.op == opString || s.op == opArray ||
+		s.op == opStruct && !slices.ContainsFunc(rules{byKind: true}.fieldsOf(s.typ), func(f field) bool { return f.dropped })
 	whole := step{op: s.op, size: s.size, shape: s}
 	switch s.op {
 	case opStruct, opBlank:
@@ -92,7 +96,10 @@ func (s *shape) makePlan() {
 		s.steps, s.minBytes = []step{whole}, s.size
 	case opTime:
 		s.steps, s.minBytes = []step{whole}, timeBytes
-	case opMethods, opCodec:
+	case opMethods:
+		s.runs = runsOf(s.typ, rules{byKind: true}, true)
+		fallthrough
+	case opCodec:
 		s.steps, s.minBytes, s.fixed, s.methods = []step{whole}, 1, false, true
 	case opMap:
 		if s.isObject() {
@@ -111,6 +118,7 @@ func (p *plan) include(part *shape, n int) {
 	part.makePlan()
 	p.minBytes = min(p.minBytes+times(n, part.minBytes), maxBytes+1)
 	p.fixed = p.fixed && part.fixed
+	p.exact = p.exact && part.exact
 	p.methods = p.methods || part.methods
 }
 

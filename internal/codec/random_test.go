@@ -226,11 +226,19 @@ func TestDamagedBytesOfRandomTypesAreRefusedOrAreAValue(t *testing.T) {
 }
 
 func FuzzDecode(f *testing.F) {
-	var formats [256]*format
+	var formats, ofVersion1 [256]*format
 	for seed := range formats {
 		var v reflect.Value
 		formats[seed], v = randomValue(uint64(seed))
+		ofVersion1[seed], _ = newFormat(v.Type(), rules{version1: true})
 		f.Add(byte(seed), formats[seed].encodeValue(nil, v))
 	}
-	f.Fuzz(func(t *testing.T, typ byte, src []byte) { decodesOrRefuses(t, formats[typ], src) })
+	f.Fuzz(func(t *testing.T, typ byte, src []byte) {
+		decodesOrRefuses(t, formats[typ], src)
+		if old := ofVersion1[typ]; old != nil {
+			if _, err := old.decodeValue(src); err != nil {
+				require.ErrorIs(t, err, report.ErrInvalid)
+			}
+		}
+	})
 }

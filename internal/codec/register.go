@@ -41,7 +41,7 @@ func RegisterCodec[I any](encode func(dst []byte, v I) ([]byte, error), decode f
 		return report.Invalid("a function is nil")
 	}
 	c := &converter{
-		label: "codec", takes: takes, code: reflect.ValueOf(decode).Pointer(),
+		label: "codec", takes: takes, user: *(*unsafe.Pointer)(unsafe.Pointer(&decode)),
 		encode: func(room []byte, v any) ([]byte, error) { return encode(room, v.(I)) },
 		decode: func(src []byte, into any) error { return decode(src, into.(I)) },
 	}

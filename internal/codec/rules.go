@@ -13,13 +13,13 @@ import (
 
 // Rules say how each type is stored. docs/values.md has them as a table.
 type rules struct {
-	codecs []*converter // of RegisterCodec, the one that counts first
-	first  bool         // as version 1 of the format did, whose bytes must be read for ever
-	byKind bool         // for keys and for Plain, which call no method and leave no field out
+	codecs   []*converter // of RegisterCodec, the one that counts first
+	version1 bool         // as version 1 of the format did, whose bytes must be read for ever
+	byKind   bool         // for keys and for Plain, which call no method and leave no field out
 }
 
 // current reports whether these are the rules that Binary writes by.
-func (r rules) current() bool { return !r.first && !r.byKind }
+func (r rules) current() bool { return !r.version1 && !r.byKind }
 
 var (
 	timeType     = reflect.TypeFor[time.Time]()
@@ -35,28 +35,29 @@ func (r rules) choose(t reflect.Type) (op, *converter) {
 	return op, c
 }
 
-// preferMethods is choose without the rule that looks at all that a type leads to.
+// preferMethods is choose without the rule that looks at all that a type leads to. It follows no pointer and
+// never calls choose, so it ends for a recursive type.
 func (r rules) preferMethods(t reflect.Type) (op, *converter) {
 	if r.current() && isLock(t) {
 		return opStruct, nil // which has no field that is stored
 	}
-	if i := slices.IndexFunc(r.codecs, func(c *converter) bool { return c.covers(t) }); i >= 0 {
-		return opCodec, r.codecs[i]
+	if c := r.codecOf(t); c != nil {
+		return opCodec, c
 	}
 	if !r.byKind && t != timeType && !isURL(t) {
 		switch c := binaryMethodsOf(t); {
-		case c != nil && r.first:
+		case c != nil && r.version1:
 			return opCodec, c.forgivingZero(t)
 		case c != nil:
 			return opMethods, c
-		case !r.first && hasGobMethods(t) && r.hidesPointer(t, false):
+		case !r.version1 && hasGobMethods(t) && r.hidesPointer(t, false):
 			return opMethods, gobMethods
 		}
 	}
 	switch kind := t.Kind(); {
 	case kind == reflect.Struct && t.ConvertibleTo(timeType):
 		return opTime, nil
-	case kind == reflect.Pointer && t.Elem() == locationType && r.current():
+	case kind == reflect.Pointer && t.Elem() == locationType && r.current() && r.codecOf(locationType) == nil:
 		return opLocation, nil
 	case !r.byKind && r.unheld(t) != "":
 		return opNone, nil
@@ -64,6 +65,13 @@ func (r rules) preferMethods(t reflect.Type) (op, *converter) {
 		return opOfKind[kind], nil
 	}
 	return opNumbers, nil
+}
+
+func (r rules) codecOf(t reflect.Type) *converter {
+	if i := slices.IndexFunc(r.codecs, func(c *converter) bool { return c.covers(t) }); i >= 0 {
+		return r.codecs[i]
+	}
+	return nil
 }
 
 var opOfKind = [reflect.UnsafePointer + 1]op{
@@ -100,7 +108,7 @@ func (r rules) hidesPointer(t reflect.Type, hidden bool) bool {
 		return r.hidesPointer(t.Elem(), hidden)
 	case reflect.Struct:
 		return slices.ContainsFunc(r.fieldsOf(t), func(f field) bool {
-			op, _ := r.choose(f.Type)
+			op, _ := r.preferMethods(f.Type)
 			return op != opTime && op != opMethods && op != opCodec && r.hidesPointer(f.Type, hidden || !f.IsExported())
 		})
 	}
@@ -118,10 +126,15 @@ func (r rules) unheld(t reflect.Type) string {
 		return "an unsafe.Pointer"
 	case startsWithFieldOf(t, "unique"):
 		return "a unique.Handle"
-	case kind == reflect.Pointer && !r.first && (strings.HasPrefix(t.Elem().Name(), "_Ctype_") || startsWithFieldOf(t.Elem(), "runtime/cgo")):
+	case kind == reflect.Pointer && !r.version1 && isOfC(t.Elem()):
 		return "a pointer to a C type" // nothing tells how many values it points to
 	}
 	return ""
+}
+
+// isOfC goes by the names that cgo gives, and by the field of a struct that C leaves incomplete.
+func isOfC(t reflect.Type) bool {
+	return strings.HasPrefix(t.Name(), "_Ctype_") || startsWithFieldOf(t, "runtime/cgo") || t.Kind() == reflect.Array && isOfC(t.Elem())
 }
 
 // startsWithFieldOf finds a package's opaque struct, and any type that is defined as it.
@@ -144,7 +157,8 @@ func errMessage(path string) error {
 		"offheap.RegisterCodec(proto.MarshalOptions{}.MarshalAppend, proto.Unmarshal)")
 }
 
+// isMessage is false for a struct that may only embed one.
 func isMessage(t reflect.Type) bool {
 	_, ok := reflect.PointerTo(t).MethodByName("ProtoReflect")
-	return ok
+	return ok && t.Kind() == reflect.Struct && !slices.ContainsFunc(declaredFields(t), func(f reflect.StructField) bool { return f.Anonymous })
 }

@@ -54,7 +54,7 @@ func (known *shapes) add(t reflect.Type, path string) (*shape, error) {
 	case opNone:
 		return nil, known.errUnheld(t, path)
 	case opMethods, opCodec:
-		if !known.first {
+		if !known.version1 {
 			s.label = nameOf(t) // or a netip.Prefix would pass for a netip.Addr
 		}
 		s.label = s.converter.label + " " + s.label
@@ -79,7 +79,7 @@ func (known *shapes) add(t reflect.Type, path string) (*shape, error) {
 	}
 	for _, f := range s.fields {
 		part, err := known.add(f.Type, path+f.path)
-		if err != nil && !f.IsExported() && !f.Anonymous && isMessage(t) {
+		if err != nil && isMessage(t) {
 			return nil, errMessage(path)
 		} else if err != nil {
 			return nil, err

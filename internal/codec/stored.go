@@ -1,5 +1,7 @@
 package codec
 
+import "fmt"
+
 // A Stored is a type as a Map's snapshot has it. Version 1 has only the fingerprint, and later ones only the description.
 type Stored struct {
 	Description string
@@ -14,8 +16,8 @@ func (k *Keys[K]) Reads(stored Stored) bool {
 	if stored.Description != "" {
 		return stored == k.Stored()
 	}
-	first, _ := describeByKind[K](rules{first: true}) // it has no tags to refuse
-	return stored.Fingerprint == k.description.fingerprint() || stored.Fingerprint == first.fingerprint()
+	old, _ := describeByKind[K](rules{version1: true}) // it has no tags to refuse
+	return stored.Fingerprint == k.description.fingerprint() || stored.Fingerprint == old.fingerprint()
 }
 
 // Stored is how a snapshot describes T.
@@ -31,18 +33,22 @@ func (b *Binary[T]) Importer(stored Stored) func(src []byte) ([]byte, error) {
 			return src, err
 		}
 	}
-	first := b.first()
-	if !ofVersion1 || first == nil || stored.Fingerprint != first.fingerprint {
+	old := b.version1()
+	if !ofVersion1 || old == nil || stored.Fingerprint != old.fingerprint {
 		return nil
 	}
 	var encoded []byte
 	return func(src []byte) ([]byte, error) {
 		var v T
-		err := decodeBy(first, src, &v)
-		if err == nil {
-			encoded, err = b.Append(encoded[:0], v)
+		err := decodeBy(old, src, &v)
+		if err != nil {
+			return nil, err
 		}
-		return encoded, err
+		if encoded, err = b.Append(encoded[:0], v); err != nil {
+			return nil, fmt.Errorf("an earlier release stored it in another way; tag the field `offheap:\"-\"`, "+
+				"or give its type a codec with offheap.RegisterCodec: %w", err)
+		}
+		return encoded, nil
 	}
 }
 

@@ -8,14 +8,9 @@ const chunkBytes = 256
 
 // string reads one whose first byte is reserved.
 func (d *decoder) string() (string, bool) {
-	n, ok := uint64(d.src[d.at]), true
-	if n < 0x80 { // most are, and this saves them a call
-		d.at++
-	} else if n, ok = d.uvarint(); !ok {
-		return "", false
-	}
-	if n == 0 || n > uint64(d.textLeft) { // an empty one must not point into a chunk, which it would keep alive
-		return "", n == 0
+	n, ok := d.uvarint()
+	if !ok || n == 0 || n > uint64(d.textLeft) { // an empty one must not point into a chunk, which it would keep alive
+		return "", ok && n == 0
 	}
 	text := d.room(int(n))
 	copy(text, d.next(int(n)))

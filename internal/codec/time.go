@@ -73,8 +73,9 @@ func (e *encoder) zone(zone int, t *time.Time) bool {
 	mark := uint64(len(name)) << 1
 	if !isFixed(t) {
 		mark++
-		e.inexact++
-		zones.offer(t.Location())
+		if err := zones.learn(t.Location()); err != nil {
+			return e.fail(err)
+		}
 	}
 	if !e.reserve(1+len(name)) || !e.uvarint(mark) {
 		return false

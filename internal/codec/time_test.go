@@ -55,6 +55,7 @@ func TestAZoneKeepsItsNameAndItsRules(t *testing.T) {
 		"09:00 Local +00 Local":        time.FixedZone("Local", 0),
 		"09:00 -05 -05 Etc/GMT+5":      Must(time.LoadLocation("Etc/GMT+5")),
 		"09:00 SUM +02 Made/Here":      zoneWithRules("Made/Here", 3600),
+		"09:00 SUM +03 Local":          zoneWithRules("Local", 7200),
 		"09:00 SUM +01 ":               zoneWithRules("", 0),
 	} {
 		assert.Equal(t, want, nextDay(roundTrip(eve(zone))))
@@ -74,16 +75,37 @@ func TestAReaderThatLacksAZoneKeepsItsNameAndOffset(t *testing.T) {
 	}
 }
 
-func TestTheTableOfZonesIsBounded(t *testing.T) {
-	var table zoneTable
-	assert.Nil(t, table.find(strings.Repeat("x", maxZoneName+1)))
-	assert.Empty(t, table.all())
-	for i := range maxZones + 1 {
-		require.Nil(t, table.find(fmt.Sprint("/missing", i)))
-		require.Contains(t, table.all(), fmt.Sprint("/missing", i))
+func TestAZoneIsRefusedIfItsNameStandsForOtherRules(t *testing.T) {
+	for range 2 { // an equal zone at another address is the same
+		assert.Equal(t, "09:00 SUM +02 Shared", nextDay(roundTrip(eve(zoneWithRules("Shared", 3600)))))
 	}
-	assert.Less(t, len(table.all()), maxZones)
+	require.ErrorContains(t, refusalOfValue(eve(zoneWithRules("Shared", 0))), `a zone with other rules is stored under the name "Shared"`)
+	assert.True(t, sameRules(berlin, Must(time.LoadLocation("Europe/Berlin"))))
+	assert.False(t, sameRules(berlin, Must(time.LoadLocation("Europe/Zurich"))), "they differ before 1981")
+}
+
+func TestTheTableOfZonesIsBoundedAndForgetsNoneThatWasWritten(t *testing.T) {
+	var table zoneTable
+	for i := range maxZones {
+		require.NoError(t, table.learn(zoneWithRules(fmt.Sprint("/own", i), 0)))
+	}
+	require.ErrorContains(t, table.learn(zoneWithRules("/one more", 0)), "stored already")
+	require.NoError(t, table.learn(berlin))
+	assert.Nil(t, table.find(strings.Repeat("x", maxZoneName+1)))
+	loaded := 0
+	for range table.loaded.Range {
+		loaded++
+	}
+	assert.Less(t, loaded, maxZones)
+	assert.Equal(t, "/own0", table.find("/own0").String())
 	assert.Same(t, table.find("Europe/Berlin"), table.find("Europe/Berlin"))
+}
+
+func TestACodecForLocationsComesFirst(t *testing.T) {
+	if Alone(t) {
+		require.NoError(t, RegisterCodec(func([]byte, *time.Location) ([]byte, error) { return nil, errMethod }, func([]byte, *time.Location) error { return nil }))
+		require.ErrorIs(t, refusalOfValue(berlin), errMethod)
+	}
 }
 
 func TestALocalLocationThatWasNeverUsedComesBackWhole(t *testing.T) {

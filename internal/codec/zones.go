@@ -1,67 +1,100 @@
 package codec
 
 import (
-	"maps"
+	"fmt"
 	"strings"
 	"sync"
 	"sync/atomic"
 	"time"
+
+	"github.com/arena/arena/internal/report"
 )
 
-// A zoneTable has the zones of this process by name, since time.LoadLocation reads a file each time. It also has
-// those that the system lacks but that were written here, such as one from time.LoadLocationFromTZData.
+// A zoneTable finds a zone's rules by its name.
 type zoneTable struct {
-	mu     sync.Mutex                                // is held to replace byName
-	byName atomic.Pointer[map[string]*time.Location] // a nil zone is one that is missing
+	// What time.LoadLocation gave, which reads a file each time. A zone that is missing is nil. The names come
+	// from files, so this part starts again when it is full.
+	loaded      sync.Map
+	loadedCount atomic.Int32
+
+	// The zones that the system lacks, but that this process has written, such as one from
+	// time.LoadLocationFromTZData. They stay, since entries need them.
+	own      sync.Map
+	ownCount atomic.Int32
 }
 
 var zones zoneTable
 
-// Names come from files, so a table that is full starts again. There are about 600 real ones, of up to 32 bytes.
+// There are about 600 real zones, whose names have up to 32 bytes.
 const (
-	maxZones    = 1024
+	maxZones    = 4096
 	maxZoneName = 255
 )
 
 // find is nil if there is no such zone. It does not keep name.
 func (z *zoneTable) find(name string) *time.Location {
-	if location, known := z.all()[name]; known || len(name) > maxZoneName {
-		return location
+	location := z.load(name)
+	if !isSystems(location) {
+		if own, ok := z.own.Load(name); ok {
+			return own.(*time.Location)
+		}
 	}
-	name = strings.Clone(name)
-	location, _ := time.LoadLocation(name)
-	if location == time.UTC { // as it is for "" and "UTC", but this zone has rules
-		location = nil
-	}
-	return z.add(name, location)
+	return location
 }
 
-// offer makes a zone known, unless there is one of its name.
-func (z *zoneTable) offer(location *time.Location) {
-	if name := location.String(); len(name) <= maxZoneName && z.find(name) == nil {
-		z.add(name, location)
+// isSystems is false for the names "", "UTC" and "Local" too, which a program may have given to other rules.
+func isSystems(loaded *time.Location) bool { return loaded != nil && loaded != time.Local }
+
+func (z *zoneTable) load(name string) *time.Location {
+	if len(name) > maxZoneName || name == "" || name == "UTC" {
+		return nil
 	}
+	if location, ok := z.loaded.Load(name); ok {
+		return location.(*time.Location)
+	}
+	if z.loadedCount.Add(1)%maxZones == 0 {
+		z.loaded.Clear()
+	}
+	kept := strings.Clone(name)
+	location, _ := time.LoadLocation(kept)
+	z.loaded.Store(kept, location)
+	return location
 }
 
-func (z *zoneTable) all() map[string]*time.Location {
-	if all := z.byName.Load(); all != nil {
-		return *all
+// learn makes sure that find gives a zone's rules for its name. Where the system has that name, its rules count.
+func (z *zoneTable) learn(location *time.Location) error {
+	name := location.String()
+	if isSystems(z.load(name)) {
+		return nil
+	}
+	own, known := z.own.Load(name)
+	if !known {
+		if z.ownCount.Load() >= maxZones {
+			return report.Invalid(fmt.Sprintf("the system lacks the zone %.64q, and %d such zones are stored already", name, maxZones))
+		}
+		if own, known = z.own.LoadOrStore(name, location); !known {
+			z.ownCount.Add(1)
+		}
+	}
+	if !sameRules(own.(*time.Location), location) {
+		return report.Invalid(fmt.Sprintf("a zone with other rules is stored under the name %.64q; give each its own name", name))
 	}
 	return nil
 }
 
-// add returns the zone that the name now has, which is an earlier one if there is any.
-func (z *zoneTable) add(name string, location *time.Location) *time.Location {
-	z.mu.Lock()
-	defer z.mu.Unlock()
-	if earlier := z.all()[name]; earlier != nil {
-		return earlier
+// sameRules compares two zones from 1900 to 2100.
+func sameRules(a, b *time.Location) bool {
+	for t := time.Unix(-2_208_988_800, 0); a != b && !t.IsZero() && t.Year() < 2100; {
+		x, y := t.In(a), t.In(b)
+		_, xEnd := x.ZoneBounds()
+		_, yEnd := y.ZoneBounds()
+		if !xEnd.Equal(yEnd) || x.Format("MST-070000") != y.Format("MST-070000") {
+			return false
+		}
+		if !xEnd.IsZero() && !xEnd.After(t) { // as on the last day of a leap year
+			xEnd = t.Add(24 * time.Hour)
+		}
+		t = xEnd
 	}
-	next := map[string]*time.Location{}
-	if len(z.all()) < maxZones {
-		maps.Copy(next, z.all())
-	}
-	next[name] = location
-	z.byName.Store(&next)
-	return location
+	return true
 }

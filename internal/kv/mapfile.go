@@ -88,7 +88,7 @@ func (m *Map) setAll(block *snapshot.Block, take Import) error {
 	for e := range block.All() {
 		value, err := take(e.Key, e.Value)
 		if err != nil {
-			return fmt.Errorf("%w: an entry does not decode: %w", snapshot.ErrSnapshot, err)
+			return fmt.Errorf("%w: an entry cannot be loaded: %w", snapshot.ErrSnapshot, err)
 		}
 		if err := m.Set(e.Key, value); err != nil {
 			return err

@@ -100,12 +100,14 @@ func (t *Typed[K, V]) Delete(key K) bool {
 // Set is [Cache.Set]. A value that the codec refuses gives ErrInvalid with the codec's error, and like any
 // refused Set drops the key's older value.
 func (t *Typed[K, V]) Set(key K, value V) error {
-	return t.set(key, &stamped[V]{value: value}, 0, false)
+	s := stamped[V]{value: value}
+	return t.set(key, &s, 0, false)
 }
 
 // SetWithTTL is Set for an entry that expires after ttl. Unless that is positive, the Set is refused.
 func (t *Typed[K, V]) SetWithTTL(key K, value V, ttl time.Duration) error {
-	return t.set(key, &stamped[V]{value: value}, ttl, true)
+	s := stamped[V]{value: value}
+	return t.set(key, &s, ttl, true)
 }
 
 // Update is [Cache.Update]. change gets a copy, which it may keep. An entry that does not decode is not found,

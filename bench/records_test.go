@@ -128,7 +128,7 @@ func TestASpanSurvivesWithItsOneofsAloneAndInsideARecord(t *testing.T) {
 func TestAMessageWithoutACodecIsToldWhatToCall(t *testing.T) {
 	if testenv.Alone(t) {
 		_, err := offheap.NewMap[int, struct{ Spans []*tracepb.Span }](offheap.MapOptions{})
-		require.ErrorContains(t, err, ".Spans[] is a protobuf message; first call offheap.RegisterCodec(")
+		require.ErrorContains(t, err, ".Spans[] is a protobuf message; call offheap.RegisterCodec(")
 	}
 }
 

@@ -71,7 +71,7 @@ func (m *Map[K, V]) importer(types snapshot.Types) (kv.Import, error) {
 	}
 	importValue := m.values.Importer(codec.Stored(types.Value))
 	if importValue == nil {
-		return nil, errors.New("its values are of another type, or the type's fields have changed")
+		return nil, errors.New("its values are of another type, or the type's fields or codecs have changed")
 	}
 	return func(key, value []byte) ([]byte, error) {
 		if _, ok := m.keys.Decode(key); !ok {

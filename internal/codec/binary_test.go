@@ -104,19 +104,19 @@ func TestATypeThatCannotBeHeldIsRefusedWithThePath(t *testing.T) {
 		Done chan int
 	}
 	for want, err := range map[string]error{
-		"codec.order.Lines[].Extra is a func":                                             NewBinary[order]().Err(),
-		"codec.order[].Lines[].Extra is":                                                  NewBinary[map[int]*order]().Err(),
-		"map[chan int]int[key] is a channel":                                              NewBinary[map[chan int]int]().Err(),
-		"[2]func()[] is a func":                                                           NewBinary[[2]func()]().Err(),
-		"tag the field `offheap:\"-\"`":                                                   NewBinary[chan int]().Err(),
-		".v is an unsafe.Pointer":                                                         NewBinary[atomic.Pointer[int]]().Err(),
-		"[string] is a unique.Handle":                                                     NewBinary[unique.Handle[string]]().Err(),
-		"codec.handle is a unique.Handle":                                                 NewBinary[handle]().Err(),
-		"codec.address.z is a unique.Handle":                                              NewBinary[address]().Err(),
-		"http.Request.GetBody is a func":                                                  NewBinary[http.Request]().Err(),
-		"*[2]codec._Ctype_char is a pointer to a C type":                                  NewBinary[*[2]_Ctype_char]().Err(),
-		"codec.text.Chars is a pointer to a C type":                                       NewBinary[text]().Err(),
-		"codec.envelope.message is a protobuf message; first call offheap.RegisterCodec(": NewBinary[envelope]().Err(),
+		"codec.order.Lines[].Extra is a func":                                       NewBinary[order]().Err(),
+		"codec.order[].Lines[].Extra is":                                            NewBinary[map[int]*order]().Err(),
+		"map[chan int]int[key] is a channel":                                        NewBinary[map[chan int]int]().Err(),
+		"[2]func()[] is a func":                                                     NewBinary[[2]func()]().Err(),
+		"tag the field `offheap:\"-\"`":                                             NewBinary[chan int]().Err(),
+		".v is an unsafe.Pointer":                                                   NewBinary[atomic.Pointer[int]]().Err(),
+		"[string] is a unique.Handle":                                               NewBinary[unique.Handle[string]]().Err(),
+		"codec.handle is a unique.Handle":                                           NewBinary[handle]().Err(),
+		"codec.address.z is a unique.Handle":                                        NewBinary[address]().Err(),
+		"http.Request.GetBody is a func":                                            NewBinary[http.Request]().Err(),
+		"*[2]codec._Ctype_char is a pointer to a C type":                            NewBinary[*[2]_Ctype_char]().Err(),
+		"codec.text.Chars is a pointer to a C type":                                 NewBinary[text]().Err(),
+		"codec.envelope.message is a protobuf message; call offheap.RegisterCodec(": NewBinary[envelope]().Err(),
 	} {
 		require.ErrorIs(t, err, report.ErrInvalid)
 		require.ErrorContains(t, err, want)
@@ -181,6 +181,7 @@ func TestKeysThatWouldComeBackAsOneAreRefused(t *testing.T) {
 		refusalOfValue(map[any]int{now.In(berlin): 1, now.In(again): 2}),
 		refusalOfValue(map[tagged]int{{1, "a"}: 1, {1, "b"}: 2}),
 		refusalOfValue(map[[1]tagged]int{{{0, "a"}}: 1, {{math.Copysign(0, -1), "b"}}: 2}),
+		refusalOfValue(map[*struct{}]int{(*struct{})(unsafe.Pointer(&now)): 1, (*struct{})(unsafe.Pointer(again)): 2}),
 		refusalOfValue(map[folded]int{"a": 1, "A": 2}),
 	} {
 		require.ErrorIs(t, err, errKeys)

@@ -52,11 +52,14 @@ func (r rules) fieldsOf(t reflect.Type) (fields []field) {
 	return fields
 }
 
-// checkNames refuses tags that would make a description ambiguous, or that seem to have options.
+// checkNames refuses tags that are mistyped, or that would make a description ambiguous.
 func checkNames(fields []field, path string) error {
 	for i, f := range fields {
 		if f.stored == "_" || strings.ContainsFunc(f.stored, func(c rune) bool { return c == ',' || c == ':' || c == ' ' || !unicode.IsPrint(c) }) {
 			return report.Invalid(fmt.Sprintf(`%s%s has the tag offheap:%q, which must be "-" or one name, without options`, path, f.path, f.stored))
+		}
+		if _, ok := f.Tag.Lookup("offheap"); !ok && strings.Contains(" "+string(f.Tag), " offheap:") {
+			return report.Invalid(fmt.Sprintf(`%s%s has the malformed tag %q; write it as in offheap:"-"`, path, f.path, f.Tag))
 		}
 		if j := slices.IndexFunc(fields[:i], func(other field) bool { return other.stored == f.stored }); j >= 0 {
 			return report.Invalid(fmt.Sprintf("%s%s and %s would both be stored as %q; change a tag", path, f.path, fields[j].Name, f.stored))

@@ -1,6 +1,7 @@
 package codec
 
 import (
+	"reflect"
 	"sync"
 	"testing"
 
@@ -8,6 +9,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/arena/arena/internal/report"
+	. "github.com/arena/arena/internal/testenv"
 )
 
 func TestLocksComeBackUnlocked(t *testing.T) {
@@ -55,11 +57,13 @@ func TestATagThatIsNotOneNameIsRefused(t *testing.T) {
 	type spaced struct {
 		A int `offheap:"A B"`
 	}
+	malformed := reflect.StructOf([]reflect.StructField{{Name: "A", Type: timeType, Tag: `json:"a" offheap: "-"`}})
 	_, ofKey := NewKeys[twice]()
 	_, ofPlain := NewPlain[spaced]()
 	for want, err := range map[string]error{
 		`codec.twice.B and A would both be stored as "A"`:     NewBinary[twice]().Err(),
 		`codec.options[].A has the tag offheap:"-,omitempty"`: NewBinary[[]options]().Err(),
+		".A has the malformed tag":                            Err(newFormat(malformed, rules{})),
 		"codec.twice.B and A":                                 ofKey,
 		`codec.spaced.A has the tag offheap:"A B"`:            ofPlain,
 	} {

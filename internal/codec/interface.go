@@ -25,7 +25,7 @@ const (
 )
 
 var errUnknownType = report.Invalid("an interface holds a type that is not registered, or that has changed; " +
-	"call offheap.RegisterType before the first read")
+	"call offheap.RegisterType before you load or read it")
 
 // words are the two of an any.
 type words struct{ typ, data unsafe.Pointer }

@@ -105,14 +105,18 @@ func declares[I any](t reflect.Type, find lookup) bool {
 func (c *converter) forgivingZero(t reflect.Type) *converter {
 	return &converter{label: c.label, decode: func(src []byte, into any) error {
 		err := c.unmarshal(src, into)
-		if err != nil {
-			if zero, failed := c.marshal(nil, reflect.New(t).Interface()); failed == nil && bytes.Equal(src, zero) {
-				reflect.ValueOf(into).Elem().SetZero()
-				return nil
-			}
+		if err != nil && c.givesForZero(t, src) {
+			reflect.ValueOf(into).Elem().SetZero()
+			return nil
 		}
 		return err
 	}}
+}
+
+// givesForZero reports whether own is what c makes of the zero t.
+func (c *converter) givesForZero(t reflect.Type, own []byte) bool {
+	zero, err := c.marshal(nil, reflect.New(t).Interface())
+	return err == nil && bytes.Equal(own, zero)
 }
 
 func (c *converter) marshal(room []byte, v any) (own []byte, err error) {
@@ -133,19 +137,28 @@ func panicToError(err *error) {
 }
 
 // marshal gives the bytes of a value that a converter stores, which may be in room. p is on the heap. A zero value
-// has none, and does not reach its methods.
+// has none. But one that its methods guard may change while it is looked at, so they must agree that it is zero.
 func (s *shape) marshal(room []byte, p unsafe.Pointer) (own []byte, zero bool, err error) {
-	if s.op == opMethods && isZero(s.runs, p) {
+	if zero = s.op == opMethods && isZero(s.runs, p); zero && !s.guarded {
 		return nil, true, nil
 	}
-	if own, err = s.converter.marshal(room, reflect.NewAt(s.typ, p).Interface()); err != nil {
-		err = fmt.Errorf("%w: marshal a %v: %w", report.ErrInvalid, s.typ, err)
+	own, err = s.converter.marshal(room, reflect.NewAt(s.typ, p).Interface())
+	switch {
+	case zero && (err != nil || s.converter.givesForZero(s.typ, own)):
+		return nil, true, nil
+	case err != nil:
+		return nil, false, fmt.Errorf("%w: marshal a %v: %w", report.ErrInvalid, s.typ, err)
 	}
-	return own, false, err
+	return own, false, nil
 }
 
-// isZero may run beside a writer, if the value's methods take a lock of its own. That does no harm: it follows no
-// pointer, and a lock that is held is not zero.
+// isGuarded reports whether a t has a lock or an atomic in its own memory.
+func isGuarded(t reflect.Type) bool {
+	return t.PkgPath() == "sync" || t.PkgPath() == "sync/atomic" || t.Kind() == reflect.Array && isGuarded(t.Elem()) ||
+		t.Kind() == reflect.Struct && slices.ContainsFunc(declaredFields(t), func(f reflect.StructField) bool { return isGuarded(f.Type) })
+}
+
+// isZero follows no pointer, so it may run beside a writer of a guarded value.
 //
 //go:norace
 func isZero(runs []run, p unsafe.Pointer) bool {

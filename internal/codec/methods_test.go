@@ -207,6 +207,26 @@ func (g *guarded) UnmarshalBinary(b []byte) error {
 	return nil
 }
 
+// A torn looks zero and is not, as a guarded value may while a writer is at work.
+type torn struct{ guarded }
+
+var notZero *torn
+
+func (v *torn) MarshalBinary() ([]byte, error) {
+	if v == notZero {
+		return []byte{7}, nil
+	}
+	return nil, nil // which UnmarshalBinary cannot read
+}
+
+func (v *torn) UnmarshalBinary(b []byte) error { return v.guarded.UnmarshalBinary(b) }
+
+func TestAGuardedValueIsZeroOnlyIfItsMethodsAgree(t *testing.T) {
+	notZero = new(torn)
+	assert.EqualValues(t, 7, roundTrip(notZero).n)
+	comesBack(t, new(torn))
+}
+
 func TestAValueWhoseMethodsLockItMayChangeMeanwhileWithoutARace(t *testing.T) {
 	g, codec := &guarded{n: 1}, NewBinary[*guarded]()
 	defer Repeat(func(int) {

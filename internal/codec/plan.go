@@ -44,14 +44,17 @@ type step struct {
 type plan struct {
 	steps    []step
 	size     int
-	minBytes int   // the bytes of a value whose strings, slices, maps, pointers and interfaces are empty
-	flat     bool  // its memory is its encoding, and any bytes are a value
-	fixed    bool  // it has only numbers, bools and times
-	methods  bool  // a converter gets an address inside it
-	isAny    bool  // it is an interface without methods
-	exact    bool  // values that are not == never come back ==
-	runs     []run // its memory without padding, for opMethods
+	minBytes int  // the bytes of a value whose strings, slices, maps, pointers and interfaces are empty
+	flat     bool // its memory is its encoding, and any bytes are a value
+	fixed    bool // it has only numbers, bools and times
+	methods  bool // a converter gets an address inside it
+	isAny    bool // it is an interface without methods
+	exact    bool // values that are not == never come back ==
 	ready    bool
+
+	// For opMethods.
+	runs    []run // its memory without padding
+	guarded bool  // it has a lock or an atomic
 }
 
 // times is n*each, but at most maxBytes+1. It cannot overflow, since each is a minBytes or the sum of two.
@@ -62,9 +65,7 @@ func (s *shape) makePlan() {
 	if s.ready {
 		return
 	}
-	s.plan = plan{size: int(s.typ.Size()), fixed: true, ready: true}
-	s.exact = s.op == opNumbers || s.op == opBools || s.op == opString || s.op == opArray ||
-		s.op == opStruct && !slices.ContainsFunc(rules{byKind: true}.fieldsOf(s.typ), func(f field) bool { return f.dropped })
+	s.plan = plan{size: int(s.typ.Size()), fixed: true, exact: s.isExact(), ready: true}
 	whole := step{op: s.op, size: s.size, shape: s}
 	switch s.op {
 	case opStruct, opBlank:
@@ -97,7 +98,7 @@ func (s *shape) makePlan() {
 	case opTime:
 		s.steps, s.minBytes = []step{whole}, timeBytes
 	case opMethods:
-		s.runs = runsOf(s.typ, rules{byKind: true}, true)
+		s.runs, s.guarded = runsOf(s.typ, rules{byKind: true}, true), isGuarded(s.typ)
 		fallthrough
 	case opCodec:
 		s.steps, s.minBytes, s.fixed, s.methods = []step{whole}, 1, false, true
@@ -111,6 +112,19 @@ func (s *shape) makePlan() {
 	}
 	s.isAny = s.op == opInterface && s.typ.NumMethod() == 0
 	s.flat = s.minBytes == 0 || s.isRun() && s.steps[0].op == opNumbers && (littleEndian || s.steps[0].shape.size == 1)
+}
+
+// isExact leaves the parts of a struct or an array to include.
+func (s *shape) isExact() bool {
+	switch s.op {
+	case opNumbers, opBools, opString, opArray:
+		return true
+	case opPointer:
+		return s.typ.Elem().Size() > 0 // or else the copies may have one address
+	case opStruct:
+		return !slices.ContainsFunc(rules{byKind: true}.fieldsOf(s.typ), func(f field) bool { return f.dropped })
+	}
+	return false
 }
 
 // include counts n values of a part that lies in the value's own memory.

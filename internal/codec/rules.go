@@ -153,8 +153,8 @@ func (r rules) errUnheld(t reflect.Type, path string) error {
 }
 
 func errMessage(path string) error {
-	return report.Invalid(path + " is a protobuf message; first call " +
-		"offheap.RegisterCodec(proto.MarshalOptions{}.MarshalAppend, proto.Unmarshal)")
+	return report.Invalid(path + " is a protobuf message; call " +
+		"offheap.RegisterCodec(proto.MarshalOptions{}.MarshalAppend, proto.Unmarshal) before NewMap, cache.Binary and RegisterType")
 }
 
 // isMessage is false for a struct that may only embed one.

@@ -87,18 +87,34 @@ func TestAZoneIsRefusedIfItsNameStandsForOtherRules(t *testing.T) {
 func TestTheTableOfZonesIsBoundedAndForgetsNoneThatWasWritten(t *testing.T) {
 	var table zoneTable
 	for i := range maxZones {
-		require.NoError(t, table.learn(zoneWithRules(fmt.Sprint("/own", i), 0)))
+		require.NoError(t, table.learn(zoneWithRules(fmt.Sprint("Own/", i), 0)))
 	}
 	require.ErrorContains(t, table.learn(zoneWithRules("/one more", 0)), "stored already")
 	require.NoError(t, table.learn(berlin))
 	assert.Nil(t, table.find(strings.Repeat("x", maxZoneName+1)))
-	loaded := 0
-	for range table.loaded.Range {
-		loaded++
+	assert.Nil(t, table.find("Europe//Berlin"))
+	missing := 0
+	for range table.missing.Range {
+		missing++
 	}
-	assert.Less(t, loaded, maxZones)
-	assert.Equal(t, "/own0", table.find("/own0").String())
+	assert.Less(t, missing, maxZones)
+	assert.Equal(t, "Own/0", table.find("Own/0").String())
 	assert.Same(t, table.find("Europe/Berlin"), table.find("Europe/Berlin"))
+}
+
+func TestGoroutinesThatLoadAZoneAtOnceGetOneAddress(t *testing.T) {
+	for range 50 {
+		var table zoneTable
+		var found [4]*time.Location
+		Parallel(len(found), func(i int) { found[i] = table.find("Europe/Berlin") })
+		require.Len(t, slices.Compact(found[:]), 1)
+	}
+}
+
+func TestATypeThatIsDefinedAsALocationKeepsItsRulesAndReadsVersion1(t *testing.T) {
+	type zone time.Location
+	comesBack(t, (*zone)(zoneWithRules("Shared", 60)), (*zone)(zoneWithRules("Shared", 120)))
+	assert.Equal(t, NewBinary[*time.Location]().version1().fingerprint, fingerprint[*zone]())
 }
 
 func TestACodecForLocationsComesFirst(t *testing.T) {

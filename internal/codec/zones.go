@@ -2,6 +2,7 @@ package codec
 
 import (
 	"fmt"
+	"io/fs"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -12,10 +13,13 @@ import (
 
 // A zoneTable finds a zone's rules by its name.
 type zoneTable struct {
-	// What time.LoadLocation gave, which reads a file each time. A zone that is missing is nil. The names come
-	// from files, so this part starts again when it is full.
-	loaded      sync.Map
-	loadedCount atomic.Int32
+	// What time.LoadLocation gave, which reads a file each time. A zone keeps its address, so keys of a map that
+	// come back equal once always do.
+	loaded sync.Map
+
+	// The names for which it failed. They come from files, so this part starts again when it is full.
+	missing      sync.Map
+	missingCount atomic.Int32
 
 	// The zones that the system lacks, but that this process has written, such as one from
 	// time.LoadLocationFromTZData. They stay, since entries need them.
@@ -46,19 +50,23 @@ func (z *zoneTable) find(name string) *time.Location {
 func isSystems(loaded *time.Location) bool { return loaded != nil && loaded != time.Local }
 
 func (z *zoneTable) load(name string) *time.Location {
-	if len(name) > maxZoneName || name == "" || name == "UTC" {
-		return nil
-	}
 	if location, ok := z.loaded.Load(name); ok {
 		return location.(*time.Location)
 	}
-	if z.loadedCount.Add(1)%maxZones == 0 {
-		z.loaded.Clear()
+	// A file has many paths, such as Europe//Berlin, but only one that is valid.
+	if _, missing := z.missing.Load(name); missing || len(name) > maxZoneName || !fs.ValidPath(name) || name == "UTC" {
+		return nil
 	}
 	kept := strings.Clone(name)
-	location, _ := time.LoadLocation(kept)
-	z.loaded.Store(kept, location)
-	return location
+	if location, err := time.LoadLocation(kept); err == nil {
+		first, _ := z.loaded.LoadOrStore(kept, location)
+		return first.(*time.Location)
+	}
+	if z.missingCount.Add(1)%maxZones == 0 {
+		z.missing.Clear()
+	}
+	z.missing.Store(kept, true)
+	return nil
 }
 
 // learn makes sure that find gives a zone's rules for its name. Where the system has that name, its rules count.
@@ -77,7 +85,8 @@ func (z *zoneTable) learn(location *time.Location) error {
 		}
 	}
 	if !sameRules(own.(*time.Location), location) {
-		return report.Invalid(fmt.Sprintf("a zone with other rules is stored under the name %.64q; give each its own name", name))
+		return report.Invalid(fmt.Sprintf("a zone with other rules is stored under the name %.64q; give each its own name, "+
+			"or store it as a type that is defined as time.Location", name))
 	}
 	return nil
 }

@@ -238,6 +238,7 @@ func TestAllocationsAreOneForShortTextAndOneForEachSliceOrPointer(t *testing.T) 
 	assert.Equal(t, [2]float64{0, 4}, allocations(r))
 	assert.Equal(t, [2]float64{0, 0}, allocations([4]int{1}))
 	assert.Equal(t, [2]float64{0, 3}, allocations(map[string]string{"a": "b", "c": "d"})) // Go's own map takes two
+	assert.Equal(t, [2]float64{0, 2}, allocations([]any{"a", 1.5, true, nil, "bc"}))
 	assert.Equal(t, [2]float64{0, 0}, allocations(time.Now().In(berlin)))
 	assert.Equal(t, [2]float64{4, 2}, allocations([2]netip.Addr{netip.IPv6Loopback(), netip.IPv4Unspecified()})) // a write reads each
 }

@@ -72,6 +72,12 @@ func (e *encoder) dynamic(v any) bool {
 		}
 		binary.LittleEndian.PutUint64(e.next(8), math.Float64bits(v))
 		return true
+	case bool:
+		if e.byte(codeBool); !e.reserve(1) {
+			return false
+		}
+		e.byte(*(*byte)(unsafe.Pointer(&v)))
+		return true
 	case map[string]any:
 		e.byte(codeObject)
 		return e.reserve(1) && e.object(v)
@@ -119,9 +125,9 @@ func (d *decoder) dynamic() (v any, ok bool) {
 	case code == codeNil:
 		return nil, true
 	case code == codeString && d.reserve(1):
-		return d.string()
+		return d.boxedString()
 	case code == codeFloat && d.reserve(8):
-		return math.Float64frombits(binary.LittleEndian.Uint64(d.next(8))), true
+		return d.boxedFloat(), true
 	case code == codeBool && d.reserve(1):
 		b := d.next(1)[0]
 		return b == 1, b <= 1

@@ -8,6 +8,7 @@ import (
 	"math"
 	"net/netip"
 	"reflect"
+	"runtime"
 	"strconv"
 	"strings"
 	"sync/atomic"
@@ -54,6 +55,20 @@ func TestAJSONTreeNeedsNoRegistrationAndKeepsItsTypes(t *testing.T) {
 	tree["others"] = []any{int64(math.MinInt64), 7, uint8(1), json.Number("1e400"), []byte{}, time.Unix(1, 0), map[string]any(nil), []any(nil)}
 	comesBack(t, tree, nil, map[string]any{})
 	comesBack[any](t, tree, nil)
+}
+
+func TestStringsAndFloatsInInterfacesOutliveTheRestOfTheirValue(t *testing.T) {
+	var list, kept []any
+	for n := range 300 {
+		list = append(list, strings.Repeat("x", n%100), float64(n), json.Number(strconv.Itoa(n)))
+	}
+	for i := range list {
+		kept = append(kept, roundTrip(list)[i])
+		if i%100 == 0 {
+			runtime.GC() // so that later copies take what is not kept
+		}
+	}
+	assert.Equal(t, list, kept)
 }
 
 func TestAnObjectHasTheBytesOfAnyOtherMap(t *testing.T) {

@@ -1,0 +1,84 @@
+package codec
+
+import (
+	"encoding/binary"
+	"unsafe"
+)
+
+// A decoder copies short strings into chunks that they share, which saves most of their allocations. What a converter
+// is given comes from those too, so one that keeps it does no harm.
+
+// chunkBytes is the size of a chunk, and so the most that a kept string holds of others.
+const chunkBytes = 256
+
+// string reads one whose first byte is reserved.
+func (d *decoder) string() (string, bool) {
+	n, ok := d.uvarint()
+	if !ok || n == 0 || n > uint64(d.textLeft) { // an empty one must not point into a chunk, which it would keep alive
+		return "", ok && n == 0
+	}
+	text := d.room(int(n))
+	copy(text, d.next(int(n)))
+	return stringOf(text), true
+}
+
+// room takes n bytes, which are at most textLeft, that nothing else can reach.
+func (d *decoder) room(n int) []byte {
+	if d.textLeft -= n; n > len(d.chunk)-d.chunkAt {
+		return d.newRoom(n)
+	}
+	d.chunkAt += n
+	return d.chunk[d.chunkAt-n : d.chunkAt : d.chunkAt]
+}
+
+// newRoom starts a chunk. But as in LevelDB's arena, a text of more than a quarter of one gets memory of its own, so
+// that no more than that is wasted.
+func (d *decoder) newRoom(n int) []byte {
+	if n > chunkBytes/4 && n+d.textLeft > chunkBytes {
+		return make([]byte, n)
+	}
+	d.chunk, d.chunkAt = newChunk(n+d.textLeft), n
+	return d.chunk[:n:n]
+}
+
+// newChunk has room for n bytes, or is as long as a chunk may be. Go aligns it for a word, as its length is whole words.
+func newChunk(n int) []byte { return make([]byte, min(n+7, chunkBytes)&^7) }
+
+// An interface points to its string's header or its float. Those go in the chunks too, which halves the allocations
+// of a JSON tree. The collector does not look inside a chunk, and need not: a header points only into its own.
+
+// box takes n bytes of a chunk, which are aligned for a word.
+func (d *decoder) box(n int) unsafe.Pointer {
+	if d.chunkAt = (d.chunkAt + 7) &^ 7; n > len(d.chunk)-d.chunkAt {
+		d.chunk, d.chunkAt = newChunk(n+4*(len(d.src)-d.at)), 0 // what is left may have more of them
+	}
+	d.chunkAt += n
+	return unsafe.Pointer(&d.chunk[d.chunkAt-n])
+}
+
+func (d *decoder) boxedFloat() any {
+	v, bits := any(0.0), binary.LittleEndian.Uint64(d.next(8))
+	box := d.box(8)
+	*(*uint64)(box), wordsOf(&v).data = bits, box
+	return v
+}
+
+// boxedString reads one whose first byte is reserved.
+func (d *decoder) boxedString() (any, bool) {
+	type header struct {
+		data uintptr
+		len  int
+	}
+	const headerBytes = int(unsafe.Sizeof(header{}))
+	n := int(d.src[d.at])
+	if n == 0 || n > min(d.textLeft, chunkBytes/4) {
+		return d.string()
+	}
+	d.textLeft -= n
+	v, src := any(""), d.next(1 + n)[1:]
+	box := d.box(headerBytes + n)
+	text := unsafe.Add(box, headerBytes)
+	copy(view(text, n), src)
+	*(*header)(box), wordsOf(&v).data = header{uintptr(text), n}, box
+	return v, true
+}

@@ -73,6 +73,7 @@ func codecExperiments() []experiment {
 		roundTrips("codec/map", "the same with a map of 8 labels", sampleLabelled(), handLabelled{}),
 		roundTrips("codec/large", "an order of 10 KB: 100 lines and 4 KB of bytes", sampleOrder(), handOrder{}),
 		roundTrips("codec/document", "a JSON document of 3 KB, as a map[string]any", sampleDocument(123_456), nil),
+		roundTrips("codec/wide", "one JSON object of 2,000 numbers", wideDocument(), nil),
 	}
 }
 

@@ -32,6 +32,14 @@ func sampleDocument(i int) (d document) {
 	return d
 }
 
+func wideDocument() document {
+	d := document{}
+	for i := range 2000 {
+		d[fmt.Sprint("key", i)] = float64(i)
+	}
+	return d
+}
+
 func documentMemory() experiment {
 	const entries = 250_000
 	measure := func(t table[int, document]) figures {

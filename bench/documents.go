@@ -10,7 +10,7 @@ import (
 // A document is what encoding/json makes of an object whose fields it does not know.
 type document = map[string]any
 
-// documentText is an order of 3 KB, with 32 objects, 14 arrays and 145 other values.
+// documentText is an order of 3 KB, with 32 objects, 14 arrays and 146 other values.
 func documentText(i int) []byte {
 	var lines, events []string
 	for j := range 12 {

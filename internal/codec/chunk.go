@@ -13,9 +13,16 @@ const chunkBytes = 256
 
 // string reads one whose first byte is reserved.
 func (d *decoder) string() (string, bool) {
-	n, ok := d.uvarint()
-	if !ok || n == 0 || n > uint64(d.textLeft) { // an empty one must not point into a chunk, which it would keep alive
-		return "", ok && n == 0
+	n := uint64(d.src[d.at])
+	if n < 0x80 { // most are, and this saves them a call
+		d.at++
+	} else if long, ok := d.uvarint(); ok {
+		n = long
+	} else {
+		return "", false
+	}
+	if n == 0 || n > uint64(d.textLeft) { // an empty one must not point into a chunk, which it would keep alive
+		return "", n == 0
 	}
 	text := d.room(int(n))
 	copy(text, d.next(int(n)))

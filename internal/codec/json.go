@@ -22,8 +22,8 @@ type member struct {
 	value any
 }
 
-// fewMembers are sorted on the stack, as they come.
-const fewMembers = 16
+// fewMembers are sorted on the stack.
+const fewMembers = 12
 
 // compareKeys orders two strings as their encodings, which start with the length, are ordered.
 func compareKeys(a, b string) int {
@@ -39,20 +39,34 @@ func compareKeys(a, b string) int {
 	return bytes.Compare(x[:], y[:])
 }
 
-func sortedMembers(room []member, m map[string]any) []member {
-	members := slices.Grow(room, len(m))
-	for key, value := range m {
-		i := len(members)
-		members = append(members, member{})
-		for ; len(m) <= fewMembers && i > 0 && compareKeys(key, members[i-1].key) < 0; i-- {
-			members[i] = members[i-1]
+// rank decides most comparisons without a call: keys whose ranks differ are in the order of those.
+func rank(key string) int {
+	if n := len(key); n == 0 || n >= 0x80 {
+		return min(n, 0x80) << 8
+	}
+	return len(key)<<8 | int(key[0])
+}
+
+// A place stands for a member while they are sorted. It has no pointer, so it is cheap to move.
+type place struct{ rank, index int }
+
+func sortPlaces(places []place, members []member) {
+	compare := func(a, b place) int {
+		if a.rank != b.rank {
+			return a.rank - b.rank
 		}
-		members[i] = member{key, value}
+		return compareKeys(members[a.index].key, members[b.index].key)
 	}
-	if len(m) > fewMembers {
-		slices.SortFunc(members, func(a, b member) int { return compareKeys(a.key, b.key) })
+	if len(places) > fewMembers {
+		slices.SortFunc(places, compare)
+		return
 	}
-	return members
+	for i, next := range places { // as SortFunc would, but with compare inlined
+		for ; i > 0 && compare(next, places[i-1]) < 0; i-- {
+			places[i] = places[i-1]
+		}
+		places[i] = next
+	}
 }
 
 func (e *encoder) object(m map[string]any) bool {
@@ -60,12 +74,20 @@ func (e *encoder) object(m map[string]any) bool {
 		e.byte(0)
 		return true
 	}
-	members := sortedMembers(make([]member, 0, fewMembers), m)
+	members, places := make([]member, 0, fewMembers), make([]place, 0, fewMembers)
+	if len(m) > fewMembers {
+		members, places = make([]member, 0, len(m)), make([]place, 0, len(m))
+	}
+	for key, value := range m {
+		places = append(places, place{rank(key), len(members)})
+		members = append(members, member{key, value})
+	}
+	sortPlaces(places, members)
 	if !e.uvarint(uint64(len(members))+1) || !e.enter(times(len(members), 2)) {
 		return false
 	}
-	for _, next := range members {
-		if !e.string(next.key) || !e.dynamic(next.value) {
+	for _, p := range places {
+		if next := &members[p.index]; !e.string(next.key) || !e.dynamic(next.value) {
 			return e.fail(underKey(reflect.ValueOf(next.key), e.err))
 		}
 	}
@@ -81,7 +103,7 @@ func (d *decoder) object() (map[string]any, bool) {
 	m, last := make(map[string]any, mark-1), ""
 	for i := range mark - 1 {
 		key, ok := d.string()
-		if !ok || i > 0 && compareKeys(last, key) >= 0 {
+		if !ok || i > 0 && rank(last) >= rank(key) && compareKeys(last, key) >= 0 {
 			return nil, false
 		}
 		if m[key], ok = d.dynamic(); !ok {

@@ -149,15 +149,11 @@ func (d *decoder) slice(element *shape, slice *sliceHeader) bool {
 	if n := int(mark - 1); n > 1 && element.size > maxExpansion*element.minBytes && d.pass != afterTrial {
 		ok = d.largeElements(element, slice, n)
 	} else {
-		ok = d.elements(element, slice, n)
+		*slice = sliceHeader{element.heap.New(n), n, n}
+		ok = d.values(element, slice.data, n)
 	}
 	d.depth--
 	return ok
-}
-
-func (d *decoder) elements(element *shape, slice *sliceHeader, n int) bool {
-	*slice = sliceHeader{element.heap.New(n), n, n}
-	return d.values(element, slice.data, n)
 }
 
 // maxExpansion is the most memory that a count may claim for each byte that it reserves.
@@ -186,8 +182,8 @@ func (d *decoder) largeElements(element *shape, slice *sliceHeader, n int) bool 
 		return true
 	}
 	*d = start
-	d.pass = afterTrial
-	ok := d.elements(element, slice, n)
+	d.pass, *slice = afterTrial, sliceHeader{element.heap.New(n), n, n}
+	ok := d.values(element, slice.data, n)
 	d.pass = start.pass
 	return ok
 }

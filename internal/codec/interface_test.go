@@ -222,6 +222,24 @@ func TestACodecCoversEveryTypeWhosePointerFitsFromThenOn(t *testing.T) {
 	assert.Equal(t, &dog{word: "b woof"}, roundTrip[speaker](&dog{word: "b"}))
 }
 
+// A mark makes the struct that embeds it marked.
+type (
+	marked interface{ isMarked() }
+	mark   struct{}
+)
+
+func (mark) isMarked() {}
+
+func TestACodecCoversAStructThatEmbedsOnlyAnEmptyMark(t *testing.T) {
+	type event struct {
+		mark
+		N int
+	}
+	c := converter{takes: reflect.TypeFor[marked]()}
+	assert.True(t, c.covers(reflect.TypeFor[event]()))
+	assert.False(t, c.covers(reflect.TypeFor[struct{ event }]()))
+}
+
 func TestRegisterCodecRefusesFunctionsThatCannotFillAValue(t *testing.T) {
 	byValue := RegisterCodec(func([]byte, cat) ([]byte, error) { return nil, nil }, func([]byte, cat) error { return nil })
 	require.ErrorContains(t, byValue, "a pointer such as *codec.cat")

@@ -302,6 +302,7 @@ func TestLargeElementsThatPointIntoThemselvesAreNotMoved(t *testing.T) {
 	for range 40 { // a trial at each level would take 2^40 steps
 		value = []large{{In: inward{used: []byte("a")}}, {In: inward{used: []byte("b")}, Inner: value}, {In: inward{used: []byte("c")}}}
 	}
+	allocatesUnder(t, 3*40*3*int(unsafe.Sizeof(large{})), func() { roundTrip(value) }) // each element twice
 	levels := 0
 	for copied := roundTrip(value); copied != nil; copied, levels = copied[1].Inner, levels+1 {
 		for i := range copied {

@@ -9,7 +9,7 @@ import (
 	"github.com/arena/arena/internal/report"
 )
 
-// The limits of a value. Its depth is the most pointers, slices, maps and interfaces that lead to any part of it.
+// The limits of a value. Its depth is the most pointers, slices, maps and registered types that lead to any part of it.
 const (
 	maxBytes = 1 << 30
 	maxDepth = 10_000

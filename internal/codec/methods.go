@@ -145,7 +145,7 @@ func (s *shape) marshal(room []byte, p unsafe.Pointer) (own []byte, zero bool, e
 	own, err = s.converter.marshal(room, reflect.NewAt(s.typ, p).Interface())
 	switch {
 	case zero && (err != nil || s.converter.givesForZero(s.typ, own)):
-		return nil, true, nil
+		return nil, true, nil //nolint:nilerr // a zero value is stored whatever its methods make of it
 	case err != nil:
 		return nil, false, fmt.Errorf("%w: marshal a %v: %w", report.ErrInvalid, s.typ, err)
 	}

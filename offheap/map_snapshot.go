@@ -43,8 +43,8 @@ func (m *Map[K, V]) SaveFile(ctx context.Context, path, label string) (int, erro
 // that come meanwhile are lost with the old entries.
 //
 // It gives ErrSnapshot for a damaged snapshot, and for one of a cache, of another label or of other types. Types
-// count as different if the names, order or kinds of their fields differ. So it does for a value in an interface
-// whose type is not registered, or has changed: call [RegisterType] first.
+// count as different if the names, order or kinds of their fields differ. It also refuses a snapshot in which an
+// interface holds a type that is not registered, or that has changed, so call [RegisterType] first.
 //
 // It gives ErrLimit if the entries do not fit. Each map hashes its keys differently, so what fits a Limit varies by a
 // few percent: the snapshot of a map that was nearly full may need a higher Limit than that map had.

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"encoding/binary"
 	"reflect"
-	"slices"
 	"unsafe"
 )
 
@@ -35,11 +34,6 @@ func newFormat(t reflect.Type, r rules) (*format, error) {
 		}
 	}
 	return f, nil
-}
-
-// readsAll reports whether f reads whatever another format of the same Go type writes.
-func (f *format) readsAll(other *format) bool {
-	return f.description == other.description && slices.Equal(f.codecs, other.codecs)
 }
 
 const fingerprintBytes = 8

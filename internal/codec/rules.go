@@ -15,7 +15,7 @@ import (
 type rules struct {
 	codecs   []*converter // of RegisterCodec, the one that counts first
 	version1 bool         // as version 1 of the format did, whose bytes must be read for ever
-	byKind   bool         // for keys and for Plain, which call no method and leave no field out
+	byKind   bool         // as a key is stored: no method is called, and only blank fields are left out
 }
 
 // current reports whether these are the rules that Binary writes by.

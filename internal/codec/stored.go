@@ -1,6 +1,9 @@
 package codec
 
-import "fmt"
+import (
+	"fmt"
+	"slices"
+)
 
 // A Stored is a type as a Map's snapshot has it. Version 1 has only the fingerprint, and later ones only the description.
 type Stored struct {
@@ -53,4 +56,6 @@ func (b *Binary[T]) Importer(stored Stored) func(src []byte) ([]byte, error) {
 }
 
 // ReadsAll reports whether b reads whatever other writes. It does unless RegisterCodec was called between the two.
-func (b *Binary[T]) ReadsAll(other *Binary[T]) bool { return b.readsAll(other.format) }
+func (b *Binary[T]) ReadsAll(other *Binary[T]) bool {
+	return b.description == other.description && slices.Equal(b.codecs, other.codecs)
+}

@@ -29,8 +29,8 @@ type Reader struct {
 	scratch [headSize]byte
 }
 
-// NewReader reads the header, and refuses any other label, and a cache's file if ofMap, or else a map's. TTLs will
-// count from now. Entries whose values are longer than maxValue will be skipped.
+// NewReader reads the header. It refuses any other label, and a file of the other kind: ofMap says whether a map's
+// is wanted, or a cache's. TTLs will count from now. Entries whose values are longer than maxValue will be skipped.
 func NewReader(from io.Reader, ofMap bool, label string, now time.Time, maxValue int) (*Reader, error) {
 	began := time.Now()
 	r := &Reader{r: from, maxValue: maxValue, age: func() time.Duration { return time.Since(began) }}

@@ -7,6 +7,7 @@ import (
 
 	"github.com/arena/arena/internal/codec"
 	"github.com/arena/arena/internal/kv"
+	"github.com/arena/arena/internal/kv/keep"
 	"github.com/arena/arena/internal/kv/snapshot"
 	"github.com/arena/arena/internal/registry"
 	"github.com/arena/arena/internal/report"
@@ -31,7 +32,7 @@ type MapOptions struct {
 type Map[K comparable, V any] struct {
 	// All are zero in the zero value. The registry closes entries once the collector finds the handle, so a method
 	// that uses them keeps the Map alive until it is done.
-	entries *kv.Map
+	entries *keep.Map
 	handle  *registry.Handle
 	keys    codec.Keys[K]
 	values  *codec.Binary[V]
@@ -49,7 +50,7 @@ func NewMap[K comparable, V any](o MapOptions) (*Map[K, V], error) {
 	var err error
 	m.keys, err = codec.NewKeys[K]()
 	if err = cmp.Or(err, m.values.Err()); err == nil {
-		m.entries, err = kv.NewMap(int64(o.Limit), snapshot.Types{Key: snapshot.Type(m.keys.Stored()), Value: snapshot.Type(m.values.Stored())})
+		m.entries, err = keep.New(int64(o.Limit), snapshot.Types{Key: snapshot.Type(m.keys.Stored()), Value: snapshot.Type(m.values.Stored())})
 	}
 	if err != nil {
 		return nil, registry.Refuse(mapKind, o.Name, "create", err)
@@ -66,11 +67,11 @@ func NewMap[K comparable, V any](o MapOptions) (*Map[K, V], error) {
 func (m *Map[K, V]) Get(key K) (value V, ok bool) {
 	k := m.keys.Encode(new(codec.KeyRoom), &key)
 	if m.flat {
-		_, ok = m.entries.Lookup(codec.MemoryOf(&value)[:0], k, kv.Peek)
+		_, ok = m.entries.Lookup(codec.MemoryOf(&value)[:0], k, true)
 	} else {
 		b := kv.NewBuffer()
-		if b.Bytes, ok = m.entries.Lookup(b.Bytes[:0], k, kv.Peek); ok {
-			m.decode(b.Bytes, &value)
+		if b.Bytes, ok = m.entries.Lookup(b.Bytes[:0], k, true); ok {
+			m.decode(b.Bytes, (*codec.Spent)(&b.Bytes), &value)
 		}
 		b.Free()
 	}
@@ -80,7 +81,7 @@ func (m *Map[K, V]) Get(key K) (value V, ok bool) {
 
 // Has reports whether key has a value. It copies nothing.
 func (m *Map[K, V]) Has(key K) bool {
-	_, ok := m.entries.Lookup(nil, m.keys.Encode(new(codec.KeyRoom), &key), kv.Has)
+	_, ok := m.entries.Lookup(nil, m.keys.Encode(new(codec.KeyRoom), &key), false)
 	runtime.KeepAlive(m)
 	return ok
 }
@@ -96,73 +97,73 @@ func (m *Map[K, V]) Has(key K) bool {
 func (m *Map[K, V]) Set(key K, value V) error {
 	k := m.keys.Encode(new(codec.KeyRoom), &key)
 	if m.flat {
-		return m.set(k, codec.MemoryOf(&value))
-	}
-	m.entries.Prefetch(k) // to encode takes about as long
-	b := kv.NewBuffer()
-	defer b.Free()
-	if err := m.encode(b, &value); err != nil {
+		_, err := m.set(k, codec.MemoryOf(&value), nil)
 		return err
 	}
-	return m.set(k, b.Bytes)
-}
-
-func (m *Map[K, V]) set(key, value []byte) error {
-	if err := m.entries.Set(key, value); err != nil {
-		return m.refuse(kv.DescribeSet(len(key), len(value)), err)
-	}
-	runtime.KeepAlive(m)
-	return nil
+	m.entries.Prefetch(k) // to encode takes about as long
+	_, err := m.encodeAndSet(k, &value, nil)
+	return err
 }
 
 // Delete removes key's entry, and reports whether there was one.
 func (m *Map[K, V]) Delete(key K) bool {
 	defer runtime.KeepAlive(m)
-	return m.entries.Delete(m.keys.Encode(new(codec.KeyRoom), &key))
+	return m.entries.Delete(m.keys.Encode(new(codec.KeyRoom), &key), nil)
 }
 
 // Update reads, changes and writes key's value as one step: for counters, set-if-absent and compare-and-swap. If
 // change returns true its value is stored, or refused as in Set. change gets a copy, which it may keep.
 //
-// change runs without a lock, so it may use the map. It runs again whenever the key was written meanwhile, and
-// there is no bound on the tries: Update never returns if change writes this key each time.
-func (m *Map[K, V]) Update(key K, change func(old V, found bool) (V, bool)) error {
+// change runs without a lock, so it may use the map. It runs again whenever the key's value has changed meanwhile, and
+// there is no bound on the tries: Update never returns if change gives this key a new value each time.
+func (m *Map[K, V]) Update(key K, change func(old V, found bool) (V, bool)) (err error) {
 	defer runtime.KeepAlive(m)
-	k, b := m.keys.Encode(new(codec.KeyRoom), &key), kv.NewBuffer()
-	defer b.Free()
-	var refused error
-	err := m.entries.Update(k, func(src []byte, found bool) ([]byte, kv.Change) {
+	k := m.keys.Encode(new(codec.KeyRoom), &key)
+	var room V // for a flat value's bytes
+	seen := keep.Seen{Value: codec.MemoryOf(&room)}
+	var b *kv.Buffer
+	if !m.flat {
+		b = kv.NewBuffer()
+		defer b.Free()
+	}
+	for done := false; !done; {
 		var value V
-		if found {
-			m.decode(src, &value)
+		if m.flat {
+			if seen.Value, seen.Found = m.entries.Lookup(seen.Value[:0], k, true); seen.Found {
+				value = room
+			}
+		} else {
+			seen = m.see(b, k, &value)
 		}
-		value, store := change(value, found)
-		if store {
-			refused = m.encode(b, &value)
+		if m.entries.Closed() {
+			return m.refuse("update a key", ErrClosed)
 		}
-		if !store || refused != nil {
-			return nil, kv.Keep
+		switch value, store := change(value, seen.Found); {
+		case !store:
+			return nil
+		case m.flat:
+			done, err = m.set(k, codec.MemoryOf(&value), &seen)
+		default:
+			done, err = m.encodeAndSet(k, &value, &seen)
 		}
-		return b.Bytes, kv.Put
-	})
-	return cmp.Or(refused, m.refuse("update a key", err))
+	}
+	return err
 }
 
 // DeleteIf removes key's entry if match returns true for its value, as one step, and reports whether it did. match
 // runs as Update's function does.
-func (m *Map[K, V]) DeleteIf(key K, match func(value V) bool) (deleted bool) {
+func (m *Map[K, V]) DeleteIf(key K, match func(value V) bool) bool {
 	defer runtime.KeepAlive(m)
-	err := m.entries.Update(m.keys.Encode(new(codec.KeyRoom), &key), func(src []byte, found bool) ([]byte, kv.Change) {
+	k, b := m.keys.Encode(new(codec.KeyRoom), &key), kv.NewBuffer()
+	defer b.Free()
+	for {
 		var value V
-		if found {
-			m.decode(src, &value)
+		if seen := m.see(b, k, &value); !seen.Found || !match(value) {
+			return false
+		} else if m.entries.Delete(k, &seen) {
+			return true
 		}
-		if deleted = found && match(value); deleted {
-			return nil, kv.Remove
-		}
-		return nil, kv.Keep
-	})
-	return deleted && err == nil
+	}
 }
 
 // All yields copies of the keys and values, in no particular order. A key that is there throughout is yielded
@@ -171,7 +172,7 @@ func (m *Map[K, V]) All() iter.Seq2[K, V] {
 	return func(yield func(K, V) bool) {
 		m.entries.All(func(e kv.Copy) bool {
 			var value V
-			m.decode(e.Value, &value)
+			m.decode(e.Value, nil, &value)
 			key, _ := m.keys.Decode(e.Key) // it was encoded here, or checked by Load
 			return yield(key, value)
 		})
@@ -238,31 +239,3 @@ func (m *Map[K, V]) Close() error {
 }
 
 func (m *Map[K, V]) registered() *registry.Handle { return cmp.Or(m.handle, new(registry.Handle)) }
-
-// refuse words a failure, if there is one. Once the map is closed, that is the cause.
-func (m *Map[K, V]) refuse(request string, cause error) error {
-	if cause == nil {
-		return nil
-	}
-	if m.entries.Closed() {
-		cause = ErrClosed
-	}
-	return m.registered().Refuse(request, cause)
-}
-
-// encode puts a value's bytes in b. Values are passed by pointer, for copies of a large one would cost as much as
-// the lookup.
-func (m *Map[K, V]) encode(b *kv.Buffer, value *V) error {
-	err := ErrClosed
-	if m.values != nil {
-		b.Bytes, err = m.values.Append(b.Bytes[:0], *value)
-	}
-	return m.refuse("encode a value", err)
-}
-
-func (m *Map[K, V]) decode(src []byte, value *V) {
-	var err error
-	if *value, err = m.values.Decode(src); err != nil {
-		panic(m.registered().Refuse("decode a value", err))
-	}
-}

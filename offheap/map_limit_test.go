@@ -9,7 +9,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/arena/arena/internal/kv"
+	"github.com/arena/arena/internal/kv/keep"
 	. "github.com/arena/arena/internal/testenv"
 )
 
@@ -203,7 +203,7 @@ func TestAMapSurvivesSystemFaults(t *testing.T) {
 			m.Trim()
 			c.verify(t)
 			require.Equal(t, len(c.keys), m.Len())
-			require.NoError(t, kv.CheckMap(m.entries))
+			require.NoError(t, keep.Check(m.entries))
 		}
 		require.NoError(t, m.Close())
 	})

@@ -9,6 +9,7 @@ import (
 
 	"github.com/arena/arena/internal/codec"
 	"github.com/arena/arena/internal/kv"
+	"github.com/arena/arena/internal/kv/keep"
 	"github.com/arena/arena/internal/kv/snapshot"
 )
 
@@ -34,7 +35,7 @@ func (m *Map[K, V]) Save(ctx context.Context, w io.Writer, label string) (int, e
 // crash during it may leave no file at path. LoadFile refuses a file that is not whole.
 func (m *Map[K, V]) SaveFile(ctx context.Context, path, label string) (int, error) {
 	defer runtime.KeepAlive(m)
-	n, err := m.entries.SaveFile(ctx, path, label)
+	n, err := kv.SaveFile(ctx, m.entries, path, label)
 	return n, m.refuse(fmt.Sprintf("save to %q", path), err)
 }
 
@@ -60,12 +61,12 @@ func (m *Map[K, V]) Load(ctx context.Context, r io.Reader, label string) (int, e
 // LoadFile is Load from a file. If there is none, the error matches [io/fs.ErrNotExist].
 func (m *Map[K, V]) LoadFile(ctx context.Context, path, label string) (int, error) {
 	defer runtime.KeepAlive(m)
-	n, err := m.entries.LoadFile(ctx, path, label, m.importer)
+	n, err := kv.LoadFile(path, func(r io.Reader) (int, error) { return m.entries.Load(ctx, r, label, m.importer) })
 	return n, m.refuse(fmt.Sprintf("load from %q", path), err)
 }
 
 // importer keeps out an entry that a read would panic on, as when a type's UnmarshalBinary has changed since the Save.
-func (m *Map[K, V]) importer(types snapshot.Types) (kv.Import, error) {
+func (m *Map[K, V]) importer(types snapshot.Types) (keep.Import, error) {
 	if !m.keys.Reads(codec.Stored(types.Key)) {
 		return nil, errors.New("its keys are of another type")
 	}
@@ -73,10 +74,10 @@ func (m *Map[K, V]) importer(types snapshot.Types) (kv.Import, error) {
 	if importValue == nil {
 		return nil, errors.New("its values are of another type, or the type's fields or codecs have changed")
 	}
-	return func(key, value []byte) ([]byte, error) {
-		if _, ok := m.keys.Decode(key); !ok {
+	return func(key, value []byte, room *[]byte) ([]byte, error) {
+		if !m.keys.Valid(key) {
 			return nil, errors.New("its key is damaged")
 		}
-		return importValue(value)
+		return importValue(value, room)
 	}, nil
 }

@@ -13,7 +13,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/arena/arena/internal/kv"
+	"github.com/arena/arena/internal/kv/keep"
 	. "github.com/arena/arena/internal/testenv"
 )
 
@@ -22,7 +22,7 @@ func openMap[K comparable, V any](t *testing.T, limit Size) *Map[K, V] {
 	m := Must(NewMap[K, V](MapOptions{Name: "test", Limit: limit}))
 	t.Cleanup(func() {
 		if !m.entries.Closed() {
-			require.NoError(t, kv.CheckMap(m.entries))
+			require.NoError(t, keep.Check(m.entries))
 		}
 		require.NoError(t, m.Close())
 	})
@@ -156,7 +156,7 @@ func TestUpdateAndDeleteIfRunAgainAfterAWrite(t *testing.T) {
 		"another key":    {func() { Must(0, m.Set("other", 2)) }, []int{1}},
 		"Trim":           {m.Trim, []int{1}},
 		"Set":            {func() { Must(0, m.Set("k", 2)) }, []int{1, 2}},
-		"the same value": {func() { Must(0, m.Set("k", 1)) }, []int{1, 1}},
+		"the same value": {func() { Must(0, m.Set("k", 1)) }, []int{1}},
 		"Clear and Set":  {func() { m.Clear(); Must(0, m.Set("k", 3)) }, []int{1, 3}},
 		"Replace":        {func() { Must(0, m.Replace(next(4))) }, []int{1, 4}},
 	} {
@@ -435,7 +435,7 @@ func FuzzMap(f *testing.F) {
 				var file strings.Builder
 				require.Equal(t, len(want), Must(m.Save(t.Context(), &file, "")))
 				fits(Err(m.Load(t.Context(), strings.NewReader(file.String()), "")))
-				require.NoError(t, kv.CheckMap(m.entries))
+				require.NoError(t, keep.Check(m.entries))
 			}
 			got, ok := m.Get(key)
 			value, has := want[key]

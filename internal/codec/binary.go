@@ -89,7 +89,10 @@ func (b *Binary[T]) Append(dst []byte, v T) ([]byte, error) {
 }
 
 // Decode returns a value that shares no memory with src, or the zero T and an error.
-func (b *Binary[T]) Decode(src []byte) (v T, err error) {
+func (b *Binary[T]) Decode(src []byte) (T, error) { return b.DecodeIn(src, nil) }
+
+// DecodeIn is Decode for a value that may keep the buffer that src is in.
+func (b *Binary[T]) DecodeIn(src []byte, in *Spent) (v T, err error) {
 	f := b.format
 	if b.prefix != nil {
 		if f = b.formatOf(src); f == nil {
@@ -98,7 +101,7 @@ func (b *Binary[T]) Decode(src []byte) (v T, err error) {
 	} else if b.err != nil {
 		return v, b.err
 	}
-	err = decodeBy(f, src[len(b.prefix):], &v)
+	err = decodeBy(f, src[len(b.prefix):], in, &v)
 	return v, err
 }
 
@@ -118,13 +121,13 @@ func (b *Binary[T]) formatOf(src []byte) *format {
 }
 
 // decodeBy fills a zero T, or leaves it zero.
-func decodeBy[T any](f *format, src []byte, v *T) (err error) {
+func decodeBy[T any](f *format, src []byte, in *Spent, v *T) (err error) {
 	if f.root.methods {
 		onHeap := new(T) // not from the pool: a method may leave a pointer into its receiver
-		err = f.decode(src, unsafe.Pointer(onHeap))
+		err = f.decode(src, in, unsafe.Pointer(onHeap))
 		*v = *onHeap
 	} else {
-		err = f.decode(src, noescape(unsafe.Pointer(v)))
+		err = f.decode(src, in, noescape(unsafe.Pointer(v)))
 	}
 	if err != nil {
 		*v = *new(T)

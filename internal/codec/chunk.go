@@ -24,6 +24,10 @@ func (d *decoder) string() (string, bool) {
 	if n == 0 || n > uint64(d.textLeft) { // an empty one must not point into a chunk, which it would keep alive
 		return "", n == 0
 	}
+	if d.in.keeps(int(n)) {
+		d.textLeft -= int(n)
+		return stringOf(d.next(int(n))), true
+	}
 	text := d.room(int(n))
 	copy(text, d.next(int(n)))
 	return stringOf(text), true

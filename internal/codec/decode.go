@@ -14,6 +14,7 @@ import (
 //	spare == len(src) - at - the bytes that are reserved and not yet read, and spare >= 0
 type decoder struct {
 	src       []byte
+	in        *Spent // or nil
 	at, spare int
 	textLeft  int    // bytes of strings, and of what converters are given, that are still to come. They are reserved
 	chunk     []byte // the latest allocation for those
@@ -148,6 +149,8 @@ func (d *decoder) slice(element *shape, slice *sliceHeader) bool {
 	}
 	if n := int(mark - 1); n > 1 && element.size > maxExpansion*element.minBytes && d.pass != afterTrial {
 		ok = d.largeElements(element, slice, n)
+	} else if element.size == 1 && element.flat && d.in.keeps(n) {
+		*slice = sliceHeader{unsafe.Pointer(&d.next(n)[0]), n, n}
 	} else {
 		*slice = sliceHeader{element.heap.New(n), n, n}
 		ok = d.values(element, slice.data, n)

@@ -60,12 +60,12 @@ func (f *format) append(dst, prefix []byte, p unsafe.Pointer) ([]byte, error) {
 }
 
 // decode fills the zero value at p from the bytes that follow the prefix.
-func (f *format) decode(src []byte, p unsafe.Pointer) error {
+func (f *format) decode(src []byte, in *Spent, p unsafe.Pointer) error {
 	if f.loneString {
-		*(*string)(p) = string(src)
+		*(*string)(p) = in.string(src)
 		return nil
 	}
-	d := decoder{src: src, spare: len(src)}
+	d := decoder{src: src, in: in, spare: len(src)}
 	if len(src) > maxBytes || !d.reserve(f.textHeader+f.root.minBytes) {
 		return errDamaged
 	}

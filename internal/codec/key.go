@@ -152,6 +152,15 @@ func (k *Keys[K]) Decode(src []byte) (key K, ok bool) {
 	return key, len(src) == 0
 }
 
+// Valid reports whether Decode would take src.
+func (k *Keys[K]) Valid(src []byte) bool {
+	if k.text {
+		return true
+	}
+	_, ok := k.Decode(src)
+	return ok
+}
+
 // bytesOf views a string. Nothing may write to the result.
 func bytesOf(s string) []byte { return unsafe.Slice(unsafe.StringData(s), len(s)) }
 

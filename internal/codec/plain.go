@@ -1,7 +1,6 @@
 package codec
 
 import (
-	"bytes"
 	"errors"
 	"fmt"
 	"reflect"
@@ -80,12 +79,12 @@ func (p *Plain[V]) ZeroPadding(value *V) {
 var errLength = errors.New("its length is not that of the type")
 
 // Decode copies a value out of its encoding.
-func (p *Plain[V]) Decode(src []byte, value *V) error {
+func (p *Plain[V]) Decode(src []byte, in *Spent, value *V) error {
 	switch at := unsafe.Pointer(value); {
 	case p.kind == reflect.String:
-		*(*string)(at) = string(src)
+		*(*string)(at) = in.string(src)
 	case p.kind == reflect.Slice:
-		*(*[]byte)(at) = bytes.Clone(src)
+		*(*[]byte)(at) = in.bytes(src)
 	case len(src) == len(MemoryOf(value)):
 		copy(MemoryOf(value), src)
 		p.ZeroPadding(value) // version 1 stored locks

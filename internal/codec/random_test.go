@@ -169,7 +169,7 @@ func (f *format) encodeValue(dst []byte, v reflect.Value) []byte {
 
 func (f *format) decodeValue(src []byte) (reflect.Value, error) {
 	v := reflect.New(f.root.typ)
-	return v.Elem(), f.decode(src, v.UnsafePointer())
+	return v.Elem(), f.decode(src, nil, v.UnsafePointer())
 }
 
 func TestRandomValuesOfRandomTypesComeBackEqual(t *testing.T) {

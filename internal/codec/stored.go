@@ -26,13 +26,15 @@ func (k *Keys[K]) Reads(stored Stored) bool {
 // Stored is how a snapshot describes T.
 func (b *Binary[T]) Stored() Stored { return Stored{Description: string(b.description)} }
 
-// Importer returns a function that checks a snapshot's value, and gives the bytes that b has for it. Those are valid
-// until its next call. It is nil if the values are of another type.
-func (b *Binary[T]) Importer(stored Stored) func(src []byte) ([]byte, error) {
+// Importer returns a function that checks a snapshot's value, and gives the bytes that b has for it, which may be in room.
+// It is nil if the values are of another type.
+func (b *Binary[T]) Importer(stored Stored) func(src []byte, room *[]byte) ([]byte, error) {
 	ofVersion1 := stored.Description == ""
 	if b.description.matches(description(stored.Description)) || ofVersion1 && stored.Fingerprint == b.fingerprint {
-		return func(src []byte) ([]byte, error) {
-			_, err := b.Decode(src)
+		return func(src []byte, _ *[]byte) (_ []byte, err error) {
+			if !b.loneString && (!b.root.flat || len(src) != b.root.size) { // or any bytes will do
+				_, err = b.Decode(src)
+			}
 			return src, err
 		}
 	}
@@ -40,18 +42,17 @@ func (b *Binary[T]) Importer(stored Stored) func(src []byte) ([]byte, error) {
 	if !ofVersion1 || old == nil || stored.Fingerprint != old.fingerprint {
 		return nil
 	}
-	var encoded []byte
-	return func(src []byte) ([]byte, error) {
+	return func(src []byte, room *[]byte) ([]byte, error) {
 		var v T
-		err := decodeBy(old, src, &v)
+		err := decodeBy(old, src, nil, &v)
 		if err != nil {
 			return nil, err
 		}
-		if encoded, err = b.Append(encoded[:0], v); err != nil {
+		if *room, err = b.Append((*room)[:0], v); err != nil {
 			return nil, fmt.Errorf("an earlier release stored it in another way; tag the field `offheap:\"-\"`, "+
 				"or give its type a codec with offheap.RegisterCodec: %w", err)
 		}
-		return encoded, nil
+		return *room, nil
 	}
 }
 

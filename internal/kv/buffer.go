@@ -3,26 +3,25 @@ package kv
 import "sync"
 
 // A Buffer holds a copy for the length of one call, which saves that call an allocation.
-type Buffer struct{ Bytes []byte }
+type Buffer struct {
+	Bytes  []byte
+	wasted int // how many calls in a row have used little of it
+}
 
-var buffers = sync.Pool{New: func() any { return &Buffer{make([]byte, 0, 1024)} }}
+var buffers = sync.Pool{New: func() any { return &Buffer{Bytes: make([]byte, 0, 1024)} }}
 
 // NewBuffer returns one whose bytes may be anything.
 func NewBuffer() *Buffer { return buffers.Get().(*Buffer) }
 
-// maxKept is the longest buffer that is worth keeping.
-const maxKept = 64 << 10
-
-// Expect makes room for n bytes for a later call, if the buffer would be kept. It may drop the bytes.
-func (b *Buffer) Expect(n int) {
-	if cap(b.Bytes) < n && n <= maxKept {
-		b.Bytes = make([]byte, 0, min(2*n, maxKept))
-	}
-}
-
-// Free keeps the buffer for another call, unless it has grown large.
+// Free keeps the buffer for another call. Small calls would keep a large one from the collector for ever, so its bytes are
+// dropped once a few hundred of those have come in a row.
 func (b *Buffer) Free() {
-	if cap(b.Bytes) <= maxKept {
-		buffers.Put(b)
+	if cap(b.Bytes) > 64<<10 {
+		if b.wasted++; len(b.Bytes) > cap(b.Bytes)/4 {
+			b.wasted = 0
+		} else if b.wasted > 256 {
+			*b = Buffer{}
+		}
 	}
+	buffers.Put(b)
 }

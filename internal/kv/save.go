@@ -11,18 +11,22 @@ import (
 	"github.com/arena/arena/internal/report"
 )
 
-// SaveFile is Save to a file that replaces the one at path, once it is whole and on the disk.
-func (st *Store) SaveFile(ctx context.Context, path, label string) (int, error) {
-	return saveFile(ctx, st, path, label)
-}
-
-// A saver is a Store or a Map.
-type saver interface {
+// A Saver is a cache or a map.
+type Saver interface {
 	Closed() bool
 	Save(ctx context.Context, to io.Writer, label string) (int, error)
 }
 
-func saveFile(ctx context.Context, from saver, path, label string) (n int, err error) {
+// Interrupted says why a Save or a Load must stop, if it must.
+func Interrupted(ctx context.Context, of Saver) error {
+	if of.Closed() {
+		return report.ErrClosed
+	}
+	return ctx.Err()
+}
+
+// SaveFile saves to a file that replaces the one at path, once it is whole and on the disk.
+func SaveFile(ctx context.Context, from Saver, path, label string) (n int, err error) {
 	if from.Closed() {
 		return 0, report.ErrClosed
 	}
@@ -39,16 +43,13 @@ const saveStep = 1 << 20
 
 // Save writes a snapshot of the entries that All would yield, and returns how many it wrote. It copies them
 // to a block under their shard's lock, and writes each full block without it.
-func (st *Store) Save(ctx context.Context, to io.Writer, label string) (int, error) {
-	return st.save(to, label, func() error { return st.interrupted(ctx) })
-}
-
-func (st *Store) save(to io.Writer, label string, interrupted func() error) (int, error) {
+func (st *Store) Save(to io.Writer, types *snapshot.Types, label string, interrupted func() error) (int, error) {
 	if err := interrupted(); err != nil {
 		return 0, err
 	}
 	now := time.Now()
-	w, err := snapshot.NewWriter(to, st.types, label, now, int(st.Count().Entries))
+	entries, _ := st.Count()
+	w, err := snapshot.NewWriter(to, types, label, now, int(entries))
 	if err != nil {
 		return 0, err
 	}
@@ -60,7 +61,7 @@ func (st *Store) save(to io.Writer, label string, interrupted func() error) (int
 		}
 		return err == nil
 	}
-	st.walk(saveStep, func(e *entry.Entry) {
+	st.Walk(saveStep, func(e *entry.Entry) {
 		ttl := snapshot.NoTTL
 		if expiry := e.Expiry(); expiry != entry.Never {
 			ttl = time.Duration(expiry - start)
@@ -72,12 +73,4 @@ func (st *Store) save(to io.Writer, label string, interrupted func() error) (int
 		err = w.Close()
 	}
 	return w.Count(), err
-}
-
-// interrupted says why a Save or a Load must stop, if it must.
-func (st *Store) interrupted(ctx context.Context) error {
-	if st.Closed() {
-		return report.ErrClosed
-	}
-	return ctx.Err()
 }

@@ -1,119 +1,133 @@
 package kv
 
 import (
+	"math/bits"
 	"sync"
 
 	"github.com/arena/arena/internal/kv/entry"
 	"github.com/arena/arena/internal/kv/index"
 	"github.com/arena/arena/internal/kv/logs"
-	"github.com/arena/arena/internal/kv/policy"
 	"github.com/arena/arena/internal/kv/seqlock"
 	"github.com/arena/arena/internal/kv/space"
 )
 
-// A shard is one lock over one index and its logs. Its methods are called with the lock held, unless their
+// A Shard is one lock over one index and its logs. Its methods are called with the lock held, unless their
 // comments say otherwise. Lookups take no lock: they run under the sequence counter, and whoever changes
 // what they can reach calls Begin and End around it.
 //
 // A cache line that another core has written costs as much as a load from memory, so the fields are grouped
-// by who writes them.
-type shard struct {
-	// All that a plain Set writes shares the lock's line, with the start of logs.
-	mu          sync.Mutex
-	seq         seqlock.Counter
-	sets, bytes int64
-	entries     int32
-	watching    bool // watches is not empty
-	rewriting   bool // the last Set appended nothing, so the next may not either
-	logs        logs.Logs
-
-	// Cleaning writes these.
-	policy                 policy.ShardPolicy
-	evictions, expirations int64
-	watches                map[uint64]*watch
-	cursor                 uint64 // see evictForSlot
-	overspent              int    // bytes that compactAfter has copied beyond its allowance
-	_                      [56]byte
+// by who writes them. A user embeds the Shard in a struct of its own, and may put 16 bytes before it.
+type Shard struct {
+	// All that a plain Set writes shares the lock's line, with the start of Logs.
+	sync.Mutex
+	Seq       seqlock.Counter
+	Bytes     int64
+	Entries   int32
+	rewriting bool // the last Set appended nothing, so the next may not either
+	Logs      logs.Logs
+	_         [32]byte
 
 	// These seldom change.
-	space      *space.Space
-	hasher     *entry.Hasher
-	global     *logs.Global
-	number     int       // its place in its shardSet
-	replacedBy *shardSet // or nil
-	owner      *Map      // the only one that may write, or nil in a cache
-	closed     bool
-	index      index.Index
-	_          [48]byte // to a whole number of pairs of cache lines
+	Space   *space.Space
+	Hasher  *entry.Hasher
+	Number  int  // its place among the Shards
+	Retired bool // other shards have its entries now
+	Index   index.Index
 }
 
-// lock returns the shard that has a hash now, locked. It goes round again only if the shards have just been
-// replaced.
-func (st *Store) lock(hash uint64) *shard {
-	s := st.shardFor(hash)
-	for s.mu.Lock(); s.replacedBy != nil; s.mu.Lock() {
-		s.mu.Unlock()
-		s = s.replacedBy.shardFor(hash)
+// Shards are all those of a store, at most 256. Each has the entries whose hashes lie in one range. The store's user
+// allocates them, and readies the Global.
+type Shards struct {
+	List   []*Shard
+	Global *logs.Global
+}
+
+// MinShardSegments is the least room that a shard works with: 512 KiB.
+const MinShardSegments = 32
+
+// Margin is the segments that only cleaning may take, in a store of so many shards: one move, and the logs that open
+// a segment before they have freed one.
+func Margin(shards int) int { return logs.MoveSegments + 1 + shards/2 }
+
+func (st *Store) initShards(set *Shards) {
+	for i, s := range set.List {
+		s.Space, s.Hasher, s.Number = st.Space, &st.Hasher, i
+		s.Index.Init(s.Space, s.Hasher, i, len(set.List))
+		s.Logs.Init(s.Space, set.Global, i)
 	}
-	return s
 }
 
-// found is an entry with its place in the index.
-type found struct {
-	entry.Entry
-	hash uint64
-	slot index.Slot
+// Shards are the present ones, which stay so while ResizeMu is held.
+func (st *Store) Shards() *Shards { return st.shards.Load() }
+
+// NumberFor says which of so many shards has a hash.
+func NumberFor(hash uint64, shards int) int {
+	i, _ := bits.Mul64(hash, uint64(shards))
+	return int(i)
 }
 
-// findLive looks a key up, and drops an entry that has expired. It tells the policy of a Read, also one that
-// misses, since no Set may follow.
-func (s *shard) findLive(hash uint64, key []byte, how Access, f *found) bool {
-	slot, ghosts := s.index.Find(seqlock.Locked, hash, key, &f.Entry)
-	switch f.hash, f.slot = hash, slot; {
-	case !slot.Found():
-		if how == Read && ghosts != nil {
-			s.policy.Missed(ghosts, hash)
+// For returns the shard that has a hash.
+func (set *Shards) For(hash uint64) *Shard { return set.List[NumberFor(hash, len(set.List))] }
+
+// Lock returns the shard that has a hash now, locked. It goes round again only if the shards have just been replaced.
+func (st *Store) Lock(hash uint64) *Shard {
+	for {
+		s := st.Shards().For(hash)
+		if s.Lock(); !s.Retired {
+			return s
 		}
-		return false
-	case f.Expired():
-		s.drop(f)
-		s.expirations++
-		return false
-	case how == Read:
-		f.CountRead()
+		s.Unlock()
 	}
-	return true
 }
 
-// drop is remove for a caller that has no local list, and has not called Begin.
-func (s *shard) drop(f *found) {
-	var freed space.LocalList
-	s.seq.Begin()
-	s.remove(f, s.index.PageFor(f.hash), logs.Garbage, &freed)
-	s.seq.End()
-	s.space.FreeAll(&freed)
+// LockAll stops every write, but no lookup. No other code holds the locks of two shards.
+func (set *Shards) LockAll() (unlock func()) {
+	for _, s := range set.List {
+		s.Lock()
+	}
+	return func() {
+		for _, s := range set.List {
+			s.Unlock()
+		}
+	}
 }
 
-// remove takes an entry out of the index and the logs.
-func (s *shard) remove(f *found, page index.KeyPage, leave logs.DeadBytes, freed *space.LocalList) {
-	s.index.Remove(page, f.slot, freed)
-	s.entries--
-	s.bytes -= int64(f.Size())
-	s.logs.Kill(&f.Entry, leave, freed)
-	s.noteChange(f.hash)
+// LockAndRun runs f under the shard's lock, and frees the segments that it leaves in its local list.
+func (s *Shard) LockAndRun(f func(*space.LocalList)) {
+	s.Lock()
+	defer s.Unlock()
+	var local space.LocalList
+	f(&local)
+	s.Space.FreeAll(&local)
 }
 
-// link puts an entry that is in the logs into the index.
-func (s *shard) link(page index.KeyPage, at space.Location, size int) {
-	page.Insert(at)
-	s.entries++
-	s.bytes += int64(size)
+// Count is the number of entries, and their bytes. It takes each shard's lock in turn.
+func (st *Store) Count() (entries, bytes int64) {
+	for _, s := range st.Shards().List {
+		s.Lock()
+		entries, bytes = entries+int64(s.Entries), bytes+s.Bytes
+		retired := s.Retired
+		if s.Unlock(); retired {
+			return st.Count()
+		}
+	}
+	return entries, bytes
 }
 
-func (s *shard) meanSize() int64 { return s.bytes / int64(max(s.entries, 1)) }
+// Weigh is about the bytes of the entries, with so many more for each. It waits for no lock.
+//
+//go:norace
+func (st *Store) Weigh(perEntry int64) (sum int64) {
+	for _, s := range st.Shards().List {
+		sum += s.Bytes + int64(s.Entries)*perEntry
+	}
+	return sum
+}
 
-func (s *shard) syncPolicy() { s.policy.Sync(&s.global.Policy, s.global.QueueStats(), s.meanSize()) }
+// MeanSize is that of the shard's entries.
+func (s *Shard) MeanSize() int64 { return s.Bytes / int64(max(s.Entries, 1)) }
 
-func (s *shard) owns(id space.ID, use space.Owner) bool {
-	return s.space.OwnerOf(id) == use+space.Owner(s.number)
+// Owns reports whether a segment is this shard's, for a given use.
+func (s *Shard) Owns(id space.ID, use space.Owner) bool {
+	return s.Space.OwnerOf(id) == use+space.Owner(s.Number)
 }

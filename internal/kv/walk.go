@@ -20,7 +20,7 @@ func (st *Store) All(yield func(Copy) bool) {
 	var copies []Copy
 	bytes := []byte{}   // so that an empty key or value is not nil
 	const stepBytes = 0 // one hash at a time, so that the loop body sees its own writes
-	st.walk(stepBytes, func(e *entry.Entry) {
+	st.Walk(stepBytes, func(e *entry.Entry) {
 		key, value := len(bytes), len(bytes)+e.KeyLen
 		bytes = st.appendKeyAndValue(bytes, e)
 		copies = append(copies, Copy{bytes[key:value:value], slices.Clip(bytes[value:]), e.Reads()})
@@ -37,53 +37,53 @@ func (st *Store) All(yield func(Copy) bool) {
 
 // appendKeyAndValue is for the holder of the entry's lock.
 func (st *Store) appendKeyAndValue(dst []byte, e *entry.Entry) []byte {
-	return e.Append(dst, st.space.Memory, seqlock.Locked, e.HeaderLen, e.KeyLen+e.ValueLen)
+	return e.Append(dst, st.Space.Memory, seqlock.Locked, e.HeaderLen, e.KeyLen+e.ValueLen)
 }
 
-// walk visits the live entries in steps. A step calls visit under a shard's lock, and then afterUnlock, which
+// Walk visits the live entries in steps. A step calls visit under a shard's lock, and then afterUnlock, which
 // says whether to go on. It covers an index page if that page's entries have no more than stepBytes, and
 // otherwise one hash.
 //
 // The steps go by ascending hash, the one order that moves, splits and resizes all leave alone. So an entry
 // that stays unchanged is visited once, and any other at most once.
-func (st *Store) walk(stepBytes int, visit func(*entry.Entry), afterUnlock func() bool) {
+func (st *Store) Walk(stepBytes int, visit func(*entry.Entry), afterUnlock func() bool) {
 	var entries []entry.Entry
 	var hashes []uint64
 	add := func(e entry.Entry) { entries = append(entries, e) }
-	for from, last := uint64(0), uint64(0); st != nil && last != math.MaxUint64; from = last + 1 {
-		s, bytes, now := st.lock(from), 0, entry.Now()
+	for from, last := uint64(0), uint64(0); last != math.MaxUint64; from = last + 1 {
+		s, bytes, now := st.Lock(from), 0, entry.Now()
 		entries, hashes = entries[:0], hashes[:0]
-		lines := int(min(s.meanSize()/64+2, 12)) // of each entry, to prefetch
-		s.index.Each(from, lines, func(_ index.Slot, e entry.Entry) bool {
+		lines := int(min(s.MeanSize()/64+2, 12)) // of each entry, to prefetch
+		s.Index.Each(from, lines, func(_ index.Slot, e entry.Entry) bool {
 			bytes += e.Size()
 			add(e)
 			return true
 		})
 		var first uint64 // which is below from if the page has just been merged
-		first, last = s.index.Range(from)
+		first, last = s.Index.Range(from)
 		for i := range entries {
 			switch e := &entries[i]; {
-			case e.Expiry() <= now || first < from && st.HashOf(st.space.Memory, e) < from:
+			case e.Expiry() <= now || first < from && st.HashOf(st.Space.Memory, e) < from:
 			case bytes <= stepBytes:
 				visit(e)
 			default:
-				hashes = append(hashes, st.HashOf(st.space.Memory, e))
+				hashes = append(hashes, st.HashOf(st.Space.Memory, e))
 			}
 		}
-		if s.mu.Unlock(); !afterUnlock() {
+		if s.Unlock(); !afterUnlock() {
 			return
 		}
 
 		slices.Sort(hashes)
 		for _, hash := range slices.Compact(hashes) {
-			s, entries = st.lock(hash), entries[:0]
-			s.index.Candidates(hash, add)
+			s, entries = st.Lock(hash), entries[:0]
+			s.Index.Candidates(hash, add)
 			for i := range entries {
-				if st.HashOf(st.space.Memory, &entries[i]) == hash && !entries[i].Expired() {
+				if st.HashOf(st.Space.Memory, &entries[i]) == hash && !entries[i].Expired() {
 					visit(&entries[i])
 				}
 			}
-			if s.mu.Unlock(); !afterUnlock() {
+			if s.Unlock(); !afterUnlock() {
 				return
 			}
 		}

@@ -23,6 +23,7 @@ import (
 	"time"
 
 	"github.com/arena/arena/internal/kv"
+	"github.com/arena/arena/internal/kv/evict"
 	"github.com/arena/arena/internal/registry"
 	"github.com/arena/arena/internal/report"
 	"github.com/arena/arena/offheap"
@@ -46,14 +47,14 @@ type Options struct {
 type Cache struct {
 	// Both are nil in the zero value. The registry closes the store once the collector finds the handle, so a
 	// method that uses the store keeps c alive until it is done.
-	store  *kv.Store
+	store  *evict.Cache
 	handle *registry.Handle
 }
 
 // New makes an empty cache. The caller should Close it: one that is dropped keeps its memory until the
 // collector finds it, and is then reported to the default slog logger, once for each creation site.
 func New(o Options) (*Cache, error) {
-	store, err := kv.New(int64(o.MaxBytes))
+	store, err := evict.New(int64(o.MaxBytes))
 	if err != nil {
 		return nil, registry.Refuse(kind, o.Name, "create", err)
 	}
@@ -107,7 +108,7 @@ func (c *Cache) registered() *registry.Handle { return cmp.Or(c.handle, new(regi
 // Get appends key's value to dst and reports true, or returns dst as it was and false. Either way it
 // may have zeroed bytes of dst beyond the length that it returns. On a closed cache it always misses.
 func (c *Cache) Get(dst, key []byte) ([]byte, bool) {
-	value, _, ok := c.store.Lookup(dst, key, kv.Read)
+	value, _, ok := c.store.Lookup(dst, key, evict.Read)
 	c.store.CountLookup(ok)
 	runtime.KeepAlive(c)
 	return value, ok

@@ -12,7 +12,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/arena/arena/internal/core"
-	"github.com/arena/arena/internal/kv"
+	"github.com/arena/arena/internal/kv/evict"
 	"github.com/arena/arena/internal/mem"
 	. "github.com/arena/arena/internal/testenv"
 )
@@ -36,7 +36,7 @@ func (l *transcript) count(s string) int {
 }
 
 // collect returns once the collector has closed the stores.
-func collect(t *testing.T, stores ...*kv.Store) {
+func collect(t *testing.T, stores ...*evict.Cache) {
 	t.Helper()
 	for _, e := range stores {
 		Await(t, func() bool {
@@ -59,7 +59,7 @@ func TestDroppedCachesAreReleasedAndEachSiteIsReportedOnce(t *testing.T) {
 	}
 	var log transcript
 	slog.SetDefault(slog.New(slog.NewTextHandler(&log, nil)))
-	var stores []*kv.Store
+	var stores []*evict.Cache
 	for range 10 {
 		for _, c := range []*Cache{
 			Must(New(Options{Name: "first", MaxBytes: miB})),

@@ -5,7 +5,7 @@ import (
 	"runtime"
 	"time"
 
-	"github.com/arena/arena/internal/kv"
+	"github.com/arena/arena/internal/kv/evict"
 	"github.com/arena/arena/offheap"
 )
 
@@ -39,10 +39,10 @@ func (c *Cache) GetOrLoad(ctx context.Context, dst, key []byte,
 }
 
 // miss is the rest of a GetOrLoad. It reports whether the outcome is that of another caller's load.
-func (c *Cache) miss(ctx context.Context, dst, key []byte, load kv.Loader) (value []byte, shared bool, err error) {
+func (c *Cache) miss(ctx context.Context, dst, key []byte, load evict.Loader) (value []byte, shared bool, err error) {
 	defer runtime.KeepAlive(c)
 	value, shared, err = c.store.Fetch(ctx, dst, key, load)
-	if err == kv.ErrFetchClosed { //nolint:errorlint // errors.Is would call the methods of load's error
+	if err == evict.ErrFetchClosed { //nolint:errorlint // errors.Is would call the methods of load's error
 		err = c.refuse("load a key", offheap.ErrClosed)
 	}
 	return value, shared, err

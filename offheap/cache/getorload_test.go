@@ -12,19 +12,19 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/arena/arena/internal/kv"
+	"github.com/arena/arena/internal/kv/evict"
 	. "github.com/arena/arena/internal/testenv"
 	"github.com/arena/arena/offheap"
 )
 
 var errSource = errors.New("the source is down")
 
-func gives(value string, ttl time.Duration, err error) kv.Loader {
+func gives(value string, ttl time.Duration, err error) evict.Loader {
 	return func(context.Context) ([]byte, time.Duration, error) { return []byte(value), ttl, err }
 }
 
 // loaded is what GetOrLoad appends to ">", and then any error.
-func loaded(ctx context.Context, c *Cache, key []byte, load kv.Loader) string {
+func loaded(ctx context.Context, c *Cache, key []byte, load evict.Loader) string {
 	value, err := c.GetOrLoad(ctx, []byte(">"), key, load)
 	if err != nil {
 		return string(value) + err.Error()
@@ -44,7 +44,7 @@ func (c *waitingContext) Done() <-chan struct{} {
 }
 
 // joiners starts n calls, and returns when all wait for the key's flight.
-func joiners(ctx context.Context, t *testing.T, c *Cache, n int, load kv.Loader) <-chan string {
+func joiners(ctx context.Context, t *testing.T, c *Cache, n int, load evict.Loader) <-chan string {
 	waiting, results := &waitingContext{Context: ctx}, make(chan string, n)
 	for range n {
 		go func() { results <- loaded(waiting, c, keyOf(0), load) }()
@@ -219,7 +219,7 @@ func TestNoCallGetsWhatWasLoadedBeforeTheLastDelete(t *testing.T) {
 
 func TestALoadMayLoadOtherKeysAndReuseItsCallersBuffer(t *testing.T) {
 	c, buffer := open(t, miB), make([]byte, 0, 100)
-	c.store.Mask = 0 // nor does a shared hash make them wait
+	c.store.Hasher().Mask = 0 // nor does a shared hash make them wait
 	goroutines := runtime.NumGoroutine()
 	var get func(i int) []byte
 	get = func(i int) []byte {

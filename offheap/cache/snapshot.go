@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"io"
 	"runtime"
+
+	"github.com/arena/arena/internal/kv"
 )
 
 // Save writes a snapshot of the entries that have not expired, and returns how many it wrote, also with
@@ -33,7 +35,7 @@ func (c *Cache) Save(ctx context.Context, w io.Writer, label string) (int, error
 // crash during it may leave no file at path. LoadFile refuses a file that is not whole.
 func (c *Cache) SaveFile(ctx context.Context, path, label string) (n int, err error) {
 	defer runtime.KeepAlive(c)
-	n, err = c.store.SaveFile(ctx, path, label)
+	n, err = kv.SaveFile(ctx, c.store, path, label)
 	return n, c.refuse(fmt.Sprintf("save to %q", path), err)
 }
 
@@ -62,6 +64,6 @@ func (c *Cache) Load(ctx context.Context, r io.Reader, label string) (int, error
 // LoadFile is Load from a file. If there is none, the error matches [io/fs.ErrNotExist].
 func (c *Cache) LoadFile(ctx context.Context, path, label string) (n int, err error) {
 	defer runtime.KeepAlive(c)
-	n, err = c.store.LoadFile(ctx, path, label)
+	n, err = kv.LoadFile(path, func(r io.Reader) (int, error) { return c.store.Load(ctx, r, label) })
 	return n, c.refuse(fmt.Sprintf("load from %q", path), err)
 }

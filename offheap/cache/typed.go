@@ -8,6 +8,7 @@ import (
 
 	"github.com/arena/arena/internal/codec"
 	"github.com/arena/arena/internal/kv"
+	"github.com/arena/arena/internal/kv/evict"
 	"github.com/arena/arena/internal/registry"
 	"github.com/arena/arena/internal/report"
 )
@@ -71,13 +72,13 @@ func NewTyped[K comparable, V any](c *Cache, values Codec[V]) (*Typed[K, V], err
 
 // Get returns a copy of key's value.
 func (t *Typed[K, V]) Get(key K) (value V, ok bool) {
-	_, ok = t.lookup(&key, &value, kv.Read)
+	_, ok = t.lookup(&key, &value, evict.Read)
 	return
 }
 
 // Peek is Get with the deadline, but counts as neither a hit, a miss nor a read.
 func (t *Typed[K, V]) Peek(key K) (item Item[V], ok bool) {
-	expiry, ok := t.lookup(&key, &item.Value, kv.Peek)
+	expiry, ok := t.lookup(&key, &item.Value, evict.Peek)
 	if ok {
 		item.Expires = expiry.Time()
 	}
@@ -118,7 +119,7 @@ func (t *Typed[K, V]) Update(key K, change func(old Item[V], found bool) (Item[V
 	var refused error // in the last run, which is the one that counts
 	err := t.cache.Update(t.keys.Encode(new(codec.KeyRoom), &key), func(e Entry, present bool) (Entry, bool) {
 		var old Item[V]
-		found := present && t.decode(e.Value, &old.Value) == nil
+		found := present && t.decode(e.Value, nil, &old.Value) == nil
 		if refused = nil; found {
 			old.Expires = e.Expires
 		}
@@ -143,7 +144,7 @@ func (t *Typed[K, V]) All() iter.Seq2[K, V] {
 	return func(yield func(K, V) bool) {
 		for k, v := range t.cache.All() {
 			var value V
-			if key, ok := t.keys.Decode(k); ok && t.decode(v, &value) == nil && !yield(key, value) {
+			if key, ok := t.keys.Decode(k); ok && t.decode(v, nil, &value) == nil && !yield(key, value) {
 				return
 			}
 		}
@@ -156,7 +157,7 @@ func (t *Typed[K, V]) All() iter.Seq2[K, V] {
 func (t *Typed[K, V]) GetOrLoad(ctx context.Context, key K,
 	load func(context.Context) (value V, ttl time.Duration, err error),
 ) (value V, _ error) {
-	if _, ok := t.lookup(&key, &value, kv.Read); ok {
+	if _, ok := t.lookup(&key, &value, evict.Read); ok {
 		return value, nil
 	}
 	return t.miss(ctx, key, load)

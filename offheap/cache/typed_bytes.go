@@ -6,12 +6,14 @@ import (
 	"errors"
 	"fmt"
 	"runtime"
+	"slices"
 	"time"
 	"unsafe"
 
 	"github.com/arena/arena/internal/codec"
 	"github.com/arena/arena/internal/kv"
 	"github.com/arena/arena/internal/kv/entry"
+	"github.com/arena/arena/internal/kv/evict"
 	"github.com/arena/arena/internal/report"
 )
 
@@ -29,7 +31,7 @@ func (s *stamped[V]) bytes() []byte {
 }
 
 // lookup fills a zero value. It counts a Read as a hit or a miss.
-func (t *Typed[K, V]) lookup(key *K, value *V, how kv.Access) (expiry entry.Instant, ok bool) {
+func (t *Typed[K, V]) lookup(key *K, value *V, how evict.Access) (expiry entry.Instant, ok bool) {
 	k, store := t.keys.Encode(new(codec.KeyRoom), key), t.cache.store
 	if t.codec == nil && t.plain.IsMemory() {
 		var src []byte
@@ -37,51 +39,54 @@ func (t *Typed[K, V]) lookup(key *K, value *V, how kv.Access) (expiry entry.Inst
 		src, expiry, ok = store.Lookup(room.bytes()[:0], k, how)
 		if len(src) == len(room.bytes()) && t.stamp.Starts(src) {
 			*value = room.value
-		} else if ok && t.decodePlain(src, value) != nil {
+		} else if ok && t.decodePlain(src, nil, value) != nil {
 			t.drop(k, src)
 			ok = false
 		}
 	} else {
 		expiry, ok = t.lookupAndDecode(k, value, how)
 	}
-	if how == kv.Read {
+	if how == evict.Read {
 		store.CountLookup(ok)
 	}
 	runtime.KeepAlive(t)
 	return expiry, ok
 }
 
-func (t *Typed[K, V]) lookupAndDecode(key []byte, value *V, how kv.Access) (expiry entry.Instant, ok bool) {
+func (t *Typed[K, V]) lookupAndDecode(key []byte, value *V, how evict.Access) (expiry entry.Instant, ok bool) {
 	b := kv.NewBuffer()
 	defer b.Free()
-	if b.Bytes, expiry, ok = t.cache.store.Lookup(b.Bytes[:0], key, how); ok && t.decode(b.Bytes, value) != nil {
-		t.drop(key, b.Bytes)
+	src, expiry, ok := t.cache.store.Lookup(b.Bytes[:0], key, how)
+	if b.Bytes = src; ok && t.decode(src, (*codec.Spent)(&b.Bytes), value) != nil {
+		t.drop(key, src)
 		ok = false
 	}
 	return expiry, ok
 }
 
 // decode leaves the value zero if it fails.
-func (t *Typed[K, V]) decode(src []byte, value *V) (err error) {
+func (t *Typed[K, V]) decode(src []byte, in *codec.Spent, value *V) (err error) {
 	if t.codec == nil {
-		return t.decodePlain(src, value)
+		return t.decodePlain(src, in, value)
 	}
 	if src, err = t.stamp.Strip(src); err != nil {
 		return err
 	}
-	if *value, err = t.codec.Decode(src); err != nil {
+	if binary, ok := t.codec.(*codec.Binary[V]); ok {
+		*value, err = binary.DecodeIn(src, in)
+	} else if *value, err = t.codec.Decode(src); err != nil {
 		*value = *new(V)
 	}
 	return err
 }
 
 // decodePlain calls no Codec, so src may be on the stack.
-func (t *Typed[K, V]) decodePlain(src []byte, value *V) error {
+func (t *Typed[K, V]) decodePlain(src []byte, in *codec.Spent, value *V) error {
 	src, err := t.stamp.Strip(src)
 	if err != nil {
 		return err
 	}
-	return t.plain.Decode(src, value)
+	return t.plain.Decode(src, in, value)
 }
 
 // removal has expired, so an Update that stores it removes the key.
@@ -109,7 +114,7 @@ func (t *Typed[K, V]) encode(b *kv.Buffer, value *V) ([]byte, error) {
 		b.Bytes = append(b.Bytes, encoded...) // which copies nothing if they fitted
 		return b.Bytes, nil
 	}
-	b.Expect(len(encoded)) // what a codec returns may not be ours to reuse
+	b.Bytes = slices.Grow(b.Bytes, len(encoded))[:len(encoded)] // for the next call: what a codec returns may not be ours to reuse
 	return encoded, nil
 }
 
@@ -165,7 +170,7 @@ func (t *Typed[K, V]) miss(ctx context.Context, key K, load func(context.Context
 			return none, err
 		}
 		if !loaded {
-			err = t.decode(src, &value)
+			err = t.decode(src, nil, &value)
 		}
 		if err == nil {
 			return value, nil

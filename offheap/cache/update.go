@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/arena/arena/internal/kv"
+	"github.com/arena/arena/internal/kv/evict"
 	"github.com/arena/arena/offheap"
 )
 
@@ -31,10 +32,10 @@ func (c *Cache) Touch(key []byte, ttl time.Duration) bool {
 func (c *Cache) Update(key []byte, change func(old Entry, found bool) (Entry, bool)) error {
 	defer runtime.KeepAlive(c)
 	valueLen := 0
-	err := c.store.Update(key, func(old kv.Entry, found bool) (kv.Entry, bool) {
+	err := c.store.Update(key, func(old evict.Entry, found bool) (evict.Entry, bool) {
 		next, store := change(Entry(old), found)
 		valueLen = len(next.Value)
-		return kv.Entry(next), store
+		return evict.Entry(next), store
 	})
 	switch {
 	case err == nil:

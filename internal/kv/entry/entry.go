@@ -70,19 +70,25 @@ func (h *Header) Stamp() Stamp { return Stamp(h[0] & stampMask >> stampShift) }
 // SetStamp changes the stamp, and takes off the mark of a rewrite.
 func (h *Header) SetStamp(stamp Stamp) { h[0] = h[0]&^(stampMask|flagRewritten) | stamp.bits() }
 
-// SetRewritten is for an entry that was rewritten where it lies.
-func (h *Header) SetRewritten(reads uint8, stamp Stamp) {
-	h[0] = h[0]&^(stampMask|readsMask) | flagRewritten | stamp.bits() | reads
-}
+// Marks are the bits of a header that say how the entry was used. A write that has no use for them gives 0.
+type Marks uint8
 
-// Rewritten reports whether the entry has that mark.
+// MarksOf is for an entry that is appended.
+func MarksOf(reads uint8, stamp Stamp) Marks { return Marks(reads | stamp.bits()) }
+
+// InPlace adds the mark of an entry that was rewritten where it lies.
+func (m Marks) InPlace() Marks { return m | flagRewritten }
+
+// SetMarks replaces them all, and so also undoes Kill.
+func (h *Header) SetMarks(m Marks) { h[0] = h[0]&^(stampMask|readsMask|flagRewritten) | uint8(m) }
+
+// Rewritten reports whether the entry has the mark that InPlace adds.
 func (h *Header) Rewritten() bool { return h[0]&flagRewritten != 0 }
 
 // An Input is an entry that is yet to be written.
 type Input struct {
 	Key, Value []byte
 	Expiry     Instant
-	Reads      uint8
 }
 
 // HeaderLen is how many bytes Encode writes.
@@ -101,8 +107,8 @@ func (in *Input) HeaderLen() int {
 func (in *Input) Size() int { return in.HeaderLen() + len(in.Key) + len(in.Value) }
 
 // Encode writes the header, and not a byte more.
-func (in *Input) Encode(h *Header, reads uint8, stamp Stamp) {
-	flags, length := reads|stamp.bits(), in.HeaderLen()
+func (in *Input) Encode(h *Header, marks Marks) {
+	flags, length := uint8(marks), in.HeaderLen()
 	if in.Expiry != Never {
 		flags |= flagExpires
 		length -= 8

@@ -23,7 +23,7 @@ func seeded() Hasher {
 
 func TestAStoredKeyHashesAndComparesTheSameWhereverItIsCut(t *testing.T) {
 	const segments = 6
-	sp, h := Must(space.New()), seeded()
+	sp, h := Must(space.New(space.Growth{First: 16})), seeded()
 	defer sp.Destroy()
 	sp.Extend(segments)
 	sp.SetLimit(segments, 0)
@@ -36,7 +36,7 @@ func TestAStoredKeyHashesAndComparesTheSameWhereverItIsCut(t *testing.T) {
 	for _, length := range []int{0, 14, 31, 32, 33, 63, 64, 65, 96, 200, space.SegmentSize + 32, MaxKey} {
 		for room := MaxHeader; room < 110; room++ {
 			in, at := Input{Key: text[:length], Expiry: Never}, first.At(space.SegmentSize-room)
-			in.Encode((*Header)(sp.Bytes(at, MaxHeader)), 0, 0)
+			in.Encode((*Header)(sp.Bytes(at, MaxHeader)), 0)
 			e := At(sp.Memory, at)
 			for r := e.Read(sp.Memory, seqlock.Locked, e.HeaderLen, length); r.Left > 0; {
 				rest := in.Key[length-r.Left:]

@@ -52,15 +52,24 @@ func (r *Reader) Next() []byte {
 
 // HasKey compares the entry's key. Like every result here, it counts only if g still holds afterwards.
 func (e *Entry) HasKey(m space.Memory, g seqlock.Guard, key []byte) bool {
-	if e.KeyLen != len(key) {
-		return false
+	return e.KeyLen == len(key) && e.has(m, g, e.HeaderLen, key)
+}
+
+// HasValue compares its value, for the holder of the entry's lock.
+func (e *Entry) HasValue(m space.Memory, value []byte) bool {
+	return e.ValueLen == len(value) && e.has(m, seqlock.Locked, e.HeaderLen+e.KeyLen, value)
+}
+
+func (e *Entry) has(m space.Memory, g seqlock.Guard, from int, b []byte) bool {
+	if e.Whole() {
+		return string(e.Bytes(from, len(b))) == string(b)
 	}
-	for r := e.Read(m, g, e.HeaderLen, e.KeyLen); r.Left > 0; {
+	for r := e.Read(m, g, from, len(b)); r.Left > 0; {
 		piece := r.Next()
-		if string(piece) != string(key[:len(piece)]) {
+		if string(piece) != string(b[:len(piece)]) {
 			return false
 		}
-		key = key[len(piece):]
+		b = b[len(piece):]
 	}
 	return true
 }

@@ -20,7 +20,7 @@ type bucket struct {
 	tags      uint64 // a byte for each slot; 0 is empty
 	low       [slotsPerBucket]uint32
 	high      [slotsPerBucket]uint8 // with low, the entry's location
-	ghosts    [6]uint16             // the policy's memory of keys that were evicted
+	ghosts    [6]uint16             // see Ghosts
 	distances uint32                // four bits for each slot: how far it is from home, up to far
 }
 

@@ -29,7 +29,7 @@ func (x *Index) Check(owned map[space.ID]space.Owner) (entries []entry.Entry, er
 			entries = append(entries, e)
 			return true
 		})
-		if count := len(entries) - before; owned[id] != 0 || id != run[len(run)-1] || count != int(x.record(id).count) || count > SplitAt {
+		if count := len(entries) - before; owned[id] != 0 || id != run[len(run)-1] || count != int(x.record(id).count) || count > MostKeys {
 			err = errors.Join(err, fmt.Errorf("page %d is used twice, does not fill its run, or miscounts its %d keys", id, count))
 		}
 		owned[id] = owner

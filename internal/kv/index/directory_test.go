@@ -15,7 +15,7 @@ import (
 
 func TestADirectoryOutgrowsItsShardAndMoves(t *testing.T) {
 	const keys, segments, perSegment = 8000, 64, 1000
-	sp, hasher := Must(space.New()), entry.NewHasher()
+	sp, hasher := Must(space.New(space.Growth{First: 16})), entry.NewHasher()
 	defer sp.Destroy()
 	sp.Extend(segments)
 	sp.SetLimit(segments, 0)
@@ -47,10 +47,10 @@ func TestADirectoryOutgrowsItsShardAndMoves(t *testing.T) {
 			id = local.Pop(sp.Memory)
 		}
 		in, at := entry.Input{Key: keyOf(i), Expiry: entry.Never}, id.At(i%perSegment*entry.MaxHeader)
-		in.Encode((*entry.Header)(sp.Bytes(at, entry.MaxHeader)), 0, 0)
+		in.Encode((*entry.Header)(sp.Bytes(at, entry.MaxHeader)), 0)
 		copy(sp.Bytes(at, in.Size())[in.HeaderLen():], in.Key)
 		hash := hasher.Hash(in.Key)
-		for !x.PageFor(hash).HasRoom() {
+		for !x.PageFor(hash).HasRoom(SplitAt) {
 			x.Grow(hash, &local)
 		}
 		x.PageFor(hash).Insert(at)

@@ -17,9 +17,15 @@ import (
 
 const (
 	slotsPerPage = bucketsPerPage * slotsPerBucket
-	// SplitAt is the most keys in a page. Beyond it, probes get long.
+	// SplitAt is the most keys in a page as a rule. Beyond it, probes get long.
 	SplitAt = slotsPerPage * 7 / 8
-	mergeAt = slotsPerPage / 2 // for two pages together; far enough below not to flap
+	// MostKeys is the most that a page can be made to take. Chance moves a page's count by about 42, so what one hash
+	// has spread over pages of SplitAt keys, another spreads over no more pages of this many.
+	MostKeys = SplitAt + 5*42
+	mergeAt  = slotsPerPage / 2 // for two pages together; far enough below not to flap
+
+	// SafeKeys is a number that a shard's index always has room for.
+	SafeKeys = SplitAt << maxDepth * 3 / 4
 
 	// BytesPerEntry is what an entry takes of a page that has just been split.
 	BytesPerEntry = 2 * space.SegmentSize / SplitAt
@@ -120,10 +126,13 @@ func (x *Index) PageFor(hash uint64) KeyPage {
 	return KeyPage{x.page(id), x.record(id), hash}
 }
 
-// HasRoom reports whether there is a page, and whether Insert may be called.
-func (k KeyPage) HasRoom() bool { return k.page != 0 && k.record.count < SplitAt }
+// Exists is false while the index has no page at all.
+func (k KeyPage) Exists() bool { return k.page != 0 }
 
-// Ghosts are the policy's bytes in the home bucket.
+// HasRoom reports whether there is a page, and it has fewer keys than most. Then Insert may be called.
+func (k KeyPage) HasRoom(most int) bool { return k.Exists() && int(k.record.count) < most }
+
+// Ghosts are the spare bytes of the home bucket, in which keys that have gone can be remembered.
 func (k KeyPage) Ghosts() *[6]uint16 { return &k.page.bucket(homeOf(k.hash)).ghosts }
 
 // Insert adds a key that is not there.

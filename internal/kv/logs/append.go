@@ -2,13 +2,12 @@ package logs
 
 import (
 	"github.com/arena/arena/internal/kv/entry"
-	"github.com/arena/arena/internal/kv/policy"
 	"github.com/arena/arena/internal/kv/space"
 	"github.com/arena/arena/internal/sys"
 )
 
 // roomAtTail is how many bytes an entry could put in a log's open segment.
-func (l *Logs) roomAtTail(q policy.Queue) int {
+func (l *Logs) roomAtTail(q Queue) int {
 	if l.tails[q] == 0 {
 		return 0
 	}
@@ -19,7 +18,7 @@ func (l *Logs) roomAtTail(q policy.Queue) int {
 }
 
 // SegmentsFor is how many segments an entry takes from the local list when it is appended.
-func (l *Logs) SegmentsFor(q policy.Queue, size int) int {
+func (l *Logs) SegmentsFor(q Queue, size int) int {
 	return (max(size-l.roomAtTail(q), 0) + space.SegmentSize - 1) / space.SegmentSize
 }
 
@@ -31,20 +30,20 @@ func (l *Logs) PrefetchTail(size int) {
 }
 
 // Append writes a new entry. It changes nothing that a reader can reach.
-func (l *Logs) Append(q policy.Queue, in *entry.Input, reads uint8, stamp entry.Stamp, local *space.LocalList) space.Location {
+func (l *Logs) Append(q Queue, in *entry.Input, marks entry.Marks, local *space.LocalList) space.Location {
 	length, size := in.HeaderLen(), in.Size()
 	var w writer
 	l.start(&w, q, size, in.Expiry, local)
 	if w.at.Offset()+size <= space.SegmentSize {
 		b := l.space.Bytes(w.at, max(size, entry.MaxHeader))
-		in.Encode((*entry.Header)(b), reads, stamp)
+		in.Encode((*entry.Header)(b), marks)
 		copy(b[length:], in.Key)
 		copy(b[length+len(in.Key):], in.Value)
 		w.tail.end += uint16(size)
 		w.tail.live += uint16(size)
 	} else {
 		var h entry.Header
-		in.Encode(&h, reads, stamp)
+		in.Encode(&h, marks)
 		l.write(&w, h[:length], local)
 		l.write(&w, in.Key, local)
 		l.write(&w, in.Value, local)
@@ -58,10 +57,10 @@ type writer struct {
 	at    space.Location
 	size  int
 	tail  *record
-	queue policy.Queue
+	queue Queue
 }
 
-func (l *Logs) start(w *writer, q policy.Queue, size int, expiry entry.Instant, local *space.LocalList) {
+func (l *Logs) start(w *writer, q Queue, size int, expiry entry.Instant, local *space.LocalList) {
 	if l.roomAtTail(q) == 0 {
 		l.openTail(q, local)
 	}
@@ -89,7 +88,7 @@ func (l *Logs) write(w *writer, b []byte, local *space.LocalList) {
 	}
 }
 
-func (l *Logs) openTail(q policy.Queue, local *space.LocalList) *record {
+func (l *Logs) openTail(q Queue, local *space.LocalList) *record {
 	id := local.Pop(l.space.Memory)
 	if l.tails[q] != 0 {
 		l.record(l.tails[q]).Next = id
@@ -144,26 +143,28 @@ func (l *Logs) subtract(e *entry.Entry, id space.ID, n int, leave DeadBytes, loc
 	case r.live == 0:
 		l.Claim(id)
 		l.Unclaim(id, local)
-	case leave == Garbage && uint64(l.grades)*uint64(r.garbage) >= uint64(r.grade+1)*(uint64(r.garbage)+uint64(r.moveCost)):
+	case leave == Garbage && l.outgrown(r, r.grade):
 		l.moveUp(id, l.gradeNow(r), r.sweepAt)
 	}
 }
 
-// MoveSegments is how many segments a move of any length needs in its local list, if it may use those that it
-// empties: it frees them as it goes, except the first, the last and the claimed one.
+// MoveSegments is how many segments a move of any length needs in its local list. It uses those that it
+// empties as it goes, except the first, the last and the claimed one.
 const MoveSegments = 4
 
-// SegmentsToCompact is how many the local list needs to move all of a segment that has idle room, if it gets those
-// that are emptied. The only bytes that are copied and not freed at once are those in this segment and in the two
+// CompactSegments is the most that SegmentsToCompact can be.
+const CompactSegments = 3
+
+// SegmentsToCompact is how many the local list needs to move all of a segment that has idle room.
+// The only bytes that are copied and not freed at once are those in this segment and in the two
 // where its entries start or end. A header may skip the last bytes of each new one.
 func (l *Logs) SegmentsToCompact(id space.ID) int {
-	const most = 3
-	return min(l.SegmentsFor(l.Queue(id), l.MoveCost(id)+most*entry.MaxHeader), most)
+	return min(l.SegmentsFor(l.Queue(id), l.MoveCost(id)+CompactSegments*entry.MaxHeader), CompactSegments)
 }
 
 // Move copies an entry of `from` to the end of one of l's logs, and kills the original. It takes
-// segments from the local list, and puts those that it empties in freed, which may be the same.
-func (l *Logs) Move(from *Logs, e *entry.Entry, q policy.Queue, leave DeadBytes, local, freed *space.LocalList) space.Location {
+// segments from the local list, and puts those that it empties there.
+func (l *Logs) Move(from *Logs, e *entry.Entry, q Queue, leave DeadBytes, local *space.LocalList) space.Location {
 	var w writer
 	l.start(&w, q, e.Size(), e.Expiry(), local)
 	for r := e.Pieces(l.space.Memory); r.Left > 0; {
@@ -172,7 +173,7 @@ func (l *Logs) Move(from *Logs, e *entry.Entry, q policy.Queue, leave DeadBytes,
 		if len(piece)+r.Left == e.Size() { // the first piece
 			e.Kill()
 		}
-		from.subtract(e, r.ID, len(piece), leave, freed)
+		from.subtract(e, r.ID, len(piece), leave, local)
 	}
 	return w.at
 }

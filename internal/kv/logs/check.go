@@ -56,8 +56,8 @@ func (l *Logs) Check(entries []entry.Entry, owned map[space.ID]space.Owner) (err
 		for id := queue.oldest; id != 0; id = l.record(id).newer {
 			check(id, q, sealed)
 			queued++
-			holds(id != queue.oldest || l.First(Order(q), l.rank(id)) == id, id, "the oldest is posted")
-			holds(id == queue.newest || l.rank(id) <= l.rank(l.record(id).newer), id, "ranks ascend")
+			holds(id != queue.oldest || l.First(Order(q), l.Rank(id)) == id, id, "the oldest is posted")
+			holds(id == queue.newest || l.Rank(id) <= l.Rank(l.record(id).newer), id, "ranks ascend")
 		}
 	}
 

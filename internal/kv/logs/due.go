@@ -5,30 +5,34 @@ import (
 	"math/bits"
 
 	"github.com/arena/arena/internal/kv/entry"
-	"github.com/arena/arena/internal/kv/policy"
 	"github.com/arena/arena/internal/kv/space"
 )
 
-// A segment is due when cleaning it frees room without evicting: at once if it has enough garbage, or
+// A segment is due when cleaning it frees room and loses no live entry: at once if it has enough garbage, or
 // else when enough of it has expired.
 
-// A cache grades garbage in eighths, so a segment is compacted once that frees a byte for every 7 that it
-// copies. Garbage that is spread thinner than that waits for its queue. A map's would wait for ever, so its
-// grades are finer. An entry counts in the cost of two segments with garbage at most, so what is not due is less
-// than 2/31 of the live bytes.
-const (
-	CacheGrades = 8
-	MapGrades   = 32
-)
+// A Grading ranks segments by their share of garbage, which is the bytes that compacting one frees over those that
+// it frees and copies.
+type Grading struct {
+	Least uint8 // a segment is due from a share of 1/Least
+	Steps uint8 // shares are told apart in steps of 1/Steps, each of which costs a move in the heap
+}
 
 // Ranks below this are grades, the most garbage first. No clock reads so early.
-const graded = math.MinInt64 + MapGrades
+const graded = math.MinInt64 + math.MaxUint8
 
+// outgrown reports whether a segment has too much garbage for a grade.
+func (l *Logs) outgrown(r *record, grade uint8) bool {
+	garbage, all := uint64(r.garbage), uint64(r.garbage)+uint64(r.moveCost)
+	return uint64(l.grading.Least)*garbage >= all && uint64(l.grading.Steps)*garbage >= uint64(grade)*all
+}
+
+// gradeNow is 0 for a segment that has too little garbage.
 func (l *Logs) gradeNow(r *record) uint8 {
-	if r.garbage == 0 {
+	if !l.outgrown(r, 0) {
 		return 0
 	}
-	return uint8(uint64(l.grades) * uint64(r.garbage) / (uint64(r.garbage) + uint64(r.moveCost)))
+	return 1 + uint8(uint64(l.grading.Steps)*uint64(r.garbage)/(uint64(r.garbage)+uint64(r.moveCost)))
 }
 
 // due is the segment's rank in the heap.
@@ -42,10 +46,10 @@ func (r *record) due() int64 {
 // HasGarbage reports whether a segment has enough to be compacted.
 func (l *Logs) HasGarbage(id space.ID) bool { return l.record(id).grade > 0 }
 
-// OldestWithGarbage is the first such segment in the main queue, which is a map's only one, or 0. It goes through
+// OldestWithGarbage is the first such segment in the main queue, or 0. It goes through
 // all that are before it.
 func (l *Logs) OldestWithGarbage() space.ID {
-	id := l.queues[policy.Main].oldest
+	id := l.queues[Main].oldest
 	for id != 0 && !l.HasGarbage(id) {
 		id = l.record(id).newer
 	}
@@ -59,7 +63,7 @@ func (l *Logs) MoveCost(id space.ID) int { return int(l.record(id).moveCost) }
 func (l *Logs) Sparse(id space.ID) bool {
 	r := l.record(id)
 	idle := space.SegmentSize - int(r.live)
-	return r.state != open && int(l.grades)*idle >= idle+int(r.moveCost)
+	return r.state != open && int(l.grading.Least)*idle >= idle+int(r.moveCost)
 }
 
 // ExpiresBy takes note of an expiry that was written into a segment in place.
@@ -95,7 +99,7 @@ func (l *Logs) PlanSweep(id space.ID) {
 	r.sweepAt = entry.Never
 	freed := int(r.garbage)
 	for _, g := range groups {
-		if freed += g.bytes; g.bytes > 0 && int(l.grades)*freed >= int(r.garbage)+int(r.live) {
+		if freed += g.bytes; g.bytes > 0 && int(l.grading.Least)*freed >= int(r.garbage)+int(r.live) {
 			r.sweepAt = g.earliest
 			return
 		}

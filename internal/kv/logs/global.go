@@ -6,15 +6,14 @@ import (
 	"sync/atomic"
 
 	"github.com/arena/arena/internal/kv/entry"
-	"github.com/arena/arena/internal/kv/policy"
 	"github.com/arena/arena/internal/kv/space"
 )
 
-// An Order is one in which segments wait to be cleaned: that of a policy.Queue, or Due. A segment's rank
+// An Order is one in which segments wait to be cleaned: that of a Queue, or Due. A segment's rank
 // is its place in an Order, and the lowest goes first.
 type Order uint8
 
-// Due is the Order of the segments that free room without evicting.
+// Due is the Order of the segments that free room without the loss of a live entry.
 const Due Order = 2
 
 // none is the rank that a shard posts when it has no segment in an Order.
@@ -24,19 +23,18 @@ const none int64 = math.MaxInt64
 const AnyRank = none - 1
 
 // Global is what the logs of all shards share, without a lock. Each shard posts the rank of its first
-// segment in each Order, and a Set takes any whose rank is near the least. So Sets on many cores clean
-// different shards, often their own, and no segment gets ahead by much more than a 64th of the store.
+// segment in each Order, and a write takes any whose rank is near the least. So writes on many cores clean
+// different shards, often their own, and no segment gets ahead by much more than the window.
 type Global struct {
 	// These are written about once for each segment, and share a cache line.
 	lengths  [2]atomic.Int64 // of the queues, in segments
 	sequence atomic.Int64    // segments that have joined one
-	policy.Policy
-	_ [128]byte
+	epoch    atomic.Uint32
+	_        [128]byte
 
-	heads    [3]headList // by Order
-	written  writeClock
-	loadedAt atomic.Int64 // sequence, when the last Load began
-	grades   uint8
+	heads   [3]headList  // by Order
+	window  atomic.Int64 // in segments
+	grading Grading
 }
 
 // A headList has the first segment of each shard, in one Order.
@@ -46,28 +44,27 @@ type headList struct {
 	_     [96]byte
 }
 
-// NewGlobal is for so many shards, whose logs are empty.
-func NewGlobal(shards int, capacity int64, grades uint8) *Global {
-	g := &Global{grades: grades}
+// Init is for so many shards, whose logs are empty.
+func (g *Global) Init(shards int, grading Grading) {
+	g.grading = grading
 	for order := range g.heads {
 		g.heads[order].ranks = make([]atomic.Int64, shards)
 	}
-	g.Resize(capacity)
 	g.Clear()
-	return g
 }
 
-// Resize sets the capacity.
-func (g *Global) Resize(capacity int64) {
-	g.Policy.Resize(capacity)
-	g.written.reportAt.Store(capacity / lagShare / int64(len(g.heads[Due].ranks)))
+// SetWindow says how many segments may join the queues after the oldest, and still be cleaned before it.
+func (g *Global) SetWindow(segments int) { g.window.Store(int64(segments)) }
+
+// SetEpoch sets what is noted on the segments that join a queue from now on.
+func (g *Global) SetEpoch(now Epoch) {
+	if g.epoch.Load() != uint32(now) {
+		g.epoch.Store(uint32(now))
+	}
 }
 
-// StartLoad takes note of which segments a Load finds there.
-func (g *Global) StartLoad() { g.loadedAt.Store(g.sequence.Load()) }
-
-// MaxRankBeforeLoad is the highest rank of one of those.
-func (g *Global) MaxRankBeforeLoad() int64 { return maxRankOf(g.loadedAt.Load()) }
+// MaxRank is the highest rank of the segments that have joined a queue so far.
+func (g *Global) MaxRank() int64 { return (g.sequence.Load()+1)<<epochBits - 1 }
 
 // MaxDueRank is the highest rank of a segment that is due. Without sweeps, only garbage makes one so.
 func (g *Global) MaxDueRank(sweeps bool) int64 {
@@ -79,9 +76,8 @@ func (g *Global) MaxDueRank(sweeps bool) int64 {
 
 // Clear is for when all logs were emptied by Init.
 func (g *Global) Clear() {
-	g.Reset()
-	g.lengths[policy.Probation].Store(0)
-	g.lengths[policy.Main].Store(0)
+	g.lengths[Probation].Store(0)
+	g.lengths[Main].Store(0)
 	for order := range g.heads {
 		h := &g.heads[order]
 		for i := range h.ranks {
@@ -91,14 +87,11 @@ func (g *Global) Clear() {
 	}
 }
 
-// QueueStats is for the policy.
-func (g *Global) QueueStats() policy.QueueStats {
-	return policy.QueueStats{
-		Probation: g.lengths[policy.Probation].Load() * space.SegmentCost,
-		Main:      g.lengths[policy.Main].Load() * space.SegmentCost,
-		MainSince: policy.Epoch(g.heads[policy.Main].least.Load()),
-	}
-}
+// Bytes is the memory of the segments in a queue.
+func (g *Global) Bytes(q Queue) int64 { return g.lengths[q].Load() * space.SegmentCost }
+
+// Since is about the Epoch in which the oldest of them joined it.
+func (g *Global) Since(q Queue) Epoch { return Epoch(g.heads[q].least.Load()) }
 
 func (h *headList) set(shard int, rank int64) {
 	if h.ranks[shard].Load() != rank {
@@ -132,7 +125,7 @@ func (h *headList) scan() int64 {
 func (g *Global) near(order Order, least int64) int64 {
 	switch {
 	case order != Due:
-		return least + g.Capacity()/space.SegmentCost/64<<epochBits
+		return least + g.window.Load()<<epochBits
 	case least < graded:
 		return min(least+1, graded-1)
 	}

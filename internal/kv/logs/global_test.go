@@ -7,13 +7,19 @@ import (
 	"github.com/stretchr/testify/assert"
 
 	"github.com/arena/arena/internal/kv/entry"
-	"github.com/arena/arena/internal/kv/space"
 	. "github.com/arena/arena/internal/testenv"
 )
 
+func newGlobal(shards int) *Global {
+	g := new(Global)
+	g.Init(shards, Grading{Least: 8, Steps: 8})
+	return g
+}
+
 // posting makes a Global on which ranks within one segment of the least are near it.
 func posting(order Order, ranks ...int64) *Global {
-	b := NewGlobal(len(ranks), 64*space.SegmentCost, CacheGrades)
+	b := newGlobal(len(ranks))
+	b.SetWindow(1)
 	for shard, rank := range ranks {
 		b.heads[order].set(shard, rank)
 	}
@@ -70,7 +76,7 @@ func TestGarbageIsDueBeforeWhatHasExpiredAndTheRestIsNot(t *testing.T) {
 }
 
 func TestARankThatIsPostedDuringARaiseIsNotLost(t *testing.T) {
-	r := &NewGlobal(160, 1<<20, CacheGrades).heads[0]
+	r := &newGlobal(160).heads[0]
 	for range 200 {
 		r.set(0, none)
 		stop := Repeat(func(int) { r.raise() })

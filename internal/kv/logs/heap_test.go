@@ -13,14 +13,14 @@ import (
 
 func TestTheHeapsRootIsTheFirstDue(t *testing.T) {
 	const segments = 60
-	sp, random := Must(space.New()), rand.New(rand.NewPCG(1, 0))
+	sp, random := Must(space.New(space.Growth{First: 16})), rand.New(rand.NewPCG(1, 0))
 	defer sp.Destroy()
 	sp.Extend(segments)
 	sp.SetLimit(segments, 0)
 	var local space.LocalList
 	require.NoError(t, sp.Fill(&local, segments))
 	var l Logs
-	l.Init(sp, NewGlobal(1, 1<<20, CacheGrades), 0)
+	l.Init(sp, newGlobal(1), 0)
 	var ids []space.ID
 	for local.Len() > 0 {
 		ids = append(ids, local.Pop(sp.Memory))
@@ -37,7 +37,7 @@ func TestTheHeapsRootIsTheFirstDue(t *testing.T) {
 			l.removeFromHeap(id)
 			r.grade, r.sweepAt = 0, entry.Never
 		case random.IntN(10) == 0:
-			l.moveUp(id, min(r.grade+1, CacheGrades-1), r.sweepAt)
+			l.moveUp(id, min(r.grade+1, l.grading.Steps), r.sweepAt)
 		default:
 			l.moveUp(id, r.grade, min(r.sweepAt, entry.Instant(random.IntN(200)-100)))
 		}

@@ -1,4 +1,4 @@
-// Package logs keeps the entries of one shard: two logs, one for each of the policy's queues.
+// Package logs keeps the entries of one shard: two logs, each with its queue.
 //
 // Entries are appended to a log's open segment, its tail. A full one is sealed, and waits in the log's
 // queue until it is cleaned, or until nothing in it lives. The shard's lock guards all of it, but for
@@ -10,7 +10,6 @@ import (
 	"unsafe"
 
 	"github.com/arena/arena/internal/kv/entry"
-	"github.com/arena/arena/internal/kv/policy"
 	"github.com/arena/arena/internal/kv/space"
 )
 
@@ -36,7 +35,7 @@ type record struct {
 type contents struct {
 	spillID     space.ID // where the live entry starts that runs in from the previous segment, if any
 	spillOffset uint16
-	epoch       policy.Epoch  // when it joined its queue
+	epoch       Epoch         // when it joined its queue
 	sweepAt     entry.Instant // when to look for expired entries
 	moveCost    uint32
 	first, end  uint16 // entries that start here do so in [first, end)
@@ -45,7 +44,7 @@ type contents struct {
 	grade       uint8  // of its garbage; see due
 
 	state state
-	queue policy.Queue
+	queue Queue
 
 	sequence           uint32   // its place among all that have joined a queue; see rank
 	older, newer       space.ID // in the queue
@@ -63,11 +62,10 @@ func (r *record) setSpill(at space.Location) {
 // Logs is ready after Init.
 type Logs struct {
 	// Every Set writes these, so they come first, in the cache line of the shard's lock.
-	tails      [2]space.ID // or 0
-	hint       uint16      // about where the last entry ended
-	last       policy.Queue
-	grades     uint8  // of garbage: CacheGrades or MapGrades
-	unreported uint32 // bytes written that the Global has not been told of
+	tails   [2]space.ID // or 0
+	hint    uint16      // about where the last entry ended
+	last    Queue
+	grading Grading
 
 	space  *space.Space
 	global *Global
@@ -79,13 +77,13 @@ type Logs struct {
 
 // Init readies the empty logs of shard number.
 func (l *Logs) Init(sp *space.Space, global *Global, number int) {
-	*l = Logs{space: sp, global: global, number: number, grades: global.grades}
+	*l = Logs{space: sp, global: global, number: number, grading: global.grading}
 }
 
 func (l *Logs) record(id space.ID) *record { return (*record)(l.space.RecordOf(id)) }
 
 // Queue is the queue that a segment is in, or will join.
-func (l *Logs) Queue(id space.ID) policy.Queue { return l.record(id).queue }
+func (l *Logs) Queue(id space.ID) Queue { return l.record(id).queue }
 
 // All yields the live entries that have bytes in a segment, each valid until the next. Those that it has
 // passed may be killed or moved, if the segment is claimed.

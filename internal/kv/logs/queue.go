@@ -2,28 +2,36 @@ package logs
 
 import (
 	"github.com/arena/arena/internal/kv/entry"
-	"github.com/arena/arena/internal/kv/policy"
 	"github.com/arena/arena/internal/kv/space"
 )
 
-// Epoch is when a segment joined its queue.
-func (l *Logs) Epoch(id space.ID) policy.Epoch { return l.record(id).epoch }
+// A Queue is first in, first out.
+type Queue uint8
 
-// rank orders the queues of all shards: it is a segment's sequence number, and below that its epoch.
+// The queues. Who needs only one uses Main.
+const (
+	Probation Queue = iota
+	Main
+)
+
+// An Epoch is what [Global.SetEpoch] was last given. The logs only note it on each segment that joins a queue.
+type Epoch uint16
+
+// Epoch is when a segment joined its queue.
+func (l *Logs) Epoch(id space.ID) Epoch { return l.record(id).epoch }
+
+// Rank orders the queues of all shards: it is a segment's sequence number, and below that its epoch.
 // Records keep the number modulo 64 TiB of segments, so one that waits even longer may wait a lap more.
-func (l *Logs) rank(id space.ID) int64 {
+func (l *Logs) Rank(id space.ID) int64 {
 	r, sequence := l.record(id), l.global.sequence.Load()
 	return (sequence-int64(uint32(sequence)-r.sequence))<<epochBits | int64(r.epoch)
 }
 
 const epochBits = 16
 
-// maxRankOf is the highest rank of a sequence number.
-func maxRankOf(sequence int64) int64 { return (sequence+1)<<epochBits - 1 }
-
-func (l *Logs) enqueue(id space.ID, q policy.Queue) {
+func (l *Logs) enqueue(id space.ID, q Queue) {
 	r, queue := l.record(id), &l.queues[q]
-	r.queue, r.sequence, r.epoch = q, uint32(l.global.sequence.Add(1)), l.global.Now()
+	r.queue, r.sequence, r.epoch = q, uint32(l.global.sequence.Add(1)), Epoch(l.global.epoch.Load())
 	r.older, r.newer, queue.newest = queue.newest, 0, id
 	if r.older != 0 {
 		l.record(r.older).newer = id
@@ -53,16 +61,16 @@ func (l *Logs) dequeue(id space.ID) {
 // SealedBytes is the room in the segments that are no longer appended to, whether entries live there or not.
 func (l *Logs) SealedBytes() int64 { return int64(l.queued) * space.SegmentSize }
 
-func (l *Logs) setOldest(q policy.Queue, id space.ID) {
+func (l *Logs) setOldest(q Queue, id space.ID) {
 	rank := none
 	if l.queues[q].oldest = id; id != 0 {
-		rank = l.rank(id)
+		rank = l.Rank(id)
 	}
 	l.global.heads[q].set(l.number, rank)
 }
 
 // seal closes a log's open segment.
-func (l *Logs) seal(q policy.Queue, local *space.LocalList) {
+func (l *Logs) seal(q Queue, local *space.LocalList) {
 	id := l.tails[q]
 	l.tails[q] = 0
 	l.record(id).state = claimed
@@ -74,7 +82,7 @@ func (l *Logs) seal(q policy.Queue, local *space.LocalList) {
 func (l *Logs) Seal(local *space.LocalList) {
 	for q, id := range l.tails {
 		if id != 0 {
-			l.seal(policy.Queue(q), local)
+			l.seal(Queue(q), local)
 		}
 	}
 }
@@ -115,7 +123,7 @@ func (l *Logs) Requeue(e *entry.Entry, local *space.LocalList) {
 			l.seal(l.Queue(r.ID), local)
 		}
 		l.dequeue(r.ID)
-		l.enqueue(r.ID, policy.Main)
+		l.enqueue(r.ID, Main)
 	}
 }
 

@@ -1,18 +1,16 @@
 package logs
 
-import (
-	"github.com/arena/arena/internal/kv/policy"
-	"github.com/arena/arena/internal/kv/space"
-)
+import "github.com/arena/arena/internal/kv/space"
 
 // Relocate copies a segment to one from the local list, which takes its place in the log. The list gets the old one,
 // and the caller points the index to the entries that start in the new. Unlike a cleaning it copies no other part of
 // a long entry.
-//
-// It is for a map, whose segments all stay in one queue in the order in which they were written.
 func (l *Logs) Relocate(from space.ID, local *space.LocalList) (to space.ID) {
-	m, old, queue := l.space.Memory, l.record(from), &l.queues[policy.Main]
+	m, old := l.space.Memory, l.record(from)
 	to = local.Pop(m)
+	if old.spillID != 0 {
+		l.record(l.previous(from)).Next = to
+	}
 	for e := range l.All(from) {
 		if e.At.Segment() == from && !e.Whole() {
 			pieces := e.Pieces(m)
@@ -32,16 +30,11 @@ func (l *Logs) Relocate(from space.ID, local *space.LocalList) (to space.ID) {
 	r.Own(space.ForLog + space.Owner(l.number))
 	local.Free(m, from)
 
-	previous := queue.newest
 	if r.state == open {
-		l.tails[policy.Main] = to
+		l.tails[r.queue] = to
 	} else {
-		previous = r.older
-		l.link(r.older, to)
-		l.link(to, r.newer)
-	}
-	if r.spillID != 0 {
-		l.record(previous).Next = to
+		l.link(r.queue, r.older, to)
+		l.link(r.queue, to, r.newer)
 	}
 	if due {
 		l.setRoot(l.meld(l.root, to))
@@ -49,16 +42,30 @@ func (l *Logs) Relocate(from space.ID, local *space.LocalList) (to space.ID) {
 	return to
 }
 
-// link makes two segments neighbours in the main queue. 0 is its start, or its end.
-func (l *Logs) link(older, newer space.ID) {
+// previous is the segment from which an entry runs into this one. That is the one before it in its queue, unless
+// Requeue has parted the two, which happens only at an entry's first segment and at its last.
+func (l *Logs) previous(id space.ID) space.ID {
+	r := l.record(id)
+	if r.state != open && r.older != 0 && l.record(r.older).Next == id && l.record(r.older).spill() == r.spill() {
+		return r.older
+	}
+	previous := r.spillID
+	for l.record(previous).Next != id {
+		previous = l.record(previous).Next
+	}
+	return previous
+}
+
+// link makes two segments neighbours in a queue. 0 is its start, or its end.
+func (l *Logs) link(q Queue, older, newer space.ID) {
 	if older != 0 {
 		l.record(older).newer = newer
 	} else {
-		l.queues[policy.Main].oldest = newer
+		l.queues[q].oldest = newer
 	}
 	if newer != 0 {
 		l.record(newer).older = older
 	} else {
-		l.queues[policy.Main].newest = older
+		l.queues[q].newest = older
 	}
 }

@@ -6,7 +6,7 @@ import (
 	"slices"
 )
 
-// What Resize, Trim and Clear do with extents. They run one at a time.
+// What is done with whole extents. These run one at a time, and not beside AddAhead.
 
 // Extend makes the tables long enough for a limit. It replaces Memory, so the caller holds every
 // shard's lock, and no Set has a local list.
@@ -35,6 +35,7 @@ func (sp *Space) SetLimit(limit, margin int) {
 
 // Surplus returns the extents that do not fit a limit, last first, and how many segments the others have.
 func (sp *Space) Surplus(limit int) (numbers []int, kept int) {
+	sp.awaitAhead()
 	sp.lock()
 	defer sp.unlock()
 	for number, x := range sp.extents {
@@ -48,10 +49,17 @@ func (sp *Space) Surplus(limit int) (numbers []int, kept int) {
 	return numbers, kept
 }
 
-// DrainUnneeded marks the last extents as draining and returns them, last first, if the others have room for
-// what is in them and for slack segments more. They are 64 MiB at most, and leave Sets half of their spare
-// segments.
-func (sp *Space) DrainUnneeded(slack int) (numbers []int) {
+// AddShort is for when the last extents do not fit a limit. It adds one with the segments that the limit
+// leaves beside the others, and reports whether it could.
+func (sp *Space) AddShort(count int) bool {
+	sp.lock()
+	defer sp.unlock()
+	return count == 0 || sp.held+count <= sp.limit && sp.hasNumber() && sp.add(count) == nil
+}
+
+// Unneeded returns the last extents, last first, if the others have room for what is in them and for slack
+// segments more. They are 64 MiB at most, and leave writes half of their spare segments.
+func (sp *Space) Unneeded(slack int) (numbers []int) {
 	sp.awaitAhead()
 	sp.lock()
 	defer sp.unlock()
@@ -61,11 +69,27 @@ func (sp *Space) DrainUnneeded(slack int) (numbers []int) {
 			break
 		}
 		if x.segments != 0 {
-			sp.setDraining(number, true)
 			numbers = append(numbers, number)
 		}
 	}
 	return numbers
+}
+
+// Emptiest returns the extent with the least in it, if the others have room for that and for slack segments more,
+// or else 0. It leaves those that doubled up to the full size, so that the Space can get small again.
+func (sp *Space) Emptiest(slack int) (number int) {
+	sp.lock()
+	defer sp.unlock()
+	if sp.free < SegmentsPerExtent+slack {
+		return 0
+	}
+	least, small := SegmentsPerExtent, bits.Len(uint(SegmentsPerExtent/sp.growth.First))
+	for i := len(sp.extents) - 1; i > small && least > 0; i-- {
+		if x := &sp.extents[i]; x.ready && int(x.segments)-x.freeCount() < least {
+			number, least = i, int(x.segments)-x.freeCount()
+		}
+	}
+	return number
 }
 
 func (x *extent) freeCount() int { return bits.OnesCount64(x.free[0]) + bits.OnesCount64(x.free[1]) }

@@ -5,7 +5,8 @@ package space
 type LocalList struct {
 	top      ID
 	n        int
-	Borrowed int // how many its cleaning has taken from the margin
+	Borrowed int  // how many its cleaning has taken from the margin
+	Used     bool // any has come to it, from the Space or from its owner
 }
 
 // Len is the number of segments in the list.
@@ -14,6 +15,7 @@ func (l *LocalList) Len() int { return l.n }
 func (l *LocalList) push(m Memory, id ID) {
 	m.record(id).Next, l.top = l.top, id
 	l.n++
+	l.Used = true
 }
 
 // Pop takes the newest segment, which is the likeliest to be in the processor's cache.

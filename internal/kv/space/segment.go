@@ -7,7 +7,7 @@ import (
 	"github.com/arena/arena/internal/mem"
 )
 
-// All of a cache's memory is segments of one size, so it cannot fragment. An extent holds up to 128,
+// All of a store's memory is segments of one size, so it cannot fragment. An extent holds up to 128,
 // with their records before them:
 //
 //	| record 127 | ... | record 0 | segment 0 | ... | segment 127 |

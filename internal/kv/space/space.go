@@ -14,24 +14,24 @@ import (
 	"github.com/arena/arena/internal/mem"
 )
 
-// ErrFull never reaches the user: it sends a Set to make room.
+// ErrFull never reaches the user: it sends a write to make room.
 var ErrFull = errors.New("no free segment")
 
-// ErrShortTables sends a map's Set to call Extend. A cache has done so for its whole cap.
+// ErrShortTables sends a write to call Extend, unless that was done for the whole limit.
 var ErrShortTables = errors.New("no number for another extent")
 
-// Extents start at 256 KiB and double, so that a cache with little in it stays small. None is more
-// than a sixteenth of the limit when it is added, since Resize gives up whole extents. They are added and
-// released only at the end, so those that fit a smaller limit always make up more than half of it.
+// Extents start small and double, so that a store with little in it stays small. None is more than a sixteenth
+// of the limit when it is added, since a lower limit is met by giving up whole extents.
 const (
-	firstExtent  = 16 // segments
 	leastExtents = 16
 	shortExtents = leastExtents + 8 // with number 0, those that double, and the last
-
-	// A map's extents start at 64 KiB, so the first six make up one of full size.
-	firstMapExtent  = 4
-	smallMapExtents = 6
 )
+
+// A Growth says how a Space takes memory from the system.
+type Growth struct {
+	First      int  // segments in the first extent
+	HoldMargin bool // the margin is taken before it is needed, and is not just a count
+}
 
 type extent struct {
 	free     [SegmentsPerExtent / 64]uint64 // a bit for each segment
@@ -54,8 +54,7 @@ type Space struct {
 
 	_ [128]byte // every lookup reads the above, so they stay off the lock's cache line
 
-	spare    atomic.Int64 // limit - used - margin
-	turnover atomic.Int64 // a copy of moves
+	spare atomic.Int64 // limit - used - margin
 
 	// ahead is locked while AddAhead has an extent on its way. A WaitGroup would be tied to a synctest bubble.
 	ahead sync.Mutex
@@ -72,23 +71,14 @@ type Space struct {
 	inTransit        int  // extents that the system is giving or taking back
 	draining         int  // extents that are being emptied
 	refused          bool // the system refused the last one
-	ofMap            bool
+	growth           Growth
 	locks            int64
-	moves            int64 // segments that were handed out, and that came back
 }
 
 // New makes a Space whose limit is 0.
-func New() (*Space, error) {
+func New(growth Growth) (*Space, error) {
 	raw, err := core.NewRaw()
-	return &Space{raw: raw, unused: 1}, err
-}
-
-// NewForMap makes one that starts smaller, and that takes its margin from the system before it is needed. A map
-// cannot evict, so without free segments it could never compact.
-func NewForMap() (*Space, error) {
-	sp, err := New()
-	sp.ofMap = true
-	return sp, err
+	return &Space{raw: raw, unused: 1, growth: growth}, err
 }
 
 func (sp *Space) lock() {
@@ -98,21 +88,15 @@ func (sp *Space) lock() {
 
 func (sp *Space) unlock() {
 	sp.spare.Store(int64(sp.limit - sp.used - sp.margin))
-	if sp.ofMap && sp.turnover.Load() != sp.moves {
-		sp.turnover.Store(sp.moves)
-	}
 	sp.mu.Unlock()
 }
 
 // Shared is Memory for a reader that holds no lock.
 func (sp *Space) Shared() Memory { return *sp.shared.Load() }
 
-// Spare is how many more segments Sets may take. Below 0, the cache is over its limit or its margin
+// Spare is how many more segments Sets may take. Below 0, the store is over its limit or its margin
 // is short.
 func (sp *Space) Spare() int { return int(sp.spare.Load()) }
-
-// Turnover is for a map. It counts each segment that is handed out, and each that comes back.
-func (sp *Space) Turnover() int64 { return sp.turnover.Load() }
 
 // Fill tops a local list up to n segments for a Set, or as far as it can.
 func (sp *Space) Fill(local *LocalList, n int) error {
@@ -142,9 +126,9 @@ func (sp *Space) take(local *LocalList, n int, fromMargin bool) (err error) {
 	sp.lock()
 	defer sp.unlock()
 	for local.n < n && err == nil {
-		// A cache's margin is only a count, until the system shows that it would not make it good.
+		// A margin that is only a count is held too, once the system has shown that it would not make it good.
 		kept := 0
-		if (sp.refused || sp.ofMap) && !fromMargin {
+		if (sp.refused || sp.growth.HoldMargin) && !fromMargin {
 			kept = min(sp.margin, sp.held/8)
 		}
 		switch {
@@ -168,7 +152,6 @@ func (sp *Space) pop() ID {
 				x.free[i] &= word - 1
 				sp.free--
 				sp.used++
-				sp.moves++
 				return ID(number*SegmentsPerExtent + i*64 + bits.TrailingZeros64(word))
 			}
 		}
@@ -190,7 +173,6 @@ func (sp *Space) FreeAllBut(local *LocalList, keep int) {
 	defer sp.unlock()
 	for local.Borrowed = 0; local.n > keep; {
 		sp.used--
-		sp.moves++
 		sp.markFree(local.Pop(sp.Memory))
 	}
 }
@@ -213,20 +195,15 @@ func (sp *Space) addFree(number, n int) {
 
 // grow makes more segments free, or waits a moment for the system. It drops the lock meanwhile.
 func (sp *Space) grow() error {
-	first := firstExtent
-	if sp.ofMap {
-		first = firstMapExtent
-	}
-	count := min(max(sp.held, first), SegmentsPerExtent, max(sp.limit/leastExtents, 1), sp.limit-sp.held)
-	if count > 0 && sp.draining == 0 {
-		if sp.hasNumber() {
-			return sp.add(count)
-		}
-		if sp.ofMap && len(sp.extents) < maxExtents { // or the numbers have run out, within megabytes of 1 TiB
-			return ErrShortTables
-		}
-	}
-	if sp.inTransit == 0 {
+	count := min(max(sp.held, sp.growth.First), SegmentsPerExtent, max(sp.limit/leastExtents, 1), sp.limit-sp.held)
+	mayAdd := count > 0 && sp.draining == 0
+	switch {
+	case mayAdd && sp.hasNumber():
+		return sp.add(count)
+	case sp.inTransit > 0:
+	case mayAdd && len(sp.extents) < maxExtents: // or the numbers have run out, within megabytes of 1 TiB
+		return ErrShortTables
+	default:
 		return sp.takeBack()
 	}
 	sp.unlock()

@@ -11,9 +11,11 @@ import (
 	"github.com/arena/arena/internal/testenv"
 )
 
+const firstExtent = 16
+
 // open's Space must have all its segments back when the test ends.
 func open(t *testing.T, limit, margin int) *Space {
-	sp := testenv.Must(New())
+	sp := testenv.Must(New(Growth{First: firstExtent}))
 	sp.Extend(limit)
 	sp.SetLimit(limit, margin)
 	t.Cleanup(func() {
@@ -109,7 +111,10 @@ func TestNoExtentIsAddedWhileOneIsDraining(t *testing.T) {
 	var local LocalList
 	require.NoError(t, sp.Fill(&local, 4*firstExtent))
 	sp.FreeAll(&local)
-	require.Equal(t, []int{3, 2, 1}, sp.DrainUnneeded(0))
+	require.Equal(t, []int{3, 2, 1}, sp.Unneeded(0))
+	for _, number := range []int{3, 2, 1} {
+		sp.SetDraining(number, true)
+	}
 	require.NoError(t, sp.Fill(&local, firstExtent+1))
 	for _, number := range []int{3, 2, 1} {
 		assert.True(t, sp.Release(number))
@@ -118,9 +123,9 @@ func TestNoExtentIsAddedWhileOneIsDraining(t *testing.T) {
 	sp.FreeAll(&local)
 }
 
-func TestAMapsMarginIsAlreadyTakenFromTheSystem(t *testing.T) {
+func TestAMarginThatIsHeldIsAlreadyTakenFromTheSystem(t *testing.T) {
 	const margin = 10
-	sp := testenv.Must(NewForMap())
+	sp := testenv.Must(New(Growth{First: 4, HoldMargin: true}))
 	defer sp.Destroy()
 	sp.Extend(1000)
 	sp.SetLimit(1000, margin)
@@ -132,7 +137,7 @@ func TestAMapsMarginIsAlreadyTakenFromTheSystem(t *testing.T) {
 	}
 }
 
-func TestALargeMapHasItsNextExtentReadyWithinItsLimit(t *testing.T) {
+func TestALargeSpaceHasItsNextExtentReadyWithinItsLimit(t *testing.T) {
 	const limit = aheadFrom + SegmentsPerExtent + 1
 	sp := open(t, limit, 0)
 	var local LocalList

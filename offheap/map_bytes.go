@@ -1,0 +1,78 @@
+package offheap
+
+import (
+	"runtime"
+
+	"github.com/arena/arena/internal/codec"
+	"github.com/arena/arena/internal/kv"
+	"github.com/arena/arena/internal/kv/keep"
+	"github.com/arena/arena/internal/registry"
+)
+
+// This is how a Map gets from its values to the store's bytes, and back. Values are passed by pointer, for copies of a
+// large one would cost as much as the lookup.
+
+// see looks a key up, and decodes its value. b keeps the bytes, for a write to compare.
+func (m *Map[K, V]) see(b *kv.Buffer, key []byte, value *V) keep.Seen {
+	var found bool
+	if b.Bytes, found = m.entries.Lookup(b.Bytes[:0], key, true); found {
+		m.decode(b.Bytes, nil, value)
+	}
+	return keep.Seen{Value: b.Bytes, Found: found}
+}
+
+func (m *Map[K, V]) decode(src []byte, in *codec.Spent, value *V) {
+	var err error
+	if *value, err = m.values.DecodeIn(src, in); err != nil {
+		panic(m.registered().Refuse("decode a value", err))
+	}
+}
+
+func (m *Map[K, V]) encodeAndSet(key []byte, value *V, ifStill *keep.Seen) (done bool, err error) {
+	b := kv.NewBuffer()
+	defer b.Free()
+	if err = ErrClosed; m.values != nil {
+		b.Bytes, err = m.values.Append(b.Bytes[:0], *value)
+	}
+	if err != nil {
+		return true, m.refuse("encode a value", err)
+	}
+	return m.set(key, b.Bytes, ifStill)
+}
+
+func (m *Map[K, V]) set(key, value []byte, ifStill *keep.Seen) (done bool, err error) {
+	if done, err = m.entries.Set(key, value, ifStill); err != nil {
+		err = &refusedSet{m.registered().Identity, len(key), len(value), m.cause(err)}
+	}
+	runtime.KeepAlive(m)
+	return done, err
+}
+
+// A refusedSet is worded only when it is read. A full map may refuse millions, and the words take twenty times as long.
+type refusedSet struct {
+	by               registry.Identity
+	keyLen, valueLen int
+	cause            error
+}
+
+func (e *refusedSet) Error() string {
+	return e.by.Refuse(kv.DescribeSet(e.keyLen, e.valueLen), e.cause).Error()
+}
+
+func (e *refusedSet) Unwrap() error { return e.cause }
+
+// refuse words a failure, if there is one.
+func (m *Map[K, V]) refuse(request string, err error) error {
+	if err == nil {
+		return nil
+	}
+	return m.registered().Refuse(request, m.cause(err))
+}
+
+// cause is ErrClosed for any failure, once the map is closed.
+func (m *Map[K, V]) cause(err error) error {
+	if m.entries.Closed() {
+		return ErrClosed
+	}
+	return err
+}

@@ -3,11 +3,13 @@ package kv
 import (
 	"github.com/arena/arena/internal/kv/logs"
 	"github.com/arena/arena/internal/kv/space"
-	"github.com/arena/arena/internal/sys"
 )
 
 // cleanBatch entries are hashed before the first is looked up, so that their memory misses overlap.
 const cleanBatch = 32
+
+// Among entries of this mean size, to wait for each header in turn is faster than to load a whole segment.
+const longEntries = 2 << 10
 
 // Clean goes through a segment that the caller has claimed. It calls visit with each entry that has bytes in it, or
 // only with those that have expired, between Seq.Begin and Seq.End. visit may Locate the entry, and Move or Remove it.
@@ -15,7 +17,7 @@ const cleanBatch = 32
 // An entry is passed by value, or the batch would escape to the Go heap.
 func (s *Shard) Clean(id space.ID, onlyExpired bool, visit func(Found)) {
 	m := s.Space.Memory
-	sys.Prefetch(m.Start(id), space.SegmentSize/64) // or each header would wait for the one before
+	s.Logs.PrefetchEntries(id, s.MeanSize() < longEntries)
 	var batch [cleanBatch]Found
 	n := 0
 	flush := func() {

@@ -32,7 +32,6 @@ const (
 
 // A writeClock counts the bytes of all writes, in ticks.
 type writeClock struct {
-	ticks    atomic.Uint64
 	reportAt atomic.Int64 // the bytes of a batch
 	_        [112]byte    // every Set reads the above
 
@@ -40,14 +39,14 @@ type writeClock struct {
 }
 
 // tick reads the clock of writes.
-func (g *global) tick() uint64 { return g.written.ticks.Load() >> tickShift }
+func (g *global) tick() uint64 { return g.ticks.Load() >> tickShift }
 
 // stamp is that of an entry that is written now.
 func (g *global) stamp() entry.Stamp { return entry.Stamp(g.tick() / ticksPerPeriod) }
 
 func (g *global) advanceTicks(by uint64) {
 	w, rank := &g.written, g.logs.MaxRank() // first, so that no later segment passes for old
-	end := w.ticks.Add(by)
+	end := g.ticks.Add(by)
 	for tick := (end-by)>>tickShift + 1; tick <= end>>tickShift; tick++ {
 		w.rankAt[tick%uint64(len(w.rankAt))].Store(rank)
 	}

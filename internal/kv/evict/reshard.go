@@ -42,7 +42,7 @@ func (c *Cache) reshard(n int) {
 	c.store.Reshard(next.newShards(n, old.global.Capacity()), index.SplitAt, &local, func(s *kv.Shard, f kv.Found) {
 		c.shardAround(s).expel(&f, evicted, index.KeyPage{}, logs.Gap, &local)
 	})
-	next.global.written.ticks.Store(old.global.written.ticks.Load()) // the entries have kept their stamps
+	next.global.ticks.Store(old.global.ticks.Load()) // the entries have kept their stamps
 	for i := range old.shards {
 		old.shards[i].handOver(&next)
 	}

@@ -124,12 +124,12 @@ func (s *shard) insert(w *write, local *space.LocalList) (need int) {
 	if !s.Fill(local, n) {
 		return n
 	}
-	s.Insert(&w.Input, page, q, entry.MarksOf(reads, s.countWrite(&w.Input)), local)
-	if n > 0 {
+	if n > 0 { // before the copy, during which another core would take these counters' cache line
 		s.global.CountNewKeyBytes(int64(n) * space.SegmentCost)
 		s.global.logs.SetEpoch(s.global.Now())
 		s.syncPolicy()
 	}
+	s.Insert(&w.Input, page, q, entry.MarksOf(reads, s.countWrite(&w.Input)), local)
 	return 0
 }
 

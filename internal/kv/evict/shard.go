@@ -32,10 +32,12 @@ type shard struct {
 
 // global is what all shards share, without a lock.
 type global struct {
-	policy.Policy // it changes when the start of logs does, and they share a cache line
-	logs          logs.Global
-	written       writeClock
-	beforeLoad    atomic.Int64 // the highest rank when the last Load began
+	// The policy's clock, ticks and the start of logs all change about once for each segment, and share a cache line.
+	policy.Policy
+	ticks      atomic.Uint64 // the clock of writes; see recent.go
+	logs       logs.Global
+	written    writeClock
+	beforeLoad atomic.Int64 // the highest rank when the last Load began
 }
 
 // shardsFor gives each shard at least 2 MiB, of which its half-filled segments waste 1% at most.

@@ -11,6 +11,7 @@ import (
 
 	"github.com/arena/arena/internal/kv/entry"
 	"github.com/arena/arena/internal/kv/space"
+	"github.com/arena/arena/internal/sys"
 )
 
 type state uint8
@@ -102,6 +103,19 @@ func (l *Logs) All(id space.ID) iter.Seq[*entry.Entry] {
 				return
 			}
 		}
+	}
+}
+
+// PrefetchEntries starts loading what cleaning a segment waits for: the first headers, or else all of it, and the records
+// beside it.
+func (l *Logs) PrefetchEntries(id space.ID, all bool) {
+	r := l.record(id)
+	sys.PrefetchToWrite(l.space.Address(r.spill()), 1)
+	sys.PrefetchToWrite(uintptr(l.space.RecordOf(r.Next)), 1)
+	if all {
+		sys.Prefetch(l.space.Start(id), space.SegmentSize/64)
+	} else {
+		sys.PrefetchToWrite(l.space.Address(id.At(int(r.first))), 1)
 	}
 }
 

@@ -39,12 +39,14 @@ type QueueStats struct {
 // Empty reports whether both queues are.
 func (q QueueStats) Empty() bool { return q.Probation+q.Main == 0 }
 
-// Policy is the state that all shards share. It changes about once for each segment.
+// Policy is the state that all shards share.
 type Policy struct {
-	clock    atomic.Uint64
 	capacity atomic.Int64
 	target   atomic.Int64 // of Probation's length: from minTarget to maxTarget
 	evicted  atomic.Int32 // the Epoch of the last eviction, or -1
+	_        [108]byte
+
+	clock atomic.Uint64 // only this changes for each segment
 }
 
 // If Probation were shorter than the recent entries, they would be moved to Main, and push a loop out of it.

@@ -9,7 +9,7 @@ import (
 const cleanBatch = 32
 
 // Among entries of this mean size, to wait for each header in turn is faster than to load a whole segment.
-const longEntries = 2 << 10
+const longEntries = space.SegmentSize / 2
 
 // Clean goes through a segment that the caller has claimed. It calls visit with each entry that has bytes in it, or
 // only with those that have expired, between Seq.Begin and Seq.End. visit may Locate the entry, and Move or Remove it.

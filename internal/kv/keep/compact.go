@@ -1,21 +1,10 @@
 package keep
 
 import (
-	"errors"
-
 	"github.com/arena/arena/internal/kv"
 	"github.com/arena/arena/internal/kv/logs"
 	"github.com/arena/arena/internal/kv/space"
-	"github.com/arena/arena/internal/report"
 )
-
-// Each write compacts its own shard a little, which keeps garbage in proportion to the entries. Only at the limit, or
-// when the system refuses, must a write wait for room, and then it compacts any shard.
-//
-// The segment with the most garbage usually goes first. But an entry that is moved out of it leaves garbage in the
-// next, so between entries that are about as long as a segment, compacting only moves a hole along the log. That
-// gains nothing until it meets another hole, and behind the newest there is none. So before a write is refused,
-// the oldest due segment goes first, which gathers all holes within one lap of the log.
 
 // A segment is due once a 128th of it is garbage, so a full map has room again when it has lost about that share.
 var grading = logs.Grading{Least: 128, Steps: 32}
@@ -30,8 +19,9 @@ const (
 	copiesPerDeadByte = 16
 )
 
-// compactAfter follows the death of so many bytes, and may copy in proportion to them. The last segment may take it
-// beyond that. Later calls then copy as much less, so small writes do not move a large neighbour again and again.
+// compactAfter follows the death of so many bytes, and keeps a shard's garbage in proportion to its entries. It may copy in
+// proportion to those bytes, and the last segment may take it beyond that. Later calls then copy as much less, so small
+// writes do not move a large neighbour again and again.
 func (st *store) compactAfter(s *kv.Shard, dead int) {
 	st.forgetRefusal()
 	overspent := st.overspent[s.Number] - dead*copiesPerDeadByte
@@ -75,103 +65,4 @@ func compact(s *kv.Shard, id space.ID, local *space.LocalList) (copied int) {
 	})
 	s.Logs.Unclaim(id, local)
 	return copied
-}
-
-// compactAndWrite is for a write that found too few free segments. One runs at a time, beside the writes that need none.
-// Each round takes the segments that are free, tries the write, and then does one of these:
-//
-//  1. If it got its segments, nothing. The write has split an index page, or another has filled the log's tail.
-//  2. If the space's tables are too short, it extends them.
-//  3. It compacts a segment, while one is due and its allowance lasts.
-//  4. It gives up, after a last round in which it stops all writes while it takes segments. Then none that is missing can
-//     be in their hands for the moment.
-func (st *store) compactAndWrite(w *write, need int) (err error) {
-	st.ResizeMu.Lock()
-	defer st.ResizeMu.Unlock()
-	switch {
-	case st.serves != w.by:
-		return errTurnedAway
-	case st.knownFull(need), need > logs.MoveSegments && st.Weigh(0)+int64(w.Size()) > st.maxBytes:
-		return errNoRoom // before it takes memory in vain
-	case len(w.Value) >= fewFrom:
-		st.fitShards(w.Size()) // afterwards, lookups would wait while it is moved
-	}
-	st.refused.Store(compacting)
-	var local space.LocalList
-	defer st.free(&local)
-	c := compaction{store: st, need: need, next: st.Shards().For(w.hash).Number}
-	for lastRound := false; ; {
-		unlock := func() {}
-		if lastRound {
-			unlock = st.Shards().LockAll()
-		}
-		refusal := st.Space.Fill(&local, need)
-		unlock()
-		if need, err = st.tryWrite(w, &local); need == 0 { // compacting may have left it room at the tail
-			return err
-		}
-		switch {
-		case refusal == nil:
-		case errors.Is(refusal, space.ErrShortTables):
-			st.stopWrites(func() { st.extend(need) })
-		case !lastRound:
-			lastRound = !c.step()
-		case errors.Is(refusal, report.ErrNoMemory):
-			return refusal
-		default:
-			st.refused.CompareAndSwap(compacting, int64(need))
-			return errNoRoom
-		}
-	}
-}
-
-// A compaction is one write's search for room.
-type compaction struct {
-	*store
-	need   int // segments
-	next   int // the shard whose turn it is
-	copied int // bytes
-	lap    int // bytes that it may copy beyond its allowance
-}
-
-// step compacts one segment, in the next shard that can, and reports whether it did. Shards take turns, so that a hole
-// which moves through a long log does not keep the others waiting.
-//
-// The segments with the most garbage go first, for as long as they free a byte for every 32. Then the oldest do, with an
-// allowance that frees a few segments at the worst price. If a sixteenth of the logs is garbage, it may also make a
-// whole lap of them, which leaves less than that. A map that is nine tenths full, and out of room, always has so much.
-func (c *compaction) step() bool {
-	bestFirst := (c.need + 2) * 32 * space.SegmentSize
-	if c.copied <= bestFirst {
-		if sealed := c.Shards().Global.Bytes(logs.Main); c.copied == 0 && c.Weigh(0) < sealed-sealed/16 {
-			c.lap = 2 * int(sealed)
-		}
-	} else if c.copied > 2*bestFirst+4*int(grading.Least)*space.SegmentSize+c.lap {
-		return false
-	}
-	before, shards := c.copied, c.Shards().List
-	for n := 0; n < len(shards) && c.copied == before; n++ {
-		s := shards[c.next]
-		s.Lock()
-		c.copied += c.compactNext(s, before > bestFirst)
-		s.Unlock()
-		c.next = (c.next + 1) % len(shards)
-	}
-	return c.copied > before
-}
-
-// knownFull reports whether a write that needed no more segments was refused, and no entry has died since that one
-// began to compact. To try again would copy as much in vain.
-func (st *store) knownFull(need int) bool {
-	refused := int(st.refused.Load())
-	return 0 < refused && refused <= need && st.Space.Spare() < need
-}
-
-// compacting is in store.refused while a write is, until an entry dies.
-const compacting = -1
-
-func (st *store) forgetRefusal() {
-	if st.refused.Load() != 0 {
-		st.refused.Store(0)
-	}
 }

@@ -1,6 +1,7 @@
 // Package keep is the map: a [kv.Store] that keeps every entry, and makes room by compacting and growing.
 //
-// A Get is in map.go. A Set is in write.go, makes room in compact.go, and is followed by upkeep.go.
+// A Get is in map.go. A Set is in write.go, makes room in room.go, empties segments for that in compact.go, and is
+// followed by upkeep.go.
 package keep
 
 import (

@@ -81,9 +81,7 @@ func (m *Map) write(w *write) error {
 func (st *store) write(w *write) error {
 	need, err := st.tryWrite(w, nil)
 	if need > 0 {
-		if err = errNoRoom; !st.knownFull(need) {
-			err = st.compactAndWrite(w, need)
-		}
+		err = st.makeRoomAndWrite(w, need)
 	}
 	if st.upkeepDue.Load() {
 		st.upkeep()
@@ -92,7 +90,7 @@ func (st *store) write(w *write) error {
 }
 
 // tryWrite takes the shard's lock, and makes the write if there are free segments for it. If there are not, it says how
-// many it needs. compactAndWrite then calls it again, with those that it has collected.
+// many it needs. It uses those that the caller has collected, if any.
 func (st *store) tryWrite(w *write, collected *space.LocalList) (need int, err error) {
 	var own space.LocalList
 	local := &own
@@ -115,7 +113,7 @@ func (st *store) tryWrite(w *write, collected *space.LocalList) (need int, err e
 		st.remove(s, &old)
 	case found && old.ValueLen == len(w.Value): // so a full map takes every rewrite of the same size
 		s.Overwrite(&old, &w.Input, 0)
-	case collected == nil && len(w.Value) >= fewFrom && st.mayGetMoreShards(): // which compactAndWrite does first
+	case collected == nil && len(w.Value) >= fewFrom && st.mayGetMoreShards(): // writeAlone makes those first
 		need = s.Logs.SegmentsFor(logs.Main, w.Size())
 	case found:
 		if need = fill(s, w, local); need == 0 {
@@ -165,9 +163,12 @@ const mergeAt = index.SplitAt * 31 / 32
 
 func (st *store) remove(s *kv.Shard, f *kv.Found) {
 	var local space.LocalList
+	page := s.Index.PageFor(f.Hash)
+	mayMerge := page.HasRoom(mergeAt / 2) // or else the other page will see to it
 	s.Seq.Begin()
-	s.Remove(f, s.Index.PageFor(f.Hash), logs.Garbage, &local)
-	s.Index.Merge(f.Hash, mergeAt, &local)
+	if s.Remove(f, page, logs.Garbage, &local); mayMerge {
+		s.Index.Merge(f.Hash, mergeAt, &local)
+	}
 	s.Seq.End()
 	st.free(&local)
 	st.compactAfter(s, f.Size())

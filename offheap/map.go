@@ -67,10 +67,10 @@ func NewMap[K comparable, V any](o MapOptions) (*Map[K, V], error) {
 func (m *Map[K, V]) Get(key K) (value V, ok bool) {
 	k := m.keys.Encode(new(codec.KeyRoom), &key)
 	if m.flat {
-		_, ok = m.entries.Lookup(codec.MemoryOf(&value)[:0], k, true)
+		_, ok = m.entries.Lookup(codec.MemoryOf(&value)[:0], k, true, nil)
 	} else {
 		b := kv.NewBuffer()
-		if b.Bytes, ok = m.entries.Lookup(b.Bytes[:0], k, true); ok {
+		if b.Bytes, ok = m.entries.Lookup(b.Bytes[:0], k, true, nil); ok {
 			m.decode(b.Bytes, (*codec.Spent)(&b.Bytes), &value)
 		}
 		b.Free()
@@ -81,7 +81,7 @@ func (m *Map[K, V]) Get(key K) (value V, ok bool) {
 
 // Has reports whether key has a value. It copies nothing.
 func (m *Map[K, V]) Has(key K) bool {
-	_, ok := m.entries.Lookup(nil, m.keys.Encode(new(codec.KeyRoom), &key), false)
+	_, ok := m.entries.Lookup(nil, m.keys.Encode(new(codec.KeyRoom), &key), false, nil)
 	runtime.KeepAlive(m)
 	return ok
 }
@@ -120,7 +120,6 @@ func (m *Map[K, V]) Update(key K, change func(old V, found bool) (V, bool)) (err
 	defer runtime.KeepAlive(m)
 	k := m.keys.Encode(new(codec.KeyRoom), &key)
 	var room V // for a flat value's bytes
-	seen := keep.Seen{Value: codec.MemoryOf(&room)}
 	var b *kv.Buffer
 	if !m.flat {
 		b = kv.NewBuffer()
@@ -128,12 +127,11 @@ func (m *Map[K, V]) Update(key K, change func(old V, found bool) (V, bool)) (err
 	}
 	for done := false; !done; {
 		var value V
-		if m.flat {
-			if seen.Value, seen.Found = m.entries.Lookup(seen.Value[:0], k, true); seen.Found {
-				value = room
-			}
-		} else {
-			seen = m.see(b, k, &value)
+		var seen keep.Seen
+		if !m.flat {
+			m.see(b, k, &seen, &value)
+		} else if seen.Value, seen.Found = m.entries.Lookup(codec.MemoryOf(&room)[:0], k, true, &seen); seen.Found {
+			value = room
 		}
 		if m.entries.Closed() {
 			return m.refuse("update a key", ErrClosed)
@@ -158,9 +156,11 @@ func (m *Map[K, V]) DeleteIf(key K, match func(value V) bool) bool {
 	defer b.Free()
 	for {
 		var value V
-		if seen := m.see(b, k, &value); !seen.Found || !match(value) {
+		var seen keep.Seen
+		if m.see(b, k, &seen, &value); !seen.Found || !match(value) {
 			return false
-		} else if m.entries.Delete(k, &seen) {
+		}
+		if m.entries.Delete(k, &seen) {
 			return true
 		}
 	}

@@ -13,12 +13,11 @@ import (
 // large one would cost as much as the lookup.
 
 // see looks a key up, and decodes its value. b keeps the bytes, for a write to compare.
-func (m *Map[K, V]) see(b *kv.Buffer, key []byte, value *V) keep.Seen {
-	var found bool
-	if b.Bytes, found = m.entries.Lookup(b.Bytes[:0], key, true); found {
+func (m *Map[K, V]) see(b *kv.Buffer, key []byte, seen *keep.Seen, value *V) {
+	b.Bytes, seen.Found = m.entries.Lookup(b.Bytes[:0], key, true, seen)
+	if seen.Value = b.Bytes; seen.Found {
 		m.decode(b.Bytes, nil, value)
 	}
-	return keep.Seen{Value: b.Bytes, Found: found}
 }
 
 func (m *Map[K, V]) decode(src []byte, in *codec.Spent, value *V) {

@@ -133,7 +133,7 @@ func (x *Index) merge(hash uint64, most uint16, local *space.LocalList) bool {
 // rehash frees a page that has left the directory, and puts its keys where that now says. Slots hold
 // no hashes, so it reads every key.
 func (x *Index) rehash(id space.ID, local *space.LocalList) {
-	x.each(x.page(id), 0, 1, func(_ Slot, e entry.Entry) bool {
+	x.each(x.page(id), 0, 2, func(_ Slot, e entry.Entry) bool {
 		x.PageFor(x.hasher.HashOf(x.space.Memory, &e)).Insert(e.At)
 		return true
 	})

@@ -24,6 +24,15 @@ func (x *Index) PrefetchToWrite(hash uint64) {
 	}
 }
 
+// PrefetchToInsert is PrefetchBucket with the page's record, for a lookup that a write may follow.
+func (x *Index) PrefetchToInsert(hash uint64) {
+	if !core.ASan {
+		m, id := x.space.Shared(), x.pageID(hash)
+		sys.Prefetch(m.Start(id)+uintptr(homeOf(hash))*bucketSize, 2)
+		sys.Prefetch(uintptr(m.RecordOf(id)), 1)
+	}
+}
+
 // PrefetchEntry asks for the entry of a key whose bucket has arrived.
 func (x *Index) PrefetchEntry(g seqlock.Guard, hash uint64) {
 	if core.ASan {

@@ -61,17 +61,32 @@ func (m *Map) current() *store {
 // Closed reports whether Close was called, or Replace has taken the entries.
 func (m *Map) Closed() bool { return m.current() == nil }
 
-// Lookup reports whether a key has a value, and appends that to dst if withValue is set.
-func (m *Map) Lookup(dst, key []byte, withValue bool) ([]byte, bool) {
-	var seen kv.Sighting
+// Seen is a key as a Lookup found it. A write that is given it happens only if the key is still so.
+type Seen struct {
+	Value []byte // the caller fills these two in, so that the bytes can stay on its stack
+	Found bool
+	in    *store
+	hash  uint64 // the key's, in that store
+}
+
+// Lookup reports whether a key has a value, and appends that to dst if withValue is set. toWrite is nil, unless a write
+// of the key is likely to follow.
+func (m *Map) Lookup(dst, key []byte, withValue bool, toWrite *Seen) ([]byte, bool) {
+	var sighting kv.Sighting
 	for st := m.current(); st != nil; st = m.current() {
 		hash := st.Hash(key)
-		value, ok, sure := st.Shards().For(hash).TryGet(&seen, hash, dst, key, withValue)
+		s := st.Shards().For(hash)
+		if toWrite != nil {
+			toWrite.hash, toWrite.in = hash, st
+			s.Index.PrefetchToInsert(hash)
+			s.Logs.PrefetchTail(len(key))
+		}
+		value, ok, sure := s.TryGet(&sighting, hash, dst, key, withValue)
 		if !sure {
 			var f kv.Found
-			s := st.Lock(hash)
+			s = st.Lock(hash)
 			if ok = s.Find(hash, key, &f); ok && withValue {
-				value = s.AppendValue(dst, &f, &seen)
+				value = s.AppendValue(dst, &f, &sighting)
 			}
 			s.Unlock()
 		}

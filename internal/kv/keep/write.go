@@ -21,12 +21,6 @@ type write struct {
 	ifStill *Seen // or nil
 }
 
-// Seen is the result of a Lookup. A write that is given one happens only if the key is still so.
-type Seen struct {
-	Value []byte
-	Found bool
-}
-
 // Why a write changed nothing. No user sees these.
 var (
 	errChanged    = errors.New("the key is not as it was seen, or has no entry to remove")
@@ -64,8 +58,12 @@ func (m *Map) Delete(key []byte, ifStill *Seen) bool {
 
 func (m *Map) write(w *write) error {
 	for st := m.current(); st != nil; st = m.current() {
-		w.hash, w.by = st.Hash(w.Key), m
-		st.Shards().For(w.hash).Index.PrefetchToWrite(w.hash)
+		if w.by = m; w.ifStill != nil && w.ifStill.in == st {
+			w.hash = w.ifStill.hash
+		} else {
+			w.hash = st.Hash(w.Key)
+			st.Shards().For(w.hash).Index.PrefetchToWrite(w.hash)
+		}
 		switch err := st.write(w); {
 		case err == nil:
 			return nil

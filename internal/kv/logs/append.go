@@ -22,11 +22,13 @@ func (l *Logs) SegmentsFor(q Queue, size int) int {
 	return (max(size-l.roomAtTail(q), 0) + space.SegmentSize - 1) / space.SegmentSize
 }
 
-// PrefetchTail starts loading what the next Append is likely to write.
+// PrefetchTail starts loading what the next Append is likely to write. It needs no lock, and may be wrong.
+//
+//go:norace
 func (l *Logs) PrefetchTail(size int) {
-	id := l.tails[l.last]
-	sys.PrefetchToWrite(uintptr(l.space.RecordOf(id)), 1)
-	sys.PrefetchToWrite(l.space.Start(id)+uintptr(l.hint), min(size/64+2, 20))
+	m, id := l.space.Shared(), l.tails[l.last]
+	sys.PrefetchToWrite(uintptr(m.RecordOf(id)), 1)
+	sys.PrefetchToWrite(m.Start(id)+uintptr(l.hint), min(size/64+2, 20))
 }
 
 // Append writes a new entry. It changes nothing that a reader can reach.

@@ -59,10 +59,12 @@ func (f *format) append(dst, prefix []byte, p unsafe.Pointer) ([]byte, error) {
 	return e.out[:e.at], nil
 }
 
-// decode fills the zero value at p from the bytes that follow the prefix.
+// decode fills the zero value at p from the bytes that follow the prefix. If p is nil, it only checks them.
 func (f *format) decode(src []byte, in *Spent, p unsafe.Pointer) error {
 	if f.loneString {
-		*(*string)(p) = in.string(src)
+		if p != nil {
+			*(*string)(p) = in.string(src)
+		}
 		return nil
 	}
 	d := decoder{src: src, in: in, spare: len(src)}
@@ -76,7 +78,7 @@ func (f *format) decode(src []byte, in *Spent, p unsafe.Pointer) error {
 		}
 		d.textLeft = int(n)
 	}
-	if !d.values(f.root, p, 1) || d.spare != 0 || d.textLeft != 0 {
+	if p == nil && !d.skip(f.root, 1) || p != nil && !d.values(f.root, p, 1) || d.spare != 0 || d.textLeft != 0 {
 		return cmp.Or(d.err, errDamaged)
 	}
 	return nil

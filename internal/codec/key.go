@@ -154,7 +154,7 @@ func (k *Keys[K]) Decode(src []byte) (key K, ok bool) {
 
 // Valid reports whether Decode would take src.
 func (k *Keys[K]) Valid(src []byte) bool {
-	if k.text {
+	if k.text { // any bytes will do, and Decode would copy them
 		return true
 	}
 	_, ok := k.Decode(src)

@@ -184,6 +184,7 @@ func TestRandomValuesOfRandomTypesComeBackEqual(t *testing.T) {
 		dst := bytes.Repeat([]byte{0xee}, 3+int(seed)%(len(encoded)+2)) // it runs out at every place
 		require.Equal(t, slices.Concat(dst[:3], encoded), f.encodeValue(dst[:3:len(dst)], v), seed)
 
+		require.NoError(t, f.decode(encoded, nil, nil), seed)
 		originals, copies = append(originals, v), append(copies, Must(f.decodeValue(encoded)))
 		clear(encoded)
 	}
@@ -200,6 +201,7 @@ var loose = regexp.MustCompile(`(?m)^(time|location|interface|binary|gob|codec)\
 func decodesOrRefuses(t *testing.T, f *format, src []byte) {
 	before := bytes.Clone(src)
 	v, err := f.decodeValue(src)
+	require.Equal(t, err == nil, f.decode(src, nil, nil) == nil, "to check the bytes is to decode them")
 	if err != nil {
 		require.ErrorIs(t, err, report.ErrInvalid)
 	} else if again := f.encodeValue(nil, v); !bytes.Equal(src, again) {

@@ -31,12 +31,7 @@ func (b *Binary[T]) Stored() Stored { return Stored{Description: string(b.descri
 func (b *Binary[T]) Importer(stored Stored) func(src []byte, room *[]byte) ([]byte, error) {
 	ofVersion1 := stored.Description == ""
 	if b.description.matches(description(stored.Description)) || ofVersion1 && stored.Fingerprint == b.fingerprint {
-		return func(src []byte, _ *[]byte) (_ []byte, err error) {
-			if !b.loneString && (!b.root.flat || len(src) != b.root.size) { // or any bytes will do
-				_, err = b.Decode(src)
-			}
-			return src, err
-		}
+		return func(src []byte, _ *[]byte) ([]byte, error) { return src, b.decode(src, nil, nil) }
 	}
 	old := b.version1()
 	if !ofVersion1 || old == nil || stored.Fingerprint != old.fingerprint {

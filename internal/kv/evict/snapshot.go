@@ -81,7 +81,7 @@ func (ld *load) storeBlock(block *snapshot.Block) error {
 			w.reads = 0
 		}
 		w.hash = ld.store.Hash(w.Key)
-		ld.config.Load().shardFor(w.hash).Index.PrefetchToWrite(w.hash)
+		ld.config.Load().shardFor(w.hash).Index.PrefetchToInsert(w.hash)
 		if n++; n == len(batch) {
 			if err := ld.storeAll(batch[:], &stored); err != nil {
 				return err

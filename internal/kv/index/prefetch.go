@@ -24,12 +24,12 @@ func (x *Index) PrefetchToWrite(hash uint64) {
 	}
 }
 
-// PrefetchToInsert is PrefetchBucket with the page's record, for a lookup that a write may follow.
+// PrefetchToInsert also asks for the page's record, for a write that is yet some way off.
 func (x *Index) PrefetchToInsert(hash uint64) {
 	if !core.ASan {
 		m, id := x.space.Shared(), x.pageID(hash)
-		sys.Prefetch(m.Start(id)+uintptr(homeOf(hash))*bucketSize, 2)
-		sys.Prefetch(uintptr(m.RecordOf(id)), 1)
+		sys.PrefetchToWrite(m.Start(id)+uintptr(homeOf(hash))*bucketSize, 2)
+		sys.PrefetchToWrite(uintptr(m.RecordOf(id)), 1)
 	}
 }
 

@@ -81,50 +81,45 @@ type load struct {
 }
 
 // storeBlock stores a block's entries a few at a time, so that their memory misses overlap.
-func (ld *load) storeBlock(block *snapshot.Block) error {
+func (ld *load) storeBlock(block *snapshot.Block) (err error) {
 	var batch [kv.LookAhead]write
 	var room []byte
-	n := 0
+	n, bytes := 0, 0
+	storeAll := func(writes []write) {
+		for i := 0; i < len(writes) && err == nil; i++ {
+			err = ld.storeEntry(&writes[i], &room)
+			bytes += writes[i].Size()
+		}
+	}
 	for e := range block.All() {
 		w := &batch[n%len(batch)]
 		w.Key, w.Value, w.Expiry, w.hash, w.by = e.Key, e.Value, entry.Never, ld.Hash(e.Key), ld.next
-		ld.Shards().For(w.hash).Index.PrefetchToWrite(w.hash)
+		ld.Shards().For(w.hash).Index.PrefetchToInsert(w.hash)
 		if n++; n%len(batch) == 0 {
-			if err := ld.storeAll(batch[:], &room); err != nil {
-				return err
-			}
+			storeAll(batch[:])
 		}
 	}
-	if n < block.Len() {
-		return fmt.Errorf("%w: a value has more than %s", report.ErrLimit, report.Bytes(ld.maxBytes))
+	if storeAll(batch[:n%len(batch)]); err == nil && n < block.Len() {
+		err = fmt.Errorf("%w: a value has more than %s", report.ErrLimit, report.Bytes(ld.maxBytes))
 	}
-	if kv.CompletesSample(int(ld.entries.Add(int64(n)))-n, n, ld.expected) {
+	if ld.bytes.Add(int64(bytes)); kv.CompletesSample(int(ld.entries.Add(int64(n)))-n, n, ld.expected) {
 		ld.presize()
 	}
-	return ld.storeAll(batch[:n%len(batch)], &room)
+	return err
 }
 
-func (ld *load) storeAll(writes []write, room *[]byte) (err error) {
-	bytes := 0
-	for i := range writes {
-		w := &writes[i]
-		if w.Value, err = ld.take(w.Key, w.Value, room); err != nil {
-			return fmt.Errorf("%w: an entry cannot be loaded: %w", snapshot.ErrSnapshot, err)
-		}
-		if bytes += w.Size(); ld.tooLarge.Load() {
-			continue
-		}
-		if err = ld.write(w); errors.Is(err, errNoRoom) {
-			ld.squeeze()
-			err = ld.write(w)
-		}
-		if errors.Is(err, errNoRoom) {
-			ld.tooLarge.Store(true)
-		} else if err != nil {
+func (ld *load) storeEntry(w *write, room *[]byte) (err error) {
+	if w.Value, err = ld.take(w.Key, w.Value, room); err != nil {
+		return fmt.Errorf("%w: an entry cannot be loaded: %w", snapshot.ErrSnapshot, err)
+	}
+	for tries := 1; !ld.tooLarge.Load(); tries++ {
+		if err = ld.write(w); err == nil || !errors.Is(err, errNoRoom) {
 			return err
 		}
+		if ld.squeeze(); tries == 2 {
+			ld.tooLarge.Store(true)
+		}
 	}
-	ld.bytes.Add(int64(bytes))
 	return nil
 }
 
@@ -132,6 +127,7 @@ func (ld *load) presize() {
 	ld.indexMu.Lock()
 	defer ld.indexMu.Unlock()
 	if !ld.squeezed {
+		ld.WhileOpen(func() { ld.stopWrites(func() { ld.extend(int(ld.expected / index.SplitAt)) }) })
 		ld.SplitPages(ld.expected)
 	}
 }

@@ -133,15 +133,29 @@ func (st *store) insert(s *kv.Shard, w *write, local *space.LocalList) (need int
 		switch n := s.Index.SegmentsToGrow(w.hash); {
 		case n == 0:
 			return 0, fmt.Errorf("%w: the index can hold no more keys", report.ErrLimit)
-		case !s.Fill(local, n):
+		case !split(s, w.hash, n, local):
 			return n, nil
 		}
-		s.Split(w.hash, local)
 	}
 	if need = fill(s, w, local); need == 0 {
 		s.Insert(&w.Input, page, logs.Main, 0, local)
 	}
 	return need, nil
+}
+
+// split splits an index page, if it can get the n segments for that.
+//
+// It may leave the margin short, which stops all new keys alike. If full pages refused theirs while others went on, the
+// keys would come to suit this store's hash, and might need a third more pages under the hash of one that loads them.
+func split(s *kv.Shard, hash uint64, n int, local *space.LocalList) bool {
+	spare := s.Space.Spare()
+	if !s.Fill(local, n) && (spare < 0 || spare >= n || s.Space.Borrow(local, n) != nil) {
+		return false
+	}
+	if s.Split(hash, local); local.Borrowed > 0 {
+		s.Space.FreeAll(local)
+	}
+	return true
 }
 
 // fill gets the segments to append an entry, or says how many that is.

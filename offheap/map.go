@@ -95,13 +95,7 @@ func (m *Map[K, V]) Has(key K) bool {
 // It gives ErrInvalid for a key of more than 65,535 bytes, and for a value that would not come back equal: one that has
 // more than 1 GiB, a cycle, a type that is not registered in an interface, or a part that its own methods cannot store.
 func (m *Map[K, V]) Set(key K, value V) error {
-	k := m.keys.Encode(new(codec.KeyRoom), &key)
-	if m.flat {
-		_, err := m.set(k, codec.MemoryOf(&value), nil)
-		return err
-	}
-	m.entries.Prefetch(k) // to encode takes about as long
-	_, err := m.encodeAndSet(k, &value, nil)
+	_, err := m.set(m.keys.Encode(new(codec.KeyRoom), &key), &value, nil)
 	return err
 }
 
@@ -136,14 +130,11 @@ func (m *Map[K, V]) Update(key K, change func(old V, found bool) (V, bool)) (err
 		if m.entries.Closed() {
 			return m.refuse("update a key", ErrClosed)
 		}
-		switch value, store := change(value, seen.Found); {
-		case !store:
+		value, store := change(value, seen.Found)
+		if !store {
 			return nil
-		case m.flat:
-			done, err = m.set(k, codec.MemoryOf(&value), &seen)
-		default:
-			done, err = m.encodeAndSet(k, &value, &seen)
 		}
+		done, err = m.set(k, &value, &seen)
 	}
 	return err
 }

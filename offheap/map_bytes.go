@@ -27,21 +27,23 @@ func (m *Map[K, V]) decode(src []byte, in *codec.Spent, value *V) {
 	}
 }
 
-func (m *Map[K, V]) encodeAndSet(key []byte, value *V, ifStill *keep.Seen) (done bool, err error) {
-	b := kv.NewBuffer()
-	defer b.Free()
-	if err = ErrClosed; m.values != nil {
-		b.Bytes, err = m.values.Append(b.Bytes[:0], *value)
+// set is done, with or without an error, unless ifStill no longer holds.
+func (m *Map[K, V]) set(key []byte, value *V, ifStill *keep.Seen) (done bool, err error) {
+	if m.values == nil {
+		return true, m.refuse("encode a value", ErrClosed)
 	}
-	if err != nil {
-		return true, m.refuse("encode a value", err)
+	encoding, ok := m.values.View(value)
+	if !ok {
+		m.entries.Prefetch(key) // to encode takes about as long
+		b := kv.NewBuffer()
+		defer b.Free()
+		if b.Bytes, err = m.values.Append(b.Bytes[:0], *value); err != nil {
+			return true, m.refuse("encode a value", err)
+		}
+		encoding = b.Bytes
 	}
-	return m.set(key, b.Bytes, ifStill)
-}
-
-func (m *Map[K, V]) set(key, value []byte, ifStill *keep.Seen) (done bool, err error) {
-	if done, err = m.entries.Set(key, value, ifStill); err != nil {
-		err = &refusedSet{m.registered().Identity, len(key), len(value), m.cause(err)}
+	if done, err = m.entries.Set(key, encoding, ifStill); err != nil {
+		err = &refusedSet{m.registered().Identity, len(key), len(encoding), m.cause(err)}
 	}
 	runtime.KeepAlive(m)
 	return done, err

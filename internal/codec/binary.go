@@ -69,6 +69,17 @@ func NewBare[T any]() *Binary[T] {
 // IsMemory reports whether a T's memory is its whole encoding, and any bytes of that length are a T.
 func (b *Binary[T]) IsMemory() bool { return b.err == nil && b.prefix == nil && b.root.flat }
 
+// View gives a value's encoding without a copy, if its memory is that, or it is a lone string. Nothing may write to it.
+func (b *Binary[T]) View(v *T) (encoding []byte, ok bool) {
+	if b.IsMemory() {
+		return MemoryOf(v), true
+	}
+	if b.loneString && len(*(*string)(unsafe.Pointer(v))) <= maxBytes {
+		return bytesOf(*(*string)(unsafe.Pointer(v))), true
+	}
+	return nil, false
+}
+
 // Err is nil if the codec can hold a T.
 func (b *Binary[T]) Err() error { return b.err }
 

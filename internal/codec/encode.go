@@ -3,7 +3,7 @@ package codec
 import (
 	"encoding/binary"
 	"math/bits"
-	"slices"
+	"runtime"
 	"time"
 	"unsafe"
 
@@ -59,7 +59,7 @@ func (e *encoder) grow() bool {
 	}
 	out := e.out
 	if need > cap(out) {
-		out = slices.Grow(out[:e.at], likely-e.at)
+		out = append(make([]byte, 0, likely), out[:e.at]...) // unlike slices.Grow, make clears in pieces
 	}
 	out = out[:min(cap(out), limit)]
 	e.out, e.spare = out, e.spare+len(out)-len(e.out)
@@ -91,7 +91,7 @@ func (e *encoder) uvarint(x uint64) bool {
 // values writes n values that lie in a row, and whose minBytes are reserved.
 func (e *encoder) values(s *shape, first unsafe.Pointer, n int) bool {
 	if s.flat {
-		copy(e.next(n*s.size), view(first, n*s.size))
+		copyInPieces(e.next(n*s.size), view(first, n*s.size))
 		return true
 	}
 	steps := s.steps
@@ -152,7 +152,8 @@ func (e *encoder) string(text string) bool {
 	if !e.reserve(len(text)) {
 		return false
 	}
-	e.putText(text)
+	e.text += len(text)
+	copyInPieces(e.next(len(text)), bytesOf(text))
 	return true
 }
 
@@ -188,7 +189,7 @@ func (e *encoder) setLength(at, n int) bool {
 		if !e.reserve(more) {
 			return false
 		}
-		copy(e.out[at+more:], e.out[at:e.at])
+		copyInPieces(e.out[at+more:], e.out[at:e.at])
 		e.at += more
 	}
 	binary.PutUvarint(e.out[at:], uint64(n))
@@ -215,4 +216,15 @@ func move(dst, src []byte) {
 	default:
 		copy(dst, src)
 	}
+}
+
+// copyInPieces is copy, to a dst that is long enough and does not start before src if they overlap. One long copy cannot be
+// preempted, so a collection that met it would stop every goroutine until it ends.
+func copyInPieces(dst, src []byte) {
+	const piece = 1 << 20
+	for ; len(src) > piece; src = src[:len(src)-piece] {
+		copy(dst[len(src)-piece:], src[len(src)-piece:])
+		runtime.Gosched()
+	}
+	copy(dst, src)
 }

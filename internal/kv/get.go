@@ -1,7 +1,6 @@
 package kv
 
 import (
-	"slices"
 	"unsafe"
 
 	"github.com/arena/arena/internal/core"
@@ -57,7 +56,7 @@ func (seen *Sighting) withRoom(dst []byte, n int) []byte {
 		return dst
 	}
 	if cap(seen.room)-len(dst) < n {
-		seen.room = slices.Grow([]byte(nil), len(dst)+len(dst)/4+n)
+		seen.room = make([]byte, 0, len(dst)+len(dst)/4+n)
 	}
 	return append(seen.room, dst...)
 }

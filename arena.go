@@ -71,13 +71,13 @@ func NewArena(o Options) (*Arena, error) {
 }
 
 // Allocate returns n zeroed bytes with no particular alignment.
-func (a *Arena) Allocate(n int) ([]byte, error) { return a.allocate(n, (*Arena).allocateFallback) }
+func (a *Arena) Allocate(n int) ([]byte, error) { return a.allocate(n, (*Arena).allocateSlow) }
 
-// allocate takes its fallback as a parameter because the compiler rates such a call as cheap enough
+// allocate takes its slow path as a parameter because the compiler rates such a call as cheap enough
 // to inline Allocate.
-func (a *Arena) allocate(n int, fallback func(*Arena, int, int) ([]byte, error)) (b []byte, _ error) {
+func (a *Arena) allocate(n int, slow func(*Arena, int, int) ([]byte, error)) (b []byte, _ error) {
 	if uintptr(n-1) >= a.cursor.End-a.cursor.Next {
-		return fallback(a, n, 1)
+		return slow(a, n, 1)
 	}
 	b = unsafe.Slice(*(**byte)(unsafe.Pointer(&a.cursor.Next)), n)
 	a.cursor.Next += uintptr(n)
@@ -91,10 +91,10 @@ func (a *Arena) AllocateAligned(n, align int) ([]byte, error) {
 			return mem.Bytes(p, n), nil
 		}
 	}
-	return a.allocateFallback(n, align)
+	return a.allocateSlow(n, align)
 }
 
-// bump takes n bytes from the current block if they fit after padding. It leaves n == 0 to the fallback.
+// bump takes n bytes from the current block if they fit after padding. It leaves n == 0 to the slow path.
 func (a *Arena) bump(n, align uintptr) (uintptr, bool) {
 	p := (a.cursor.Next + align - 1) &^ (align - 1)
 	if n == 0 || p+n > a.cursor.End {
@@ -104,8 +104,8 @@ func (a *Arena) bump(n, align uintptr) (uintptr, bool) {
 	return p, true
 }
 
-// allocateFallback serves all that the current block cannot. The core decides which block is next.
-func (a *Arena) allocateFallback(n, align int) ([]byte, error) {
+// allocateSlow serves all that the current block cannot. The core decides which block is next.
+func (a *Arena) allocateSlow(n, align int) ([]byte, error) {
 	err := cmp.Or(a.checkOpen(), mem.CheckRequest(n, align))
 	if err == nil {
 		if n == 0 {
@@ -113,7 +113,7 @@ func (a *Arena) allocateFallback(n, align int) ([]byte, error) {
 		}
 		var p uintptr
 		if a.countdown.rate|profile.Rate.Load() == 0 {
-			p, err = a.blocks.AllocateFallback(&a.cursor, n, align)
+			p, err = a.blocks.AllocateSlow(&a.cursor, n, align)
 		} else {
 			p, err = a.allocateCounting(n, align)
 		}

@@ -88,7 +88,7 @@ func NewRef[T any](a *Arena) (Ref[T], error) {
 				return Ref[T]{at: a.tagAddress(p)}, nil
 			}
 		}
-		p, err := newFallback[T](a)
+		p, err := newSlow[T](a)
 		return refTo(a, p), err
 	})
 }
@@ -115,7 +115,7 @@ func NewSliceRef[T any](a *Arena, len int) (SliceRef[T], error) {
 				return SliceRef[T]{Ref[T]{at: a.tagAddress(p)}, len}, nil
 			}
 		}
-		s, err := makeSliceFallback[T](a, len, len)
+		s, err := makeSliceSlow[T](a, len, len)
 		return SliceRef[T]{refTo(a, unsafe.SliceData(s)), cap(s)}, err
 	})
 }

@@ -3,7 +3,7 @@ package arena
 import "github.com/arena/arena/internal/profile"
 
 // A countdown leads to the arena's next sample. The fast paths know nothing of it: if the sample
-// point is in the current block, the cursor's End is moved there, so the fallback gets that request.
+// point is in the current block, the cursor's End is moved there, so the slow path gets that request.
 type countdown struct {
 	rate    int64   // at which it was drawn; with 0, nothing is hidden
 	hidden  uintptr // bytes of the block past the cursor's End
@@ -11,7 +11,7 @@ type countdown struct {
 	sampled bool    // the arena may have samples
 }
 
-// allocateCounting is the fallback while there is a profile rate, and just after.
+// allocateCounting is the slow path while there is a profile rate, and just after.
 func (a *Arena) allocateCounting(n, align int) (p uintptr, err error) {
 	c := &a.countdown
 	distance := int(a.cursor.End-a.cursor.Next) + c.beyond
@@ -24,7 +24,7 @@ func (a *Arena) allocateCounting(n, align int) (p uintptr, err error) {
 	p, fits := a.bump(uintptr(n), uintptr(align))
 	if fits {
 		size = int(a.cursor.Next - from) // with its padding, as the fast paths count
-	} else if p, err = a.blocks.AllocateFallback(&a.cursor, n, align); err != nil {
+	} else if p, err = a.blocks.AllocateSlow(&a.cursor, n, align); err != nil {
 		size = 0
 	}
 	if distance -= size; distance < 0 {

@@ -19,11 +19,11 @@ func New[T any](a *Arena) (*T, error) {
 				return (*T)(mem.Pointer(p)), nil
 			}
 		}
-		return newFallback[T](a)
+		return newSlow[T](a)
 	})
 }
 
-func newFallback[T any](a *Arena) (*T, error) {
+func newSlow[T any](a *Arena) (*T, error) {
 	if err := cmp.Or(a.checkOpen(), layout.Check[T]()); err != nil {
 		return nil, a.handle.Refuse(fmt.Sprint("new ", reflect.TypeFor[T]()), err)
 	}
@@ -40,11 +40,11 @@ func MakeSlice[T any](a *Arena, len, cap int) ([]T, error) {
 				return unsafe.Slice((*T)(mem.Pointer(p)), cap)[:len], nil
 			}
 		}
-		return makeSliceFallback[T](a, len, cap)
+		return makeSliceSlow[T](a, len, cap)
 	})
 }
 
-func makeSliceFallback[T any](a *Arena, len, cap int) ([]T, error) {
+func makeSliceSlow[T any](a *Arena, len, cap int) ([]T, error) {
 	size, err := layout.Slice[T](len, cap)
 	if err != nil {
 		return nil, a.handle.Refuse(layout.DescribeSlice[T](len, cap), cmp.Or(a.checkOpen(), err))
@@ -66,11 +66,11 @@ func Append[T any](a *Arena, s []T, v ...T) ([]T, error) {
 		if accepted((*T)(nil)) && a.isOpen() && uint(len(s)+len(v)) <= uint(cap(s)) {
 			return append(s, v...), nil
 		}
-		return appendFallback(a, s, v)
+		return appendSlow(a, s, v)
 	})
 }
 
-func appendFallback[T any](a *Arena, s, v []T) ([]T, error) {
+func appendSlow[T any](a *Arena, s, v []T) ([]T, error) {
 	if err := cmp.Or(a.checkOpen(), layout.Check[T]()); err != nil {
 		return s, a.handle.Refuse(fmt.Sprint("append to []", reflect.TypeFor[T]()), err)
 	}

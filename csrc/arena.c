@@ -20,7 +20,7 @@ static void *allocate_new_block(offheap_arena *arena, size_t size, size_t align)
   return (void *)block;
 }
 
-void *offheap_arena_allocate_fallback(offheap_arena *arena, size_t size, size_t align) {
+void *offheap_arena_allocate_slow(offheap_arena *arena, size_t size, size_t align) {
   if (size == 0 || size > OFFHEAP_MAX_SIZE || align == 0 || align > OFFHEAP_MAX_ALIGN ||
       (align & (align - 1)) != 0) {
     arena->status = OFFHEAP_INVALID;

@@ -1,7 +1,7 @@
 // LevelDB's arena: allocations are bumped out of blocks, and freed all together. One thread uses it
 // at a time. Memory comes back zeroed.
 //
-// Go repeats the two inline fast paths on its own copy of the cursor, and calls the fallback.
+// Go repeats the two inline fast paths on its own copy of the cursor, and calls the slow one.
 #ifndef OFFHEAP_ARENA_H
 #define OFFHEAP_ARENA_H
 
@@ -25,7 +25,7 @@ void offheap_arena_trim(offheap_arena *arena);
 void offheap_arena_destroy(offheap_arena *arena);
 
 // Serves a request that does not fit the current block.
-void *offheap_arena_allocate_fallback(offheap_arena *arena, size_t size, size_t align);
+void *offheap_arena_allocate_slow(offheap_arena *arena, size_t size, size_t align);
 
 // In both, size is at least 1.
 static inline void *offheap_arena_allocate(offheap_arena *arena, size_t size) {
@@ -34,7 +34,7 @@ static inline void *offheap_arena_allocate(offheap_arena *arena, size_t size) {
     arena->cursor += size;
     return result;
   }
-  return offheap_arena_allocate_fallback(arena, size, 1);
+  return offheap_arena_allocate_slow(arena, size, 1);
 }
 
 static inline void *offheap_arena_allocate_aligned(offheap_arena *arena, size_t size,
@@ -44,7 +44,7 @@ static inline void *offheap_arena_allocate_aligned(offheap_arena *arena, size_t 
     arena->cursor = padded + size;
     return (void *)padded;
   }
-  return offheap_arena_allocate_fallback(arena, size, align);
+  return offheap_arena_allocate_slow(arena, size, align);
 }
 
 #endif

@@ -2,6 +2,7 @@ package integration
 
 import (
 	"bytes"
+	"compress/gzip"
 	"encoding/binary"
 	"maps"
 	"os"
@@ -99,4 +100,15 @@ func TestACacheThatAReleaseWroteLoadsWhole(t *testing.T) {
 
 func TestBytesThatAReleaseWroteWithBinaryDecode(t *testing.T) {
 	requireLedger(t, releasedLedger(), Must(cache.Binary[*ledger]().Decode(Must(os.ReadFile("testdata/050a2df.binary")))))
+}
+
+// The release took the keys from 0 up, each with 100 zeros, until its Limit had refused a thousand.
+func TestAFullMapThatAReleaseWroteLoadsUnderItsLimit(t *testing.T) {
+	m := Must(offheap.NewMap[uint16, [100]byte](offheap.MapOptions{Limit: 4 * offheap.MiB}))
+	defer m.Close()
+	file := Must(os.ReadFile("testdata/050a2df.full.map.gz"))
+	for range 10 { // each with another hash
+		require.Equal(t, 33405, Must(m.Load(t.Context(), Must(gzip.NewReader(bytes.NewReader(file))), "")))
+		require.LessOrEqual(t, m.Stats().Held, 4*offheap.MiB)
+	}
 }

@@ -139,3 +139,10 @@ func TestAValueThatIsSpreadOverAllExtentsDoesNotKeepThem(t *testing.T) {
 	got, _ := m.Get(-1)
 	assert.True(t, bytes.Equal(large, got))
 }
+
+func TestHeldFollowsDeletesFromManyGoroutines(t *testing.T) {
+	m := filledMap(t, 0, 40, 5<<20)
+	require.NoError(t, m.Set(-1, "small"))
+	Parallel(40, func(key int) { m.Delete(key) })
+	assert.Equal(t, 2*MiB, m.Stats().Held)
+}

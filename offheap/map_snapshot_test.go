@@ -3,6 +3,7 @@ package offheap
 import (
 	"bytes"
 	"context"
+	"fmt"
 	"io"
 	"io/fs"
 	"maps"
@@ -149,6 +150,39 @@ func TestAMapWithATenthToSpareLoadsUnderItsLimit(t *testing.T) {
 		n := full.Len() * 9 / 10
 		Must(filledMap(t, MiB, n, size).Save(t.Context(), file, ""))
 		assert.Equal(t, n, Must(full.Load(t.Context(), file, "")), size)
+	}
+}
+
+func TestAFullMapLoadsUnderItsLimitAgainAndAgain(t *testing.T) {
+	eachLimitAndSize(t, func(t *testing.T, c *crowd, limit Size, span [2]int) {
+		for range 1 + 8*MiB/max(limit, 4*MiB) {
+			for refused := 0; refused < 300; {
+				if c.add(c.sizeIn(span)>>(refused/100)) != nil {
+					refused++
+				}
+			}
+			file := new(bytes.Buffer)
+			Must(c.Save(t.Context(), file, ""))
+			require.Equal(t, len(c.keys), Must(c.Load(t.Context(), file, "")))
+			require.LessOrEqual(t, c.Stats().Held, limit)
+		}
+		c.thinTo(c.Stats().InUse * 8 / 10)
+		require.NoError(t, c.add(span[0]))
+	})
+}
+
+func TestALoadThatDoesNotFitNamesALimitThatWouldDo(t *testing.T) {
+	for _, size := range []int{0, 1000, 100_000} {
+		for _, total := range []int{1100 << 10, 7 << 20} {
+			file, n := new(bytes.Buffer), total/(size+20)
+			Must(filledMap(t, 0, n, size).Save(t.Context(), file, ""))
+			_, err := openMap[int, string](t, MiB).Load(t.Context(), bytes.NewReader(file.Bytes()), "")
+			require.ErrorIs(t, err, ErrLimit)
+			var limit Size
+			Must(fmt.Sscanf(err.Error(), `map "test": load a snapshot: limit reached: its entries do not fit in 1.0 MiB; a Limit of %d MiB would do`, (*int64)(&limit)))
+			assert.Equal(t, n, Must(openMap[int, string](t, limit*MiB).Load(t.Context(), file, "")))
+			assert.LessOrEqual(t, limit*MiB, Size(2*total)+MiB)
+		}
 	}
 }
 

@@ -55,7 +55,7 @@ static void test_overflowing_sizes_are_refused(void) {
   CHECK(offheap_arena_create(4096, 0, 0, &arena) == OFFHEAP_OK && offheap_arena_allocate(arena, 1));
   CHECK(!offheap_arena_allocate(arena, SIZE_MAX) && arena->status == OFFHEAP_INVALID);
   CHECK(!offheap_arena_allocate_aligned(arena, SIZE_MAX - 6, 8));
-  CHECK(!offheap_arena_allocate_fallback(arena, 8, 24) && arena->status == OFFHEAP_INVALID);
+  CHECK(!offheap_arena_allocate_slow(arena, 8, 24) && arena->status == OFFHEAP_INVALID);
   offheap_arena_destroy(arena);
   CHECK(offheap_pool_create(64, SIZE_MAX / 64 + 2, 0, 0, &pool) == OFFHEAP_INVALID);
   CHECK(offheap_heap_create(0, &heap) == OFFHEAP_OK);

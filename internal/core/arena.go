@@ -27,11 +27,11 @@ func NewArena(blockSize int, limit int64) (Arena, error) {
 	return a, result(status)
 }
 
-// AllocateFallback serves a request that does not fit at cursor, which it may move to a new block.
-func (a Arena) AllocateFallback(cursor *mem.Cursor, n, align int) (uintptr, error) {
+// AllocateSlow serves a request that does not fit at cursor, which it may move to a new block.
+func (a Arena) AllocateSlow(cursor *mem.Cursor, n, align int) (uintptr, error) {
 	a.c.cursor, a.c.end = C.uintptr_t(cursor.Next), C.uintptr_t(cursor.End)
 	raceOff()
-	p := C.offheap_arena_allocate_fallback(a.c, C.size_t(n), C.size_t(align))
+	p := C.offheap_arena_allocate_slow(a.c, C.size_t(n), C.size_t(align))
 	raceOn()
 	cursor.Next, cursor.End = uintptr(a.c.cursor), uintptr(a.c.end)
 	if mem.Race && p != nil {

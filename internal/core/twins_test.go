@@ -62,7 +62,7 @@ func compare(t *testing.T, limitBits int, onC, onGo func(*run)) {
 }
 
 type arena interface {
-	AllocateFallback(cursor *mem.Cursor, n, align int) (uintptr, error)
+	AllocateSlow(cursor *mem.Cursor, n, align int) (uintptr, error)
 	MemoryUsage() int64
 	Usage() mem.Usage
 	Reset()
@@ -84,7 +84,7 @@ func playArena[A arena](open func(blockSize int, limit int64) (A, error)) func(*
 			}
 			var cursor mem.Cursor
 			n, align := r.size(bits), 1<<r.IntN(13)
-			_, err := a.AllocateFallback(&cursor, n, align)
+			_, err := a.AllocateSlow(&cursor, n, align)
 			u := a.Usage()
 			r.note(fmt.Sprint("allocate ", n), err, int64(cursor.End-cursor.Next), a.MemoryUsage(), u.InUse, u.Held, u.Peak)
 		}

@@ -13,15 +13,19 @@ var buffers = sync.Pool{New: func() any { return &Buffer{Bytes: make([]byte, 0, 
 // NewBuffer returns one whose bytes may be anything.
 func NewBuffer() *Buffer { return buffers.Get().(*Buffer) }
 
-// Free keeps the buffer for another call. Small calls would keep a large one from the collector for ever, so its bytes are
-// dropped once a few hundred of those have come in a row.
+// Free keeps the buffer for another call.
 func (b *Buffer) Free() {
 	if cap(b.Bytes) > 64<<10 {
-		if b.wasted++; len(b.Bytes) > cap(b.Bytes)/4 {
-			b.wasted = 0
-		} else if b.wasted > 256 {
-			*b = Buffer{}
-		}
+		b.dropIfWasted()
 	}
 	buffers.Put(b)
+}
+
+// dropIfWasted is for a large buffer, which small calls would otherwise keep from the collector for ever.
+func (b *Buffer) dropIfWasted() {
+	if b.wasted++; len(b.Bytes) > cap(b.Bytes)/4 {
+		b.wasted = 0
+	} else if b.wasted > 256 {
+		*b = Buffer{}
+	}
 }

@@ -7,6 +7,8 @@ import (
 	"encoding/json"
 	"errors"
 	"math"
+	"runtime"
+	"strings"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -262,4 +264,27 @@ func TestTypedStaysOffTheGoHeap(t *testing.T) {
 		staysOffTheGoHeap(t, string(make([]byte, 2000)), codec)
 		staysOffTheGoHeap(t, [2]string{"tenant", "user"}, codec)
 	}
+}
+
+func TestATypedGetAllocatesALongValueOnce(t *testing.T) {
+	if !Measuring(t) {
+		return
+	}
+	type page struct{ Title, Text string }
+	const size = 1 << 20
+	c, text := open(t, 64*miB), strings.Repeat("abc", size/3)
+	texts, raw, pages := Must(NewTyped[[1]int, string](c, nil)), Must(NewTyped[int, []byte](c, nil)), Must(NewTyped[string](c, Binary[page]()))
+	require.NoError(t, errors.Join(texts.Set([1]int{1}, text), raw.Set(2, []byte(text)), pages.Set("3", page{"title", text})))
+	runtime.GC()
+	runtime.GC() // so that there is no buffer to reuse
+	var first string
+	var second []byte
+	var third page
+	assert.Less(t, Allocated(func() {
+		first, _ = texts.Get([1]int{1})
+		second, _ = raw.Get(2)
+		third, _ = pages.Get("3")
+	}), uint64(3*size*11/10))
+	require.NoError(t, pages.Set("3", page{Text: strings.ToUpper(text[99:])})) // in any buffer that is not a value's own
+	assert.True(t, first == text && string(second) == text && third == page{"title", text})
 }

@@ -59,8 +59,8 @@ func NewArena(blockSize int, limit int64) (Arena, error) {
 	return Arena{&arena{account: account{limit: limit}, blockSize: blockSize}}, nil
 }
 
-// AllocateFallback serves a request that does not fit at cursor, which it may move to a new block.
-func (a *arena) AllocateFallback(cursor *mem.Cursor, n, align int) (uintptr, error) {
+// AllocateSlow serves a request that does not fit at cursor, which it may move to a new block.
+func (a *arena) AllocateSlow(cursor *mem.Cursor, n, align int) (uintptr, error) {
 	if n > a.blockSize/4 {
 		return a.newBlock(n, align)
 	}

@@ -3,12 +3,12 @@ package keep
 import (
 	"encoding/binary"
 	"math"
+	"math/rand/v2"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/arena/arena/internal/kv"
 	"github.com/arena/arena/internal/kv/index"
 	"github.com/arena/arena/internal/kv/snapshot"
 	"github.com/arena/arena/internal/kv/space"
@@ -24,8 +24,13 @@ func put(m *Map, key, value []byte) error { return Err(m.Set(key, value, nil)) }
 
 func openMap(t *testing.T, limit int64) (*Map, *store) {
 	m := Must(New(limit, snapshot.Types{}))
+	for i, random := 0, rand.NewPCG(1, 0); i < len(m.current().Secrets); i++ { // so that a test takes the same course in every run
+		m.current().Secrets[i] = random.Uint64()
+	}
 	t.Cleanup(func() {
-		require.NoError(t, Check(m))
+		if !m.Closed() {
+			require.NoError(t, Check(m))
+		}
 		m.Close()
 	})
 	return m, m.current()
@@ -63,20 +68,16 @@ func TestAMapsShardsFollowItsEntriesWithinItsLimit(t *testing.T) {
 	}
 }
 
-func TestNearTheLimitAPageThatHasSplitIsJoinedAgain(t *testing.T) {
+func TestAPageThatHasSplitIsJoinedAgain(t *testing.T) {
 	m, st := openMap(t, miB)
-	pages := func() (n int) {
-		st.EachPage(func(*kv.Shard, uint64, *space.LocalList) { n++ })
-		return n
-	}
 	for i := range index.SplitAt + 1 {
 		require.NoError(t, put(m, keyOf(i), make([]byte, 480)))
 	}
-	require.Equal(t, 2, pages())
+	require.Equal(t, 2, pagesOf(st))
 	for i := range index.SplitAt / 10 {
 		m.Delete(keyOf(i), nil)
 	}
-	assert.Equal(t, 1, pages())
+	assert.Equal(t, 1, pagesOf(st))
 }
 
 func TestACompactionAlwaysLeavesASegmentForTheNext(t *testing.T) {
@@ -139,12 +140,11 @@ func TestNoWriteAddsToAMapWhoseMarginIsShort(t *testing.T) {
 }
 
 func filledMap(t *testing.T, entries, size int) (*Map, *store) {
-	m := Must(New(0, snapshot.Types{}))
-	t.Cleanup(m.Close)
+	m, st := openMap(t, 0)
 	for i := range entries {
 		Must(0, put(m, keyOf(i), make([]byte, size)))
 	}
-	return m, m.current()
+	return m, st
 }
 
 func TestWritesAndTrimsBesideAReplaceDoNotUndoItsPacking(t *testing.T) {

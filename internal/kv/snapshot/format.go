@@ -1,5 +1,5 @@
 // Package snapshot reads and writes the stored format of a cache or a map, which docs/snapshots.md gives to the
-// byte. Files of every version must load for ever: a change to the layout is a new version.
+// byte. Files of every version must load for ever: a change to the bytes is a new version.
 //
 // Both directions work by the [Block]. One goroutine has the [Writer] or the [Reader], and others may
 // empty the blocks that it has read.

@@ -193,8 +193,8 @@ func (m *Map[K, V]) Clear() {
 // how V is stored after one of the two was made.
 //
 // If the two have the same Limit, Replace takes over next's memory and copies no entry. Otherwise it may first have
-// to move next's entries, so that they suit this Limit. Calls for single keys go on meanwhile. If next's Limit is the
-// lower one and below 64 MiB, the others, such as Stats and All, wait for that move.
+// to move next's entries, so that they suit this Limit. Calls for single keys go on meanwhile. If the lower Limit is
+// below 64 MiB, or the entries only just fit it, the others, such as Stats and All, wait for that move.
 func (m *Map[K, V]) Replace(next *Map[K, V]) error {
 	defer runtime.KeepAlive(m)
 	const request = "replace the entries"

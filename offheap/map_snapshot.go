@@ -47,11 +47,11 @@ func (m *Map[K, V]) SaveFile(ctx context.Context, path, label string) (int, erro
 // count as different if the names, order or kinds of their fields differ. It also refuses a snapshot in which an
 // interface holds a type that is not registered, or that has changed, so call [RegisterType] first.
 //
-// It gives ErrLimit if the entries do not fit. Each map hashes its keys differently, so what fits a Limit varies by a
-// few percent: the snapshot of a map that was nearly full may need a higher Limit than that map had.
+// It gives ErrLimit if the entries do not fit, and names a Limit that would do. The snapshot of a full map fits that map's
+// Limit. To pack it, Load may for a while take a few percent more than that, plus a few MiB.
 //
 // It calls r on the caller's goroutine, looks at ctx between blocks of entries, and reads nothing beyond the
-// snapshot's end.
+// snapshot's end. It checks the values on several goroutines, which call any UnmarshalBinary or codec.
 func (m *Map[K, V]) Load(ctx context.Context, r io.Reader, label string) (int, error) {
 	defer runtime.KeepAlive(m)
 	n, err := m.entries.Load(ctx, r, label, m.importer)

@@ -11,6 +11,9 @@ const cleanBatch = 32
 // Among entries of this mean size, to wait for each header in turn is faster than to load a whole segment.
 const longEntries = space.SegmentSize / 2
 
+// AllEntries is for a Clean that does not look only for those that have expired.
+const AllEntries = false
+
 // Clean goes through a segment that the caller has claimed. It calls visit with each entry that has bytes in it, or
 // only with those that have expired, between Seq.Begin and Seq.End. visit may Locate the entry, and Move or Remove it.
 //

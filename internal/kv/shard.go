@@ -45,7 +45,7 @@ type Shards struct {
 // MinShardSegments is the least room that a shard works with: 512 KiB.
 const MinShardSegments = 32
 
-// Margin is the segments that only cleaning may take, in a store of so many shards: one move, and the logs that open
+// Margin is the segments that are kept for cleaning, in a store of so many shards: one move, and the logs that open
 // a segment before they have freed one.
 func Margin(shards int) int { return logs.MoveSegments + 1 + shards/2 }
 

@@ -38,7 +38,7 @@ type Store struct {
 
 	_ [128]byte // every lookup reads the above
 
-	ResizeMu sync.Mutex // is held to change the shards, to release extents, and to clear or close the store
+	ResizeMu sync.Mutex // is held to change the shards, to release extents, to clear or close the store, and to keep those off
 }
 
 // Init readies a store whose limit is 0.

@@ -45,21 +45,21 @@ type Options struct {
 // Cache maps keys to values. Every method is safe for concurrent use, Close too. Make one with
 // [New]; the zero value acts as closed.
 type Cache struct {
-	// Both are nil in the zero value. The registry closes the store once the collector finds the handle, so a
-	// method that uses the store keeps c alive until it is done.
-	store  *evict.Cache
-	handle *registry.Handle
+	// Both are nil in the zero value. The registry closes entries once the collector finds the handle, so a
+	// method that uses them keeps c alive until it is done.
+	entries *evict.Cache
+	handle  *registry.Handle
 }
 
 // New makes an empty cache. The caller should Close it: one that is dropped keeps its memory until the
 // collector finds it, and is then reported to the default slog logger, once for each creation site.
 func New(o Options) (*Cache, error) {
-	store, err := evict.New(int64(o.MaxBytes))
+	entries, err := evict.New(int64(o.MaxBytes))
 	if err != nil {
 		return nil, registry.Refuse(kind, o.Name, "create", err)
 	}
-	handle := registry.Open(kind, o.Name, store)
-	return &Cache{store, &handle}, nil
+	handle := registry.Open(kind, o.Name, entries)
+	return &Cache{entries, &handle}, nil
 }
 
 // Set stores a copy of value under a copy of key, without a TTL, evicting other entries if it must.
@@ -80,7 +80,7 @@ func (c *Cache) SetWithTTL(key, value []byte, ttl time.Duration) error {
 }
 
 func (c *Cache) set(key, value []byte, ttl time.Duration) error {
-	if err := c.store.Set(key, value, ttl); err != nil {
+	if err := c.entries.Set(key, value, ttl); err != nil {
 		return c.refuseSet(key, len(value), err)
 	}
 	runtime.KeepAlive(c)
@@ -97,7 +97,7 @@ func (c *Cache) refuse(request string, cause error) error {
 	if cause == nil {
 		return nil
 	}
-	if c.store.Closed() {
+	if c.entries.Closed() {
 		cause = offheap.ErrClosed
 	}
 	return c.registered().Refuse(request, cause)
@@ -108,8 +108,8 @@ func (c *Cache) registered() *registry.Handle { return cmp.Or(c.handle, new(regi
 // Get appends key's value to dst and reports true, or returns dst as it was and false. Either way it
 // may have zeroed bytes of dst beyond the length that it returns. On a closed cache it always misses.
 func (c *Cache) Get(dst, key []byte) ([]byte, bool) {
-	value, _, ok := c.store.Lookup(dst, key, evict.Read)
-	c.store.CountLookup(ok)
+	value, _, ok := c.entries.Lookup(dst, key, evict.Read)
+	c.entries.CountLookup(ok)
 	runtime.KeepAlive(c)
 	return value, ok
 }
@@ -117,13 +117,13 @@ func (c *Cache) Get(dst, key []byte) ([]byte, bool) {
 // Delete removes key's entry, and reports whether there was one that had not expired.
 func (c *Cache) Delete(key []byte) bool {
 	defer runtime.KeepAlive(c)
-	return c.store.Delete(key)
+	return c.entries.Delete(key)
 }
 
 // Len is the number of entries. An expired one counts until it is looked up or its room is needed.
 func (c *Cache) Len() int {
 	defer runtime.KeepAlive(c)
-	return int(c.store.Count().Entries)
+	return int(c.entries.Count().Entries)
 }
 
 // Resize changes MaxBytes. A smaller cap drops the values that are too long for it, evicts as usual
@@ -133,19 +133,19 @@ func (c *Cache) Len() int {
 // A cache that was created below 320 MiB and has grown may hold only half of the usual 580 million entries.
 func (c *Cache) Resize(maxBytes offheap.Size) error {
 	defer runtime.KeepAlive(c)
-	return c.refuse("resize to "+maxBytes.String(), c.store.Resize(int64(maxBytes)))
+	return c.refuse("resize to "+maxBytes.String(), c.entries.Resize(int64(maxBytes)))
 }
 
 // Trim drops expired entries, packs the rest, and returns the free memory to the system. It evicts
 // nothing, MaxBytes stays, and other calls go on beside it.
 func (c *Cache) Trim() {
-	c.store.Trim()
+	c.entries.Trim()
 	runtime.KeepAlive(c)
 }
 
 // Clear removes every entry and returns the memory to the system. The counts in Stats go on.
 func (c *Cache) Clear() {
-	c.store.Clear()
+	c.entries.Clear()
 	runtime.KeepAlive(c)
 }
 
@@ -157,6 +157,6 @@ func (c *Cache) Clear() {
 // and so does a Save that has not nearly finished. A loaded value is returned, but is not stored.
 func (c *Cache) Close() error {
 	c.registered().Close()
-	c.store.Close()
+	c.entries.Close()
 	return nil
 }

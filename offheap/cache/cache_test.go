@@ -36,8 +36,8 @@ func open(t *testing.T, maxBytes offheap.Size) *Cache {
 	require.NoError(t, err)
 	t.Cleanup(func() { require.NoError(t, c.Close()) })
 	random := rand.NewPCG(*seed, 0)
-	for i := range c.store.Hasher().Secrets {
-		c.store.Hasher().Secrets[i] = random.Uint64()
+	for i := range c.entries.Hasher().Secrets {
+		c.entries.Hasher().Secrets[i] = random.Uint64()
 	}
 	return c
 }
@@ -137,7 +137,7 @@ func TestSetIsSeenAtOnceInAFullCache(t *testing.T) {
 
 func TestAConstantHashGivesNoWrongValue(t *testing.T) {
 	c := open(t, miB)
-	c.store.Hasher().Mask = 0
+	c.entries.Hasher().Mask = 0
 	fill(t, c, 0, 2000, 20)
 	assert.Equal(t, index.SplitAt, present(t, c, 0, 2000, 20))
 	yielded := 0
@@ -151,7 +151,7 @@ func TestAConstantHashGivesNoWrongValue(t *testing.T) {
 func TestEachCacheHasItsOwnSeed(t *testing.T) {
 	one, other := Must(New(Options{MaxBytes: miB})), Must(New(Options{MaxBytes: miB}))
 	for _, key := range [][]byte{nil, keyOf(1), make([]byte, 33)} {
-		assert.NotEqual(t, one.store.Hasher().Hash(key), other.store.Hasher().Hash(key))
+		assert.NotEqual(t, one.entries.Hasher().Hash(key), other.entries.Hasher().Hash(key))
 	}
 	require.NoError(t, errors.Join(one.Close(), other.Close()))
 }
@@ -282,7 +282,7 @@ func FuzzCache(f *testing.F) {
 	}
 	Fuzz(f, func(t *testing.T, s *Script) {
 		c := open(t, offheap.Size(1+s.Next(3))*miB)
-		c.store.Hasher().Mask >>= 30 * s.Next(3)
+		c.entries.Hasher().Mask >>= 30 * s.Next(3)
 		model := map[string][]byte{}
 		lost := int64(0) // evictions that the model has noticed
 		buffer := make([]byte, 0, 1<<18)
@@ -320,7 +320,7 @@ func FuzzCache(f *testing.F) {
 			switch op := s.Next(256); {
 			case op < 130:
 				set(key, s.Size(18), time.Duration(op%2)*time.Hour)
-			case op < 135 && c.store.Hasher().Mask == math.MaxUint64:
+			case op < 135 && c.entries.Hasher().Mask == math.MaxUint64:
 				for i := range s.Size(12) {
 					set(keyOf(id<<8+i), op%3*20, 0)
 				}
@@ -383,6 +383,6 @@ func TestCacheSurvivesSystemFaults(t *testing.T) {
 // validate checks the invariants of an idle cache.
 func validate(t *testing.T, c *Cache) {
 	t.Helper()
-	require.NoError(t, evict.Check(c.store))
+	require.NoError(t, evict.Check(c.entries))
 	require.NoError(t, core.CheckPages())
 }

@@ -66,7 +66,7 @@ func TestDroppedCachesAreReleasedAndEachSiteIsReportedOnce(t *testing.T) {
 			Must(New(Options{Name: "second", MaxBytes: miB})),
 		} {
 			fill(t, c, 0, 100, 1000)
-			stores = append(stores, c.store)
+			stores = append(stores, c.entries)
 		}
 		require.NoError(t, Must(New(Options{Name: "closed", MaxBytes: miB})).Close())
 	}
@@ -124,7 +124,7 @@ func TestWhatUsesACacheKeepsItAlive(t *testing.T) {
 	} {
 		c := Must(New(Options{MaxBytes: miB}))
 		fill(t, c, 0, 1, 10)
-		e, ran := c.store, false
+		e, ran := c.entries, false
 		use(c, func() {
 			for range 2 { // a cache that was dropped later has come and gone, twice
 				collect(t, Must(New(Options{MaxBytes: miB})).store)

@@ -41,7 +41,7 @@ func (c *Cache) GetOrLoad(ctx context.Context, dst, key []byte,
 // miss is the rest of a GetOrLoad. It reports whether the outcome is that of another caller's load.
 func (c *Cache) miss(ctx context.Context, dst, key []byte, load evict.Loader) (value []byte, shared bool, err error) {
 	defer runtime.KeepAlive(c)
-	value, shared, err = c.store.Fetch(ctx, dst, key, load)
+	value, shared, err = c.entries.Fetch(ctx, dst, key, load)
 	if err == evict.ErrFetchClosed { //nolint:errorlint // errors.Is would call the methods of load's error
 		err = c.refuse("load a key", offheap.ErrClosed)
 	}

@@ -219,7 +219,7 @@ func TestNoCallGetsWhatWasLoadedBeforeTheLastDelete(t *testing.T) {
 
 func TestALoadMayLoadOtherKeysAndReuseItsCallersBuffer(t *testing.T) {
 	c, buffer := open(t, miB), make([]byte, 0, 100)
-	c.store.Hasher().Mask = 0 // nor does a shared hash make them wait
+	c.entries.Hasher().Mask = 0 // nor does a shared hash make them wait
 	goroutines := runtime.NumGoroutine()
 	var get func(i int) []byte
 	get = func(i int) []byte {

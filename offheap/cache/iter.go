@@ -14,7 +14,7 @@ import (
 // no lock is held while the loop body runs, so the body may call any method.
 func (c *Cache) GetMany(keys [][]byte) iter.Seq2[int, []byte] {
 	return func(yield func(int, []byte) bool) {
-		c.store.GetMany(keys, yield)
+		c.entries.GetMany(keys, yield)
 		runtime.KeepAlive(c)
 	}
 }
@@ -27,7 +27,7 @@ func (c *Cache) GetMany(keys [][]byte) iter.Seq2[int, []byte] {
 // other at most once.
 func (c *Cache) All() iter.Seq2[[]byte, []byte] {
 	return func(yield func(key, value []byte) bool) {
-		c.store.All(func(e kv.Copy) bool { return yield(e.Key, e.Value) })
+		c.entries.All(func(e kv.Copy) bool { return yield(e.Key, e.Value) })
 		runtime.KeepAlive(c)
 	}
 }

@@ -161,7 +161,7 @@ func TestAnInterruptedLoadSaysSo(t *testing.T) {
 		}[want]), label)
 		cancel()
 		require.ErrorIs(t, err, want)
-		assert.True(t, n < 3000 && (c.store.Closed() || n == c.Len()), n)
+		assert.True(t, n < 3000 && (c.entries.Closed() || n == c.Len()), n)
 	}
 }
 

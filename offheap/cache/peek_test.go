@@ -13,7 +13,7 @@ import (
 // expire ends an entry at once, and leaves it where it is.
 func expire(t *testing.T, c *Cache, key []byte) {
 	t.Helper()
-	require.True(t, c.store.Touch(key, -1))
+	require.True(t, c.entries.Touch(key, -1))
 }
 
 // expiresIn checks a deadline that was set to ttl at some time since a moment.
@@ -57,7 +57,7 @@ func TestHasAndPeekCountAsNothing(t *testing.T) {
 // wasRead tells for each key whether the policy takes it as read.
 func wasRead(c *Cache) map[string]bool {
 	read := map[string]bool{}
-	for d := range c.store.All {
+	for d := range c.entries.All {
 		read[string(d.Key)] = d.Reads > 0
 	}
 	return read

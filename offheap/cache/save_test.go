@@ -32,7 +32,7 @@ func snapshotOf(t *testing.T, c *Cache) []byte {
 func restored(t *testing.T, file []byte, maxBytes offheap.Size) *Cache {
 	t.Helper()
 	c := open(t, maxBytes)
-	c.store.Hasher().Secrets[0]++
+	c.entries.Hasher().Secrets[0]++
 	n := Must(c.Load(t.Context(), bytes.NewReader(file), label))
 	require.EqualValues(t, n, c.Stats().Sets)
 	validate(t, c)

@@ -20,7 +20,7 @@ import (
 // lock, and looks at ctx between blocks of entries.
 func (c *Cache) Save(ctx context.Context, w io.Writer, label string) (int, error) {
 	defer runtime.KeepAlive(c)
-	n, err := c.store.Save(ctx, w, label)
+	n, err := c.entries.Save(ctx, w, label)
 	return n, c.refuse("save a snapshot", err)
 }
 
@@ -35,7 +35,7 @@ func (c *Cache) Save(ctx context.Context, w io.Writer, label string) (int, error
 // crash during it may leave no file at path. LoadFile refuses a file that is not whole.
 func (c *Cache) SaveFile(ctx context.Context, path, label string) (n int, err error) {
 	defer runtime.KeepAlive(c)
-	n, err = kv.SaveFile(ctx, c.store, path, label)
+	n, err = kv.SaveFile(ctx, c.entries, path, label)
 	return n, c.refuse(fmt.Sprintf("save to %q", path), err)
 }
 
@@ -57,13 +57,13 @@ func (c *Cache) SaveFile(ctx context.Context, path, label string) (n int, err er
 // reads nothing beyond the snapshot's end.
 func (c *Cache) Load(ctx context.Context, r io.Reader, label string) (int, error) {
 	defer runtime.KeepAlive(c)
-	n, err := c.store.Load(ctx, r, label)
+	n, err := c.entries.Load(ctx, r, label)
 	return n, c.refuse("load a snapshot", err)
 }
 
 // LoadFile is Load from a file. If there is none, the error matches [io/fs.ErrNotExist].
 func (c *Cache) LoadFile(ctx context.Context, path, label string) (n int, err error) {
 	defer runtime.KeepAlive(c)
-	n, err = kv.LoadFile(path, func(r io.Reader) (int, error) { return c.store.Load(ctx, r, label) })
+	n, err = kv.LoadFile(path, func(r io.Reader) (int, error) { return c.entries.Load(ctx, r, label) })
 	return n, c.refuse(fmt.Sprintf("load from %q", path), err)
 }

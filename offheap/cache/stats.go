@@ -22,7 +22,7 @@ type Stats struct {
 // Stats reports the cache's memory and counts.
 func (c *Cache) Stats() Stats {
 	defer runtime.KeepAlive(c)
-	n := c.store.Count()
+	n := c.entries.Count()
 	memory := offheap.Stats(registry.Read[offheap.Size](c.registered(), kind))
 	return Stats{memory, n.Entries, n.Hits, n.Misses, n.Evictions, n.Expirations, n.Sets}
 }

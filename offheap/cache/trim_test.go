@@ -22,7 +22,7 @@ func thin(t *testing.T, c *Cache, size int, expiring bool) (keys int) {
 		switch {
 		case i%20 == 19:
 		case expiring:
-			c.store.Touch(keyOf(i), -1)
+			c.entries.Touch(keyOf(i), -1)
 		default:
 			c.Delete(keyOf(i))
 		}

@@ -32,11 +32,11 @@ func (s *stamped[V]) bytes() []byte {
 
 // lookup fills a zero value. It counts a Read as a hit or a miss.
 func (t *Typed[K, V]) lookup(key *K, value *V, how evict.Access) (expiry entry.Instant, ok bool) {
-	k, store := t.keys.Encode(new(codec.KeyRoom), key), t.cache.store
+	k, entries := t.keys.Encode(new(codec.KeyRoom), key), t.cache.entries
 	if t.codec == nil && t.plain.IsMemory() {
 		var src []byte
 		var room stamped[V]
-		src, expiry, ok = store.Lookup(room.bytes()[:0], k, how)
+		src, expiry, ok = entries.Lookup(room.bytes()[:0], k, how)
 		if len(src) == len(room.bytes()) && t.stamp.Starts(src) {
 			*value = room.value
 		} else if ok && t.decodePlain(src, nil, value) != nil {
@@ -47,7 +47,7 @@ func (t *Typed[K, V]) lookup(key *K, value *V, how evict.Access) (expiry entry.I
 		expiry, ok = t.lookupAndDecode(k, value, how)
 	}
 	if how == evict.Read {
-		store.CountLookup(ok)
+		entries.CountLookup(ok)
 	}
 	runtime.KeepAlive(t)
 	return expiry, ok
@@ -56,7 +56,7 @@ func (t *Typed[K, V]) lookup(key *K, value *V, how evict.Access) (expiry entry.I
 func (t *Typed[K, V]) lookupAndDecode(key []byte, value *V, how evict.Access) (expiry entry.Instant, ok bool) {
 	b := kv.NewBuffer()
 	defer b.Free()
-	src, expiry, ok := t.cache.store.Lookup(b.Bytes[:0], key, how)
+	src, expiry, ok := t.cache.entries.Lookup(b.Bytes[:0], key, how)
 	if b.Bytes = src; ok && t.decode(src, (*codec.Spent)(&b.Bytes), value) != nil {
 		t.drop(key, src)
 		ok = false

@@ -15,7 +15,7 @@ import (
 // but it counts as neither a hit nor a miss.
 func (c *Cache) Touch(key []byte, ttl time.Duration) bool {
 	defer runtime.KeepAlive(c)
-	return ttl >= 0 && c.store.Touch(key, ttl)
+	return ttl >= 0 && c.entries.Touch(key, ttl)
 }
 
 // Update reads, changes and writes key's entry as one step: for counters, set-if-absent and
@@ -32,7 +32,7 @@ func (c *Cache) Touch(key []byte, ttl time.Duration) bool {
 func (c *Cache) Update(key []byte, change func(old Entry, found bool) (Entry, bool)) error {
 	defer runtime.KeepAlive(c)
 	valueLen := 0
-	err := c.store.Update(key, func(old evict.Entry, found bool) (evict.Entry, bool) {
+	err := c.entries.Update(key, func(old evict.Entry, found bool) (evict.Entry, bool) {
 		next, store := change(Entry(old), found)
 		valueLen = len(next.Value)
 		return evict.Entry(next), store

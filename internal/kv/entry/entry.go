@@ -70,8 +70,11 @@ func (h *Header) Stamp() Stamp { return Stamp(h[0] & stampMask >> stampShift) }
 // SetStamp changes the stamp, and takes off the mark of a rewrite.
 func (h *Header) SetStamp(stamp Stamp) { h[0] = h[0]&^(stampMask|flagRewritten) | stamp.bits() }
 
-// Marks are the bits of a header that say how the entry was used. A write that has no use for them gives 0.
+// Marks are the bits of a header that say how the entry was used.
 type Marks uint8
+
+// NoMarks is for a write that has no use for them.
+const NoMarks Marks = 0
 
 // MarksOf is for an entry that is appended.
 func MarksOf(reads uint8, stamp Stamp) Marks { return Marks(reads | stamp.bits()) }

@@ -2,7 +2,7 @@
 // decides what is worth keeping.
 //
 // A Get is in get.go. A Set starts in set.go, makes room in room.go, picks a segment for that in victim.go, and
-// empties it in clean.go. Every entry that leaves unasked goes through expel, in shard.go.
+// empties it in clean.go. Every entry that is evicted, expires or is deleted goes through expel, in shard.go.
 package evict
 
 import (

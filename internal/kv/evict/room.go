@@ -26,14 +26,15 @@ func (c *Cache) setSlow(w *write, unless *watch, need int) (bool, error) {
 		defer c.unwatch(watch)
 	}
 
-	ok, err := c.makeRoomAndSet(w, unless, need, false)
+	const besideOthers, alone = false, true
+	ok, err := c.makeRoomAndSet(w, unless, need, besideOthers)
 	if errors.Is(err, errNoRoom) {
-		ok, err = c.makeRoomAndSet(w, unless, need, true)
+		ok, err = c.makeRoomAndSet(w, unless, need, alone)
 	}
 	if errors.Is(err, errNoRoom) {
 		c.store.ResizeMu.Lock()
 		defer c.store.ResizeMu.Unlock()
-		ok, err = c.makeRoomAndSet(w, unless, need, true)
+		ok, err = c.makeRoomAndSet(w, unless, need, alone)
 	}
 	if errors.Is(err, errNoRoom) {
 		err = fmt.Errorf("%w: no room can be made within %s", report.ErrLimit, report.Bytes(c.config.Load().maxBytes))

@@ -36,7 +36,7 @@ func (st *store) compactAfter(s *kv.Shard, dead int) {
 // compactNext compacts a segment, and returns the bytes that it copied. That is 0 if none is due, or there is no room
 // to copy to.
 func (st *store) compactNext(s *kv.Shard, oldestFirst bool) (copied int) {
-	id := s.Logs.First(logs.Due, logs.AnyRank)
+	id := s.Logs.First(logs.Due, logs.AnyRank) // no entry expires, so it is the one with the most garbage
 	if id == 0 {
 		return 0
 	}
@@ -59,7 +59,7 @@ func compact(s *kv.Shard, id space.ID, local *space.LocalList) (copied int) {
 	}
 	copied = s.Logs.MoveCost(id)
 	s.Logs.Claim(id)
-	s.Clean(id, false, func(f kv.Found) {
+	s.Clean(id, kv.AllEntries, func(f kv.Found) {
 		s.Locate(&f)
 		s.Move(&f, logs.Main, logs.Garbage, local)
 	})

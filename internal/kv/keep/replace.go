@@ -68,7 +68,7 @@ func (st *store) handOver(from, to *Map) (fits bool) {
 	defer st.ResizeMu.Unlock()
 	maxBytes := to.maxBytes()
 	if maxBytes < from.maxBytes() {
-		st.pack(maxBytes, marginFor(maxBytes))
+		st.fitLimit(maxBytes, marginFor(maxBytes))
 	}
 	st.stopWrites(func() {
 		if fits = maxBytes >= from.maxBytes() || st.within(maxBytes); fits {

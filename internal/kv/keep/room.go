@@ -14,7 +14,7 @@ func (st *store) makeRoomAndWrite(w *write, need int) (err error) {
 	if st.knownFull(need) || need > logs.MoveSegments && st.Weigh(0)+int64(w.Size()) > w.by.maxBytes() {
 		return errNoRoom // before it copies, or takes memory, in vain
 	}
-	c := compaction{allowance: allowanceFor(need), next: st.Shards().For(w.hash).Number}
+	c := search{allowance: allowanceFor(need), next: st.Shards().For(w.hash).Number}
 	for st.Space.Spare() < need && c.step(st) {
 		if need, err = st.tryWrite(w, nil); need == 0 { // it may have room at the log's tail, too
 			return err
@@ -41,13 +41,13 @@ func (st *store) writeAlone(w *write, need int) (err error) {
 		return errTurnedAway
 	case st.knownFull(need):
 		return errNoRoom
-	case len(w.Value) >= fewFrom:
+	case st.wantsMoreShardsFor(w):
 		st.fitShards(w.Size()) // afterwards, lookups would wait while it is moved
 	}
 	st.refused.Store(compacting)
 	var collected space.LocalList
 	defer st.free(&collected)
-	c := st.lastCompaction(need)
+	c := st.lastSearch(need)
 	for lastRound := false; ; {
 		unlock := func() {}
 		if lastRound {
@@ -73,21 +73,21 @@ func (st *store) writeAlone(w *write, need int) (err error) {
 	}
 }
 
-// A compaction is one write's search for room, in all shards.
-type compaction struct {
+// A search is one write's compacting for room, in all shards.
+type search struct {
 	allowance   int // bytes that it may still copy
 	next        int // the shard whose turn it is
 	oldestFirst bool
 }
 
-// lastCompaction takes the oldest segments first. An entry that is moved out of a segment leaves garbage in the next, so
+// lastSearch takes the oldest segments first. An entry that is moved out of a segment leaves garbage in the next, so
 // between entries that are about as long as a segment, compacting only moves a hole along the log. That gains nothing
-// until it meets another hole, and behind the newest there is none. The oldest meets them all within one lap of the log.
+// until it meets another hole, and behind the newest there is none. The oldest meets them all in one pass through the log.
 //
-// Its allowance frees a few segments at the worst price. It also covers a whole lap if a sixteenth of the logs is garbage,
-// since a lap leaves less than that. A map that is nine tenths full, and out of room, always has so much.
-func (st *store) lastCompaction(need int) compaction {
-	c := compaction{allowance: allowanceFor(need) + 4*int(grading.Least)*space.SegmentSize, oldestFirst: true}
+// Its allowance frees a few segments at the worst price. It also covers a whole pass if a sixteenth of the logs is garbage,
+// since a pass leaves less than that. A map that is nine tenths full, and out of room, always has so much.
+func (st *store) lastSearch(need int) search {
+	c := search{allowance: allowanceFor(need) + 4*int(grading.Least)*space.SegmentSize, oldestFirst: true}
 	if sealed := st.Shards().Global.Bytes(logs.Main); st.Weigh(0) < sealed-sealed/16 {
 		c.allowance += 2 * int(sealed)
 	}
@@ -96,7 +96,7 @@ func (st *store) lastCompaction(need int) compaction {
 
 // step compacts one segment, in the next shard that can, and reports whether it did. Shards take turns, so that a hole
 // which moves through a long log does not keep the others waiting.
-func (c *compaction) step(st *store) bool {
+func (c *search) step(st *store) bool {
 	shards := st.Shards().List // if they are replaced meanwhile, nothing in them is due
 	for n := 0; n < len(shards) && c.allowance > 0; n++ {
 		s := shards[c.next%len(shards)]
@@ -118,7 +118,7 @@ func (st *store) knownFull(need int) bool {
 	return 0 < refused && refused <= need && st.Space.Spare() < need
 }
 
-// compacting is in store.refused while a write is, until an entry dies.
+// store.refused holds this from the start of a writeAlone, until an entry dies or that write is refused.
 const compacting = -1
 
 func (st *store) forgetRefusal() {

@@ -153,8 +153,8 @@ func (ld *load) squeeze() {
 func (ld *load) finish() (fits bool) {
 	if fits = !ld.squeezed; !fits {
 		ld.WhileOpen(func() {
-			ld.setLimit(2 * kv.SegmentsIn(ld.maxBytes)) // for pack to move to
-			fits = ld.pack(ld.maxBytes, logs.CompactSegments)
+			ld.setLimit(2 * kv.SegmentsIn(ld.maxBytes)) // for fitLimit to move to
+			fits = ld.fitLimit(ld.maxBytes, logs.CompactSegments)
 			ld.stopWrites(func() { ld.pageKeys = index.SplitAt })
 			ld.setLimit(kv.SegmentsIn(ld.maxBytes))
 		})

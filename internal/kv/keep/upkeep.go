@@ -39,10 +39,15 @@ func mostShards(maxBytes int64) int {
 	return 1
 }
 
-// mayGetMoreShards is false for a store that pack has left with half or a quarter of its shards. It may be large, and
+// mayGetMoreShards is false for a store that fitLimit has left with half or a quarter of its shards. It may be large, and
 // they are not worth a move.
 func (st *store) mayGetMoreShards() bool {
 	return fewShards*len(st.Shards().List) <= mostShards(st.maxBytes)
+}
+
+// wantsMoreShardsFor reports whether a value is so long that it may call for more shards by itself.
+func (st *store) wantsMoreShardsFor(w *write) bool {
+	return len(w.Value) >= fewFrom && st.mayGetMoreShards()
 }
 
 // upkeep follows a write, if segments were taken or freed. Rather than wait, it leaves the work to another write that

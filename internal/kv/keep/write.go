@@ -88,7 +88,7 @@ func (st *store) write(w *write) error {
 }
 
 // tryWrite takes the shard's lock, and makes the write if there are free segments for it. If there are not, it says how
-// many it needs. It uses those that the caller has collected, if any.
+// many it needs, and so it does for a long value that needs more shards. It uses those that the caller has collected, if any.
 func (st *store) tryWrite(w *write, collected *space.LocalList) (need int, err error) {
 	var own space.LocalList
 	local := &own
@@ -110,12 +110,12 @@ func (st *store) tryWrite(w *write, collected *space.LocalList) (need int, err e
 	case w.removes:
 		st.remove(s, &old)
 	case found && old.ValueLen == len(w.Value): // so a full map takes every rewrite of the same size
-		s.Overwrite(&old, &w.Input, 0)
-	case collected == nil && len(w.Value) >= fewFrom && st.mayGetMoreShards(): // writeAlone makes those first
+		s.Overwrite(&old, &w.Input, entry.NoMarks)
+	case collected == nil && st.wantsMoreShardsFor(w): // writeAlone sees to those first
 		need = s.Logs.SegmentsFor(logs.Main, w.Size())
 	case found:
-		if need = fill(s, w, local); need == 0 {
-			s.Supersede(&old, &w.Input, logs.Main, 0, local)
+		if need = roomToAppend(s, w, local); need == 0 {
+			s.Supersede(&old, &w.Input, logs.Main, entry.NoMarks, local)
 			st.compactAfter(s, old.Size())
 		}
 	default:
@@ -137,8 +137,8 @@ func (st *store) insert(s *kv.Shard, w *write, local *space.LocalList) (need int
 			return n, nil
 		}
 	}
-	if need = fill(s, w, local); need == 0 {
-		s.Insert(&w.Input, page, logs.Main, 0, local)
+	if need = roomToAppend(s, w, local); need == 0 {
+		s.Insert(&w.Input, page, logs.Main, entry.NoMarks, local)
 	}
 	return need, nil
 }
@@ -149,7 +149,8 @@ func (st *store) insert(s *kv.Shard, w *write, local *space.LocalList) (need int
 // keys would come to suit this store's hash, and might need a third more pages under the hash of one that loads them.
 func split(s *kv.Shard, hash uint64, n int, local *space.LocalList) bool {
 	spare := s.Space.Spare()
-	if !s.Fill(local, n) && (spare < 0 || spare >= n || s.Space.Borrow(local, n) != nil) {
+	mayBorrow := 0 <= spare && spare < n // at the limit, with the margin whole
+	if !s.Fill(local, n) && (!mayBorrow || s.Space.Borrow(local, n) != nil) {
 		return false
 	}
 	if s.Split(hash, local); local.Borrowed > 0 {
@@ -158,12 +159,13 @@ func split(s *kv.Shard, hash uint64, n int, local *space.LocalList) bool {
 	return true
 }
 
-// fill gets the segments to append an entry, or says how many that is.
+// roomToAppend gets the segments for an entry, or says how many that is.
 //
 // No write adds to a store whose margin is short, until compacting has repaid it. A write gets a segment only once
 // that is so, and one that has any may go ahead.
-func fill(s *kv.Shard, w *write, local *space.LocalList) (need int) {
-	if n := s.Logs.SegmentsFor(logs.Main, w.Size()); !s.Fill(local, n) || local.Len() == 0 && s.Space.Spare() < 0 {
+func roomToAppend(s *kv.Shard, w *write, local *space.LocalList) (need int) {
+	n := s.Logs.SegmentsFor(logs.Main, w.Size())
+	if marginShort := s.Space.Spare() < 0; !s.Fill(local, n) || marginShort && local.Len() == 0 {
 		return max(n, 1)
 	}
 	return 0

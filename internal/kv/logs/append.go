@@ -105,8 +105,8 @@ func (l *Logs) openTail(q Queue, local *space.LocalList) *record {
 	return r
 }
 
-// DeadBytes says whether the bytes that an entry leaves behind call for compaction. They do not when
-// its queue has reached it: the next segment's turn is near, and compaction would spare its entries.
+// DeadBytes says what the bytes are that an entry leaves behind. Garbage counts towards its segment being due, and a Gap
+// does not. That is for a segment whose turn in its queue is near, since compaction would put that off.
 type DeadBytes bool
 
 // The two kinds.

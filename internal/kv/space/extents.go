@@ -9,7 +9,7 @@ import (
 // What is done with whole extents. These run one at a time, and not beside AddAhead.
 
 // Extend makes the tables long enough for a limit. It replaces Memory, so the caller holds every
-// shard's lock, and no Set has a local list.
+// shard's lock, and no other call has a local list.
 func (sp *Space) Extend(limit int) {
 	sp.lock()
 	defer sp.unlock()

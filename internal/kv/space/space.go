@@ -67,7 +67,7 @@ type Space struct {
 
 	held, used, free int
 	limit            int
-	margin           int  // segments that only cleaning may take: it writes before it frees
+	margin           int  // segments that are kept for cleaning: it writes before it frees
 	inTransit        int  // extents that the system is giving or taking back
 	draining         int  // extents that are being emptied
 	refused          bool // the system refused the last one
@@ -109,7 +109,7 @@ func (sp *Space) Fill(local *LocalList, n int) error {
 	return sp.take(local, n, false)
 }
 
-// Borrow is Fill for cleaning, which may use the margin.
+// Borrow is Fill that may use the margin.
 func (sp *Space) Borrow(local *LocalList, n int) error {
 	had := local.n
 	if had >= n {

@@ -5,10 +5,10 @@ import (
 	"github.com/arena/arena/internal/kv/index"
 )
 
-// pack brings a store within a limit that is below its space's, with so many segments free, and reports whether it could.
+// fitLimit brings a store within a limit that is below its space's, with so many segments free, and reports whether it could.
 // It moves no entry if the limit allows as many shards as the store has, and has room for all that it holds. The caller
 // holds ResizeMu.
-func (st *store) pack(maxBytes int64, free int) bool {
+func (st *store) fitLimit(maxBytes int64, free int) bool {
 	entries, bytes := st.Count()
 	if bytes > maxBytes {
 		return false

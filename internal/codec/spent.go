@@ -20,8 +20,8 @@ func (buffer *Spent) keeps(n int) bool {
 	return true
 }
 
-// bytes gives a value the bytes that the buffer ends with. What it keeps is cut from the buffer, so that end may be on the
-// stack when there is none.
+// bytes gives a value the bytes that the buffer ends with. It never returns end itself, for the compiler would then
+// move a caller's bytes from its stack to the heap.
 func (buffer *Spent) bytes(end []byte) []byte {
 	if buffer != nil {
 		if all := *buffer; buffer.keeps(len(end)) {

@@ -15,7 +15,7 @@ const longEntries = space.SegmentSize / 2
 const AllEntries = false
 
 // Clean goes through a segment that the caller has claimed. It calls visit with each entry that has bytes in it, or
-// only with those that have expired, between Seq.Begin and Seq.End. visit may Locate the entry, and Move or Remove it.
+// only with those that have expired, between Seq.Begin and Seq.End. visit may Locate the entry, and move or remove it.
 //
 // An entry is passed by value, or the batch would escape to the Go heap.
 func (s *Shard) Clean(id space.ID, onlyExpired bool, visit func(Found)) {

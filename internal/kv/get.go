@@ -27,6 +27,9 @@ func (s *Shard) TryGet(seen *Sighting, hash uint64, dst, key []byte, withValue b
 	e := &seen.Entry
 	for try := 0; try < 2 && mayTry(dst, key); try++ {
 		g := s.Seq.Read()
+		for spins := 0; !g.Holds() && spins < maxSpins; spins++ {
+			g = s.Seq.Read()
+		}
 		if slot, ghosts := s.Index.Find(g, hash, key, e); !slot.Found() {
 			if seen.Ghosts = ghosts; g.Holds() {
 				return dst, false, true
@@ -49,6 +52,9 @@ func (s *Shard) TryGet(seen *Sighting, hash uint64, dst, key []byte, withValue b
 	}
 	return dst, false, false
 }
+
+// maxSpins is about a microsecond, in which most changes end. The writer may hold the lock for much longer, to copy.
+const maxSpins = 1000
 
 // withRoom returns dst, or a copy of it if it has no room for n more bytes.
 func (seen *Sighting) withRoom(dst []byte, n int) []byte {

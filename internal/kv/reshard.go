@@ -8,7 +8,7 @@ import (
 
 // Reshard moves every entry to new shards, in the order of the queues, and into index pages of up to pageKeys keys.
 // It takes segments from the local list, and then from the space. If there is no room for an entry, noRoom must
-// Remove it from its old shard.
+// remove it from its old shard.
 //
 // The caller holds ResizeMu and the locks of the old shards. Lookups wait for those until it unlocks them.
 func (st *Store) Reshard(next *Shards, pageKeys int, local *space.LocalList, noRoom func(*Shard, Found)) {

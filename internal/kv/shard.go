@@ -80,7 +80,7 @@ func (st *Store) Lock(hash uint64) *Shard {
 	}
 }
 
-// LockAll stops every write, but no lookup. No other code holds the locks of two shards.
+// LockAll stops every write, but no TryGet. No other code holds the locks of two shards.
 func (set *Shards) LockAll() (unlock func()) {
 	for _, s := range set.List {
 		s.Lock()

@@ -21,7 +21,7 @@ func DescribeSet(keyLen, valueLen int) string {
 // PrefetchTail comes first, and starts loading where a value of that length is likely to go.
 func (s *Shard) PrefetchTail(valueLen int) {
 	if !s.rewriting {
-		s.Logs.PrefetchTail(valueLen)
+		s.Logs.PrefetchTail(s.Space.Memory, valueLen)
 	}
 	s.rewriting = false
 }
@@ -67,8 +67,8 @@ func (s *Shard) Supersede(old *Found, in *entry.Input, q logs.Queue, marks entry
 	at := s.Logs.Append(q, in, marks, local) // readers go on finding the old value meanwhile
 	s.Seq.Begin()
 	old.Slot.Point(at)
-	s.Logs.Kill(&old.Entry, logs.Garbage, local)
 	s.Seq.End()
+	s.Logs.Kill(&old.Entry, logs.Garbage, local) // which no reader can reach now, and takes long for a long entry
 	s.Bytes += int64(in.Size() - old.Size())
 }
 
@@ -93,12 +93,11 @@ func (s *Shard) Overwrite(old *Found, in *entry.Input, marks entry.Marks) {
 	s.rewriting = true
 }
 
-// Remove takes an entry out of its index page and the logs. The caller has called Seq.Begin.
-func (s *Shard) Remove(f *Found, page index.KeyPage, leave logs.DeadBytes, local *space.LocalList) {
+// Unlink takes an entry out of its index page and the counts. The caller has called Seq.Begin, and goes on to Logs.Kill.
+func (s *Shard) Unlink(f *Found, page index.KeyPage, local *space.LocalList) {
 	if !s.Retired { // or the index is gone
 		s.Index.Remove(page, f.Slot, local)
 	}
 	s.Entries--
 	s.Bytes -= int64(f.Size())
-	s.Logs.Kill(&f.Entry, leave, local)
 }

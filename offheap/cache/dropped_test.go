@@ -72,7 +72,7 @@ func TestDroppedCachesAreReleasedAndEachSiteIsReportedOnce(t *testing.T) {
 	}
 	collect(t, stores...)
 	Await(t, func() bool { return released() && log.count("name=first") > 0 && log.count("name=second") > 0 })
-	collect(t, Must(New(Options{Name: "last", MaxBytes: miB})).store) // time for a warning too many
+	collect(t, Must(New(Options{Name: "last", MaxBytes: miB})).entries) // time for a warning too many
 	Await(t, func() bool { return log.count("name=last") > 0 })
 	assert.Equal(t, 3, log.count("\n"))
 	assert.Equal(t, 3, log.count("dropped_test.go:"))
@@ -127,7 +127,7 @@ func TestWhatUsesACacheKeepsItAlive(t *testing.T) {
 		e, ran := c.entries, false
 		use(c, func() {
 			for range 2 { // a cache that was dropped later has come and gone, twice
-				collect(t, Must(New(Options{MaxBytes: miB})).store)
+				collect(t, Must(New(Options{MaxBytes: miB})).entries)
 			}
 			ran = !e.Closed()
 		})

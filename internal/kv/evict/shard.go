@@ -112,7 +112,8 @@ func (s *shard) expel(f *kv.Found, why reason, page index.KeyPage, leave logs.De
 		s.expirations++
 	}
 	s.noteChange(f.Hash)
-	s.Remove(f, page, leave, local)
+	s.Unlink(f, page, local)
+	s.Logs.Kill(&f.Entry, leave, local)
 }
 
 // expelNow is expel for a caller that has no local list, and has not called Seq.Begin.

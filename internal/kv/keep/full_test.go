@@ -2,6 +2,7 @@ package keep
 
 import (
 	"bytes"
+	"math"
 	"math/rand/v2"
 	"testing"
 
@@ -111,4 +112,25 @@ func TestPackingGivesUpShardsIfThatIsWhatItTakes(t *testing.T) {
 	assert.Len(t, st.Shards().List, manyShards/2)
 	assert.LessOrEqual(t, st.Space.Usage().Held, int64(used-10)*space.SegmentCost)
 	require.NoError(t, kv.Check(&st.Store))
+}
+
+func TestARefusalThatHasGainedRoomIsNotRemembered(t *testing.T) {
+	m, _, n := fullMap(t, 63*miB, make([]byte, 125))
+	for i := 0; i < n; i += 119 { // so that room is dear
+		m.Delete(keyOf(i), nil)
+	}
+	long, tries := make([]byte, 300<<10), 1
+	for ; put(m, keyOf(-1), long) != nil; tries++ {
+		require.Less(t, tries, 20)
+	}
+	assert.Greater(t, tries, 1)
+}
+
+func TestAStoreIsFittedToALimitThatCutsItsLastExtentShort(t *testing.T) {
+	_, st := filledMap(t, 100, 10)
+	var all space.LocalList
+	require.ErrorIs(t, st.Space.Fill(&all, math.MaxInt), space.ErrShortTables) // so that the short one has no number
+	st.Space.FreeAll(&all)
+	st.WhileOpen(func() { assert.True(t, st.fitLimit(3*miB, 0)) })
+	assert.EqualValues(t, 3*miB, st.Space.Usage().Held)
 }

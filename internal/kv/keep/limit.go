@@ -27,6 +27,15 @@ func (st *store) fitLimit(maxBytes int64, free int) bool {
 			break
 		}
 	}
+	if excess() > 0 {
+		return false
+	}
 	surplus, kept := st.Space.Surplus(limit)
-	return excess() <= 0 && (surplus == nil || st.Space.AddShort(limit-kept) && st.Release(surplus...))
+	if surplus != nil {
+		if st.stopWrites(func() { st.extend(1) }); st.Space.AddShort(limit - kept) {
+			st.Release(surplus...)
+		}
+	}
+	held, _, _ := st.Space.Count()
+	return held <= limit
 }

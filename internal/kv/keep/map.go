@@ -79,7 +79,7 @@ func (m *Map) Lookup(dst, key []byte, withValue bool, toWrite *Seen) ([]byte, bo
 		if toWrite != nil {
 			toWrite.hash, toWrite.in = hash, st
 			s.Index.PrefetchToInsert(hash)
-			s.Logs.PrefetchTail(len(key))
+			s.Logs.PrefetchTail(st.Space.Shared(), len(key))
 		}
 		value, ok, sure := s.TryGet(&sighting, hash, dst, key, withValue)
 		if !sure {

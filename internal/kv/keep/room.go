@@ -9,7 +9,7 @@ import (
 )
 
 // makeRoomAndWrite is for a write that could not get its segments. At the limit it compacts the segments with the most
-// garbage, beside other writes, for as long as they free a byte for every 32. Most end here, and the rest go on alone.
+// garbage, beside other writes. Most end here, and the rest go on alone.
 func (st *store) makeRoomAndWrite(w *write, need int) (err error) {
 	if st.knownFull(need) || need > logs.MoveSegments && st.Weigh(0)+int64(w.Size()) > w.by.maxBytes() {
 		return errNoRoom // before it copies, or takes memory, in vain
@@ -23,6 +23,7 @@ func (st *store) makeRoomAndWrite(w *write, need int) (err error) {
 	return st.writeAlone(w, need)
 }
 
+// allowanceFor is the bytes that it takes to free so many segments and two more, if each 32 that are copied free one.
 func allowanceFor(need int) int { return (need + 2) * 32 * space.SegmentSize }
 
 // writeAlone runs for one write at a time, beside those that find their room. Each round collects the segments that are
@@ -47,7 +48,7 @@ func (st *store) writeAlone(w *write, need int) (err error) {
 	st.refused.Store(compacting)
 	var collected space.LocalList
 	defer st.free(&collected)
-	c := st.lastSearch(need)
+	c, spare := st.lastSearch(need), st.Space.Spare()
 	for lastRound := false; ; {
 		unlock := func() {}
 		if lastRound {
@@ -66,6 +67,8 @@ func (st *store) writeAlone(w *write, need int) (err error) {
 			lastRound = !c.step(st)
 		case errors.Is(refusal, report.ErrNoMemory):
 			return refusal
+		case collected.Len()+st.Space.Spare() > spare: // it has gained some, so another try may gain the rest
+			return errNoRoom
 		default:
 			st.refused.CompareAndSwap(compacting, int64(need))
 			return errNoRoom
@@ -111,8 +114,8 @@ func (c *search) step(st *store) bool {
 	return false
 }
 
-// knownFull reports whether a write that needed no more segments was refused, and no entry has died since that one
-// began to compact. To try again would copy as much in vain.
+// knownFull reports whether a write that needed no more segments was refused after it had compacted in vain, and no
+// entry has died since that began.
 func (st *store) knownFull(need int) bool {
 	refused := int(st.refused.Load())
 	return 0 < refused && refused <= need && st.Space.Spare() < need

@@ -65,7 +65,7 @@ func (st *store) setLimit(segments int) { st.Space.SetLimit(segments, marginFor(
 // marginFor goes by the most shards that a limit allows, so that a store with fewer cannot be filled further.
 func marginFor(maxBytes int64) int { return kv.Margin(mostShards(maxBytes)) }
 
-// stopWrites runs f under the locks of all shards. Lookups go on. The caller holds ResizeMu.
+// stopWrites runs f under the locks of all shards. The caller holds ResizeMu.
 func (st *store) stopWrites(f func()) {
 	defer st.Shards().LockAll()()
 	f()

@@ -50,10 +50,10 @@ func (st *store) wantsMoreShardsFor(w *write) bool {
 	return len(w.Value) >= fewFrom && st.mayGetMoreShards()
 }
 
-// upkeep follows a write, if segments were taken or freed. Rather than wait, it leaves the work to another write that
-// is at it, which looks again when it is done.
+// upkeep follows a write, if segments were taken or freed. Rather than wait, it leaves the work to a later write, or to
+// one that is at it and looks again when it is done. Busy writers could keep that one here, so its rounds are counted.
 func (st *store) upkeep() {
-	for st.upkeepDue.Load() && st.ResizeMu.TryLock() {
+	for rounds := 0; rounds < 256 && st.upkeepDue.Load() && st.ResizeMu.TryLock(); rounds++ {
 		if st.upkeepDue.Store(false); !st.Closed() {
 			st.reshardIfFarOff()
 			st.releaseSurplus()

@@ -180,10 +180,11 @@ func (st *store) remove(s *kv.Shard, f *kv.Found) {
 	page := s.Index.PageFor(f.Hash)
 	mayMerge := page.HasRoom(mergeAt / 2) // or else the other page will see to it
 	s.Seq.Begin()
-	if s.Remove(f, page, logs.Garbage, &local); mayMerge {
+	if s.Unlink(f, page, &local); mayMerge {
 		s.Index.Merge(f.Hash, mergeAt, &local)
 	}
 	s.Seq.End()
+	s.Logs.Kill(&f.Entry, logs.Garbage, &local)
 	st.free(&local)
 	st.compactAfter(s, f.Size())
 }

@@ -25,8 +25,8 @@ func (l *Logs) SegmentsFor(q Queue, size int) int {
 // PrefetchTail starts loading what the next Append is likely to write. It needs no lock, and may be wrong.
 //
 //go:norace
-func (l *Logs) PrefetchTail(size int) {
-	m, id := l.space.Shared(), l.tails[l.last]
+func (l *Logs) PrefetchTail(m space.Memory, size int) {
+	id := l.tails[l.last]
 	sys.PrefetchToWrite(uintptr(m.RecordOf(id)), 1)
 	sys.PrefetchToWrite(m.Start(id)+uintptr(l.hint), min(size/64+2, 20))
 }

@@ -6,7 +6,7 @@ import (
 	"slices"
 )
 
-// What is done with whole extents. These run one at a time, and not beside AddAhead.
+// What is done with whole extents. The store's ResizeMu lets only one caller at a time drain or release any.
 
 // Extend makes the tables long enough for a limit. It replaces Memory, so the caller holds every
 // shard's lock, and no other call has a local list.

@@ -255,8 +255,8 @@ func (sp *Space) finishAdding(number, count int, start uintptr, err error) error
 	return nil
 }
 
-// takeBack puts the first of the extents that Trim is emptying back in use, so that a Trim never makes a
-// Set evict. Those that a shrink is emptying lie beyond the limit, and must go.
+// takeBack puts the first of the extents that are being emptied back in use, so that to give memory back never
+// makes a Set evict or fail. Those that a shrink is emptying lie beyond the limit, and must go.
 func (sp *Space) takeBack() error {
 	if sp.draining == 0 || sp.held > sp.limit {
 		return ErrFull

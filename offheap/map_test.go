@@ -152,13 +152,14 @@ func TestUpdateAndDeleteIfRunAgainAfterAWrite(t *testing.T) {
 		between func()
 		seen    []int
 	}{
-		"nothing":        {func() {}, []int{1}},
-		"another key":    {func() { Must(0, m.Set("other", 2)) }, []int{1}},
-		"Trim":           {m.Trim, []int{1}},
-		"Set":            {func() { Must(0, m.Set("k", 2)) }, []int{1, 2}},
-		"the same value": {func() { Must(0, m.Set("k", 1)) }, []int{1}},
-		"Clear and Set":  {func() { m.Clear(); Must(0, m.Set("k", 3)) }, []int{1, 3}},
-		"Replace":        {func() { Must(0, m.Replace(next(4))) }, []int{1, 4}},
+		"nothing":                     {func() {}, []int{1}},
+		"another key":                 {func() { Must(0, m.Set("other", 2)) }, []int{1}},
+		"Trim":                        {m.Trim, []int{1}},
+		"Set":                         {func() { Must(0, m.Set("k", 2)) }, []int{1, 2}},
+		"the same value":              {func() { Must(0, m.Set("k", 1)) }, []int{1}},
+		"Clear and Set":               {func() { m.Clear(); Must(0, m.Set("k", 3)) }, []int{1, 3}},
+		"Replace with the same value": {func() { Must(0, m.Replace(next(1))) }, []int{1}},
+		"Replace":                     {func() { Must(0, m.Replace(next(4))) }, []int{1, 4}},
 	} {
 		var seen []int
 		see := func(value int) bool {

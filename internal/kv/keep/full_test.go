@@ -83,6 +83,24 @@ func importAll(snapshot.Types) (Import, error) {
 	return func(_, value []byte, _ *[]byte) ([]byte, error) { return value, nil }, nil
 }
 
+// requireLoads loads a Map's snapshot into it, each time under another hash.
+func requireLoads(t *testing.T, m *Map, times int) {
+	file, want := new(bytes.Buffer), m.Len()
+	m.types.Key.Description, m.types.Value.Description = "key", "value"
+	Must(m.Save(t.Context(), file, ""))
+	for range times {
+		require.Equal(t, want, Must(m.Load(t.Context(), bytes.NewReader(file.Bytes()), "", importAll)))
+		require.LessOrEqual(t, m.Usage().Held, m.limit)
+	}
+}
+
+func TestTheSnapshotOfAMapThatFilledWhileItsPagesSplitLoadsUnderItsLimit(t *testing.T) {
+	for limit := int64(76); limit < 96; limit += 4 {
+		m, _, _ := fullMap(t, limit*space.SegmentCost, nil)
+		requireLoads(t, m, 5)
+	}
+}
+
 // Each shard's open segment is filled to its end, which another hash cannot match.
 func TestTheSnapshotOfAMapThatWastesNothingLoadsUnderItsLimit(t *testing.T) {
 	for _, limit := range []int64{4 * miB, 64 * miB} {
@@ -90,13 +108,7 @@ func TestTheSnapshotOfAMapThatWastesNothingLoadsUnderItsLimit(t *testing.T) {
 		for i := range 20_000 {
 			_ = put(m, keyOf(n+i), make([]byte, 1000>>(i/2000)))
 		}
-		file, want := new(bytes.Buffer), m.Len()
-		m.types.Key.Description, m.types.Value.Description = "key", "value"
-		Must(m.Save(t.Context(), file, ""))
-		for range 3 {
-			require.Equal(t, want, Must(m.Load(t.Context(), bytes.NewReader(file.Bytes()), "", importAll)))
-			require.LessOrEqual(t, m.Usage().Held, limit)
-		}
+		requireLoads(t, m, 3)
 	}
 }
 
@@ -115,9 +127,13 @@ func TestPackingGivesUpShardsIfThatIsWhatItTakes(t *testing.T) {
 }
 
 func TestARefusalThatHasGainedRoomIsNotRemembered(t *testing.T) {
-	m, _, n := fullMap(t, 63*miB, make([]byte, 125))
-	for i := 0; i < n; i += 119 { // so that room is dear
-		m.Delete(keyOf(i), nil)
+	m, st, n := fullMap(t, 63*miB, make([]byte, 125))
+	var counts [fewShards]int
+	for i := range n { // one in each segment, so that room is dear
+		number := st.Shards().For(st.Hash(keyOf(i))).Number
+		if counts[number]++; counts[number]%120 == 0 {
+			m.Delete(keyOf(i), nil)
+		}
 	}
 	long, tries := make([]byte, 300<<10), 1
 	for ; put(m, keyOf(-1), long) != nil; tries++ {

@@ -27,7 +27,7 @@ func (s *Shard) TryGet(seen *Sighting, hash uint64, dst, key []byte, withValue b
 	e := &seen.Entry
 	for try := 0; try < 2 && mayTry(dst, key); try++ {
 		g := s.Seq.Read()
-		for spins := 0; !g.Holds() && spins < maxSpins; spins++ {
+		for spins := 0; try > 0 && !g.Holds() && spins < maxSpins; spins++ {
 			g = s.Seq.Read()
 		}
 		if slot, ghosts := s.Index.Find(g, hash, key, e); !slot.Found() {

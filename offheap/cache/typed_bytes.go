@@ -114,7 +114,7 @@ func (t *Typed[K, V]) encode(b *kv.Buffer, value *V) ([]byte, error) {
 		b.Bytes = append(b.Bytes, encoded...) // which copies nothing if they fitted
 		return b.Bytes, nil
 	}
-	b.Bytes = slices.Grow(b.Bytes, len(encoded))[:len(encoded)] // for the next call: what a codec returns may not be ours to reuse
+	b.Bytes = slices.Grow(b.Bytes, min(len(encoded), 64<<10)) // for the next call: what a codec returns may not be ours to reuse
 	return encoded, nil
 }
 

@@ -118,6 +118,7 @@ func (sp *Space) setDraining(number int, draining bool) {
 // Release returns a draining extent to the system if all of it is free, and reports whether the caller is done
 // with it: it has gone, or is no longer draining.
 func (sp *Space) Release(number int) bool {
+	sp.awaitAhead() // or that extent would come after the caller has counted its surplus
 	sp.lock()
 	x := sp.extents[number]
 	if !x.draining || x.freeCount() < int(x.segments) {

@@ -31,7 +31,7 @@ func pagesOf(st *store) (n int) {
 	return n
 }
 
-// The manual gives these bounds.
+// Two segments are what makes the share in the manual higher under a small Limit.
 func TestAFullMapTakesWritesOnceItHasLostAHundredthAndTwoSegments(t *testing.T) {
 	for _, limit := range []int64{miB, 3 * miB, 16 * miB} {
 		for _, size := range []int{8, 100} {

@@ -110,7 +110,7 @@ func (m *Map[K, V]) Delete(key K) bool {
 //
 // change runs without a lock, so it may use the map. It runs again whenever the key's value has changed meanwhile, and
 // there is no bound on the tries: Update never returns if change gives this key a new value each time.
-func (m *Map[K, V]) Update(key K, change func(old V, found bool) (V, bool)) (err error) {
+func (m *Map[K, V]) Update(key K, change func(old V, found bool) (V, bool)) error {
 	defer runtime.KeepAlive(m)
 	k := m.keys.Encode(new(codec.KeyRoom), &key)
 	var room V // for a flat value's bytes
@@ -119,7 +119,7 @@ func (m *Map[K, V]) Update(key K, change func(old V, found bool) (V, bool)) (err
 		b = kv.NewBuffer()
 		defer b.Free()
 	}
-	for done := false; !done; {
+	for {
 		var value V
 		var seen keep.Seen
 		if !m.flat {
@@ -134,9 +134,10 @@ func (m *Map[K, V]) Update(key K, change func(old V, found bool) (V, bool)) (err
 		if !store {
 			return nil
 		}
-		done, err = m.set(k, &value, &seen)
+		if done, err := m.set(k, &value, &seen); done {
+			return err
+		}
 	}
-	return err
 }
 
 // DeleteIf removes key's entry if match returns true for its value, as one step, and reports whether it did. match

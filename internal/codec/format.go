@@ -78,7 +78,13 @@ func (f *format) decode(src []byte, in *Spent, p unsafe.Pointer) error {
 		}
 		d.textLeft = int(n)
 	}
-	if p == nil && !d.skip(f.root, 1) || p != nil && !d.values(f.root, p, 1) || d.spare != 0 || d.textLeft != 0 {
+	var ok bool
+	if p == nil {
+		ok = d.skip(f.root, 1)
+	} else {
+		ok = d.values(f.root, p, 1)
+	}
+	if !ok || d.spare != 0 || d.textLeft != 0 {
 		return cmp.Or(d.err, errDamaged)
 	}
 	return nil

@@ -39,7 +39,7 @@ func newStore(m *Map) (*store, error) {
 	return st, nil
 }
 
-// A paddedShard is five pairs of cache lines. With four, the locks would crowd into a few of a processor's cache sets.
+// A paddedShard is a whole number of pairs of cache lines, so that no two shards share one.
 type paddedShard struct {
 	kv.Shard
 	_ [5*128 - unsafe.Sizeof(kv.Shard{})]byte

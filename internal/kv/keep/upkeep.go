@@ -39,8 +39,8 @@ func mostShards(maxBytes int64) int {
 	return 1
 }
 
-// mayGetMoreShards is false for a store that fitLimit has left with half or a quarter of its shards. It may be large, and
-// they are not worth a move.
+// mayGetMoreShards reports whether the limit allows eight times as many. A store that fitLimit has left with half or a
+// quarter of its shards stays so: it may be large, and lookups would wait while all of it moves.
 func (st *store) mayGetMoreShards() bool {
 	return fewShards*len(st.Shards().List) <= mostShards(st.maxBytes)
 }

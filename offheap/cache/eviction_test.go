@@ -186,3 +186,15 @@ func TestShrinkingEvictsNoMoreThanItMust(t *testing.T) {
 	assert.Equal(t, 23_000, present(t, c, 0, 23_000, 100))
 	validate(t, c)
 }
+
+// A cache this large writes such values past the processor's caches.
+func TestLongValuesThatEvictComeBackWhole(t *testing.T) {
+	const maxBytes = 128 << 20
+	for _, size := range []int{12<<10 + 1, 100_003} {
+		c, fit := open(t, maxBytes), maxBytes/size
+		fill(t, c, 0, fit*5/4, size)
+		assert.Equal(t, fit/32, present(t, c, fit*5/4-fit/32, fit*5/4, size), "the most recent stay")
+		assert.Equal(t, c.Len(), present(t, c, 0, fit*5/4, size))
+		assert.Greater(t, c.Stats().Evictions, int64(fit/4))
+	}
+}

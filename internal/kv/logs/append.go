@@ -48,6 +48,7 @@ func (l *Logs) Append(q Queue, in *entry.Input, marks entry.Marks, local *space.
 		in.Encode(&h, marks)
 		l.write(&w, h[:length], local)
 		l.write(&w, in.Key, local)
+		w.cold = local.Cold
 		l.write(&w, in.Value, local)
 	}
 	l.hint, l.last = w.tail.end, q
@@ -60,6 +61,7 @@ type writer struct {
 	size  int
 	tail  *record
 	queue Queue
+	cold  bool
 }
 
 func (l *Logs) start(w *writer, q Queue, size int, expiry entry.Instant, local *space.LocalList) {
@@ -80,7 +82,12 @@ func (l *Logs) write(w *writer, b []byte, local *space.LocalList) {
 			w.tail.setSpill(w.at)
 		}
 		r := w.tail
-		n := uint16(copy(l.space.Bytes(l.tails[w.queue].At(int(r.end)), space.SegmentSize-int(r.end)), b))
+		n := uint16(min(len(b), space.SegmentSize-int(r.end)))
+		if room := l.space.Bytes(l.tails[w.queue].At(int(r.end)), int(n)); w.cold {
+			sys.Stream(room, b)
+		} else {
+			copy(room, b)
+		}
 		b = b[n:]
 		r.end += n
 		r.live += n

@@ -44,7 +44,7 @@ func (c *Cache) setSlow(w *write, unless *watch, need int) (bool, error) {
 
 // A long value is streamed into the segments that are emptied for it, if the cache is too large for the processor to have
 // those cached. Below either of these sizes, a plain copy is faster.
-const coldValue, coldCap = 12 << 10, 128 << 20
+const streamedValue, streamingCap = 12 << 10, 128 << 20
 
 func (c *Cache) makeRoomAndSet(w *write, unless *watch, need int, alone bool) (bool, error) {
 	if alone {
@@ -62,7 +62,7 @@ func (c *Cache) makeRoomAndSet(w *write, unless *watch, need int, alone bool) (b
 		return false, cf.tooLong(w)
 	}
 	j := job{alone: alone, restoring: w.mode == restore}
-	j.local.Cold = len(w.Value) >= coldValue && cf.maxBytes >= coldCap
+	j.local.Stream = len(w.Value) >= streamedValue && cf.maxBytes >= streamingCap
 	if !alone {
 		j.ownShard = cf.shardFor(w.hash)
 	}

@@ -48,7 +48,7 @@ func (l *Logs) Append(q Queue, in *entry.Input, marks entry.Marks, local *space.
 		in.Encode(&h, marks)
 		l.write(&w, h[:length], local)
 		l.write(&w, in.Key, local)
-		w.cold = local.Cold
+		w.stream = local.Stream
 		l.write(&w, in.Value, local)
 	}
 	l.hint, l.last = w.tail.end, q
@@ -57,11 +57,11 @@ func (l *Logs) Append(q Queue, in *entry.Input, marks entry.Marks, local *space.
 
 // A writer appends one entry, taking segments from a local list as it goes.
 type writer struct {
-	at    space.Location
-	size  int
-	tail  *record
-	queue Queue
-	cold  bool
+	at     space.Location
+	size   int
+	tail   *record
+	queue  Queue
+	stream bool
 }
 
 func (l *Logs) start(w *writer, q Queue, size int, expiry entry.Instant, local *space.LocalList) {
@@ -83,7 +83,7 @@ func (l *Logs) write(w *writer, b []byte, local *space.LocalList) {
 		}
 		r := w.tail
 		n := uint16(min(len(b), space.SegmentSize-int(r.end)))
-		if room := l.space.Bytes(l.tails[w.queue].At(int(r.end)), int(n)); w.cold {
+		if room := l.space.Bytes(l.tails[w.queue].At(int(r.end)), int(n)); w.stream {
 			sys.Stream(room, b)
 		} else {
 			copy(room, b)

@@ -18,6 +18,7 @@
 //   - Memory that W3 unlinks may be written afterwards by anyone. It reaches them through a lock or
 //     in the writer's own later code, so those stores are after W2 as well.
 //   - The compiler moves no load or store across an atomic operation, or a call to assembly.
+//   - The stores of sys.Stream keep no order, even on amd64, so it puts a fence on each side of them.
 //
 // The race detector sees W4 and R1, so to it a write happens before the read that returns it.
 package seqlock

@@ -7,7 +7,7 @@ type LocalList struct {
 	n        int
 	Borrowed int  // how many its cleaning has taken from the margin
 	Used     bool // any has come to it, from the Space or from its owner
-	Cold     bool // a hint that the processor has cached none of their bytes, so that a new value is best streamed into them
+	Stream   bool // a new value that spans segments is written with sys.Stream
 }
 
 // Len is the number of segments in the list.

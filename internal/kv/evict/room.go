@@ -43,7 +43,7 @@ func (c *Cache) setSlow(w *write, unless *watch, need int) (bool, error) {
 }
 
 // A long value is streamed into the segments that are emptied for it, if the cache is too large for the processor to have
-// those cached. Below either of these sizes, a plain copy is faster.
+// those cached. Below either of these sizes it gains little, and far below them a plain copy is twice as fast.
 const streamedValue, streamingCap = 12 << 10, 128 << 20
 
 func (c *Cache) makeRoomAndSet(w *write, unless *watch, need int, alone bool) (bool, error) {

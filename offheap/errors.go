@@ -24,4 +24,7 @@ var (
 	// ErrSnapshot means that the input of a Load is not a snapshot, or is damaged, cut short, of a newer
 	// format, of another label or of other types. The error says which.
 	ErrSnapshot = snapshot.ErrSnapshot
+	// ErrSnapshotType is an ErrSnapshot for a file that is whole, but whose entries do not fit the Map's
+	// types. The error names the field, both types, and what to do.
+	ErrSnapshotType = snapshot.ErrType
 )

@@ -21,6 +21,9 @@ type MapOptions struct {
 	Name string
 	// Limit is the most that Stats().Held may reach. 0 is no limit, and any other is at least 1 MiB.
 	Limit Size
+	// Lenient lets [Map.Load] drop the values of fields that V no longer has, and leave new unexported fields zero.
+	// Without it, such a snapshot is refused.
+	Lenient bool
 }
 
 // Map is a concurrent map that lives off-heap and never evicts. It takes memory as it grows, up to 1 TiB or about
@@ -30,13 +33,10 @@ type MapOptions struct {
 // method runs a caller's function under a lock, and every one is safe for concurrent use, Close too. Make a Map with
 // [NewMap]; the zero value acts as closed.
 type Map[K comparable, V any] struct {
-	// All are zero in the zero value. The registry closes entries once the collector finds the handle, so a method
-	// that uses them keeps the Map alive until it is done.
-	entries *keep.Map
-	handle  *registry.Handle
-	keys    codec.Keys[K]
-	values  *codec.Binary[V]
-	flat    bool // a value's memory is its encoding
+	table[K]
+	values  *codec.Binary[V] // nil in the zero value
+	flat    bool             // a value's memory is its encoding
+	lenient bool
 }
 
 // NewMap makes an empty map. The caller should Close it: one that is dropped keeps its memory until the collector
@@ -46,11 +46,13 @@ type Map[K comparable, V any] struct {
 // is nearly any. See [RegisterType] if it has an interface, and [RegisterCodec] for protobuf messages. Other types are
 // refused with ErrInvalid and the path of the field.
 func NewMap[K comparable, V any](o MapOptions) (*Map[K, V], error) {
-	m := &Map[K, V]{values: codec.NewBare[V]()}
-	var err error
-	m.keys, err = codec.NewKeys[K]()
-	if err = cmp.Or(err, m.values.Err()); err == nil {
-		m.entries, err = keep.New(int64(o.Limit), snapshot.Types{Key: snapshot.Type(m.keys.Stored()), Value: snapshot.Type(m.values.Stored())})
+	keys, err := codec.NewKeys[K]()
+	values := codec.NewBare[V]()
+	m := &Map[K, V]{table: table[K]{keys: keys}, values: values, lenient: o.Lenient}
+	if err = cmp.Or(err, values.Err()); err == nil {
+		m.entries, err = keep.New(int64(o.Limit), func() snapshot.Types { // it must not keep m alive
+			return snapshot.Types{Key: snapshot.Type(keys.Stored()), Value: snapshot.Type(values.Stored())}
+		})
 	}
 	if err != nil {
 		return nil, registry.Refuse(mapKind, o.Name, "create", err)
@@ -60,7 +62,7 @@ func NewMap[K comparable, V any](o MapOptions) (*Map[K, V], error) {
 	return m, nil
 }
 
-// Get returns a copy of key's value, or the zero V and false.
+// Get returns a copy of key's value, or the zero V and false. To read only some of its fields, see [Project].
 //
 // A write makes sure that its value can be read. If an UnmarshalBinary or a codec later refuses bytes that it took
 // then, Get panics with that error, since a miss would be untrue. So does any other method that reads the value.
@@ -77,6 +79,18 @@ func (m *Map[K, V]) Get(key K) (value V, ok bool) {
 	}
 	runtime.KeepAlive(m)
 	return value, ok
+}
+
+// GetMany yields the index and a copy of the value of each key that is there, in order. In a large map it is faster than
+// a Get for each, because their waits for memory overlap. Each key is read at its own step, and the loop body may call any method.
+func (m *Map[K, V]) GetMany(keys []K) iter.Seq2[int, V] {
+	return func(yield func(int, V) bool) {
+		m.many(keys, func(i int, b *kv.Buffer) bool {
+			var value V
+			m.decode(b.Bytes, (*codec.Spent)(&b.Bytes), &value)
+			return yield(i, value)
+		})
+	}
 }
 
 // Has reports whether key has a value. It copies nothing.
@@ -162,14 +176,17 @@ func (m *Map[K, V]) DeleteIf(key K, match func(value V) bool) bool {
 // exactly once, even if it is rewritten meanwhile, and any other at most once. The loop body may call any method.
 func (m *Map[K, V]) All() iter.Seq2[K, V] {
 	return func(yield func(K, V) bool) {
-		m.entries.All(func(e kv.Copy) bool {
+		m.all(true, func(key K, src []byte) bool {
 			var value V
-			m.decode(e.Value, nil, &value)
-			key, _ := m.keys.Decode(e.Key) // it was encoded here, or checked by Load
+			m.decode(src, nil, &value)
 			return yield(key, value)
 		})
-		runtime.KeepAlive(m)
 	}
+}
+
+// Keys is All without the values, which it neither copies nor decodes.
+func (m *Map[K, V]) Keys() iter.Seq[K] {
+	return func(yield func(K) bool) { m.all(false, func(key K, _ []byte) bool { return yield(key) }) }
 }
 
 // Len is the number of entries. Beside writes it is approximate.
@@ -229,5 +246,3 @@ func (m *Map[K, V]) Close() error {
 	m.entries.Close()
 	return nil
 }
-
-func (m *Map[K, V]) registered() *registry.Handle { return cmp.Or(m.handle, new(registry.Handle)) }

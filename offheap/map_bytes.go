@@ -21,10 +21,7 @@ func (m *Map[K, V]) see(b *kv.Buffer, key []byte, seen *keep.Seen, value *V) {
 }
 
 func (m *Map[K, V]) decode(src []byte, in *codec.Spent, value *V) {
-	var err error
-	if *value, err = m.values.DecodeIn(src, in); err != nil {
-		panic(m.registered().Refuse("decode a value", err))
-	}
+	m.mustDecode(m.values.DecodeIn(src, in, value))
 }
 
 // set is done, with or without an error, unless ifStill no longer holds.
@@ -61,19 +58,3 @@ func (e *refusedSet) Error() string {
 }
 
 func (e *refusedSet) Unwrap() error { return e.cause }
-
-// refuse words a failure, if there is one.
-func (m *Map[K, V]) refuse(request string, err error) error {
-	if err == nil {
-		return nil
-	}
-	return m.registered().Refuse(request, m.cause(err))
-}
-
-// cause is ErrClosed for any failure, once the map is closed.
-func (m *Map[K, V]) cause(err error) error {
-	if m.entries.Closed() {
-		return ErrClosed
-	}
-	return err
-}

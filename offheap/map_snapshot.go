@@ -43,9 +43,13 @@ func (m *Map[K, V]) SaveFile(ctx context.Context, path, label string) (int, erro
 // builds the entries beside the map, which takes up to Limit more memory, and ends as [Map.Replace] does. Writes
 // that come meanwhile are lost with the old entries.
 //
-// It gives ErrSnapshot for a damaged snapshot, and for one of a cache, of another label or of other types. Types
-// count as different if the names, order or kinds of their fields differ. It also refuses a snapshot in which an
-// interface holds a type that is not registered, or that has changed, so call [RegisterType] first.
+// If V has changed since the Save, Load converts the values. Fields are matched by name, at any depth. A new exported
+// field is zero, a T may become a *T or the reverse, and a number may become wider. Nothing is lost unasked: a field that is
+// gone must be zero in every entry unless [MapOptions.Lenient] is set, and an integer must fit its new type.
+// docs/values.md has all the rules. Call [RegisterType] first, if an interface may hold your types.
+//
+// It gives ErrSnapshotType for entries that cannot be converted, and for a change to K. It gives a plain ErrSnapshot
+// for a damaged snapshot, and for one of a cache or of another label.
 //
 // It gives ErrLimit if the entries do not fit, and names a Limit that would do. The snapshot of a full map fits that map's
 // Limit. To pack it, Load may for a while take a few percent more than that, plus a few MiB.
@@ -67,17 +71,29 @@ func (m *Map[K, V]) LoadFile(ctx context.Context, path, label string) (int, erro
 
 // importer keeps out an entry that a read would panic on, as when a type's UnmarshalBinary has changed since the Save.
 func (m *Map[K, V]) importer(types snapshot.Types) (keep.Import, error) {
-	if !m.keys.Reads(codec.Stored(types.Key)) {
-		return nil, errors.New("its keys are of another type")
+	if err := m.keys.Check(codec.Stored(types.Key)); err != nil {
+		return nil, refuseSnapshot(err)
 	}
-	importValue := m.values.Importer(codec.Stored(types.Value))
-	if importValue == nil {
-		return nil, errors.New("its values are of another type, or the type's fields or codecs have changed")
+	importValue, err := m.values.Importer(codec.Stored(types.Value), m.lenient)
+	if err != nil {
+		return nil, refuseSnapshot(err)
 	}
 	return func(key, value []byte, room *[]byte) ([]byte, error) {
 		if !m.keys.Valid(key) {
-			return nil, errors.New("its key is damaged")
+			return nil, fmt.Errorf("%w: an entry's key is damaged", ErrSnapshot)
 		}
-		return importValue(value, room)
+		value, err := importValue(value, room)
+		return value, refuseSnapshot(err)
 	}, nil
+}
+
+// refuseSnapshot tells damage, which the checksums did not show, from a change of types.
+func refuseSnapshot(cause error) error {
+	switch {
+	case cause == nil:
+		return nil
+	case errors.Is(cause, codec.ErrDamaged):
+		return fmt.Errorf("%w: %w", ErrSnapshot, cause)
+	}
+	return fmt.Errorf("%w: %w", ErrSnapshotType, cause)
 }

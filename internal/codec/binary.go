@@ -16,12 +16,14 @@ const (
 )
 
 var (
-	errLong    = report.Invalid("the value takes more than 1 GiB")
-	errDeep    = report.Invalid("the value has a cycle, or is nested more than 10,000 deep")
-	errKeys    = report.Invalid("two keys of a map would come back equal")
-	errShape   = report.Invalid("the bytes are not those of a type with this shape")
-	errDamaged = report.Invalid("the bytes are damaged")
+	errLong  = report.Invalid("the value takes more than 1 GiB")
+	errDeep  = report.Invalid("the value has a cycle, or is nested more than 10,000 deep")
+	errKeys  = report.Invalid("two keys of a map would come back equal")
+	errShape = report.Invalid("the bytes are not those of a type with this shape")
 )
+
+// ErrDamaged is for bytes that break the format.
+var ErrDamaged = report.Invalid("the bytes are damaged")
 
 // Binary stores ordinary Go values in the format of docs/snapshots.md, whose bytes must be read for ever. A value
 // comes back equal, or Append refuses it. It is safe for concurrent use.
@@ -100,20 +102,22 @@ func (b *Binary[T]) Append(dst []byte, v T) ([]byte, error) {
 }
 
 // Decode returns a value that shares no memory with src, or the zero T and an error.
-func (b *Binary[T]) Decode(src []byte) (T, error) { return b.DecodeIn(src, nil) }
+func (b *Binary[T]) Decode(src []byte) (v T, err error) {
+	err = b.DecodeIn(src, nil, &v)
+	return v, err
+}
 
-// DecodeIn is Decode for a value that may keep the buffer that src is in.
-func (b *Binary[T]) DecodeIn(src []byte, in *Spent) (v T, err error) {
+// DecodeIn fills a zero T, or leaves it zero. The value may keep the buffer that src is in.
+func (b *Binary[T]) DecodeIn(src []byte, in *Spent, v *T) error {
 	f := b.format
 	if b.prefix != nil {
 		if f = b.formatOf(src); f == nil {
-			return v, errShape
+			return errShape
 		}
 	} else if b.err != nil {
-		return v, b.err
+		return b.err
 	}
-	err = decodeBy(f, src[len(b.prefix):], in, &v)
-	return v, err
+	return decodeBy(f, src[len(b.prefix):], in, v)
 }
 
 // formatOf goes by an encoding's prefix. It is nil for that of another type.

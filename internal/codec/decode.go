@@ -103,7 +103,7 @@ func (d *decoder) values(s *shape, first unsafe.Pointer, n int) bool {
 			case opObject:
 				*(*map[string]any)(p), ok = d.object()
 			case opArray:
-				ok = d.values(st.shape.parts[0], p, st.shape.typ.Len())
+				ok = d.values(st.shape.parts[0], p, st.shape.length)
 			case opBlank:
 				ok = d.next(1)[0] == 0
 			case opDrop:

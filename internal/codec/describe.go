@@ -13,23 +13,31 @@ type description string
 
 // describe lists the distinct shapes that s leads to, one on a line, each with the line numbers of its parts.
 // Types of one shape share a line, so the text does not show how they were named or declared. The exception is a
-// type that a converter stores, whose line has its name, and a hash of its fields.
-func (s *shape) describe() description {
+// type that a converter stores, whose line has its name, and a hash of its fields. The lines for any registered
+// types come after s's own.
+func (s *shape) describe(types ...*dynamic) description {
 	var text []byte
-	lines := []*shape{s}
-	for i := 0; i < len(lines); i++ {
+	var lines []*shape
+	byLabel := map[string][]int{}
+	lineOf := func(s *shape) int {
+		for _, n := range byLabel[s.label] {
+			if alike(lines[n], s, map[[2]*shape]bool{}) {
+				return n
+			}
+		}
+		lines, byLabel[s.label] = append(lines, s), append(byLabel[s.label], len(lines))
+		return len(lines) - 1
+	}
+	for i := lineOf(s); i < len(lines); i++ {
 		text = append(append(text, lines[i].label...), ':')
 		for _, part := range lines[i].parts {
-			n := slices.IndexFunc(lines, func(line *shape) bool { return line.label == part.label && alike(line, part, map[[2]*shape]bool{}) })
-			if n < 0 {
-				n, lines = len(lines), append(lines, part)
-			}
-			text = fmt.Append(text, " ", n)
+			text = fmt.Append(text, " ", lineOf(part))
 		}
-		if c := lines[i].converter; c != nil {
-			text = fmt.Appendf(text, " #%016x", hash(c.label+" "+insideOf(lines[i].typ)))
+		text = append(append(text, lines[i].inside...), '\n')
+		if i == len(lines)-1 && len(types) > 0 {
+			t := types[0]
+			lines, types = append(lines, &shape{label: fmt.Sprintf("type %016x %s", t.id, t.name), parts: []*shape{t.shape}}), types[1:]
 		}
-		text = append(text, '\n')
 	}
 	return description(text)
 }
@@ -43,10 +51,10 @@ func alike(a, b *shape, met map[[2]*shape]bool) bool {
 	return slices.EqualFunc(a.parts, b.parts, func(a, b *shape) bool { return alike(a, b, met) })
 }
 
-// cutFields parts a line from the hash of its fields, which few lines have.
-func cutFields(line string) (rest, fields string) {
+// cutInside parts a line from the hash of its fields, which few lines have.
+func cutInside(line string) (rest, inside string) {
 	if i := len(line) - len(" #0123456789abcdef\n"); i > 0 && strings.HasPrefix(line[i-1:], ": #") {
-		return line[:i] + "\n", line[i:]
+		return line[:i] + line[len(line)-1:], line[i : len(line)-1]
 	}
 	return line, ""
 }
@@ -55,20 +63,10 @@ func cutFields(line string) (rest, fields string) {
 func (d description) fingerprint() uint64 {
 	var text strings.Builder
 	for line := range strings.Lines(string(d)) {
-		line, _ = cutFields(line)
+		line, _ = cutInside(line)
 		text.WriteString(line)
 	}
 	return hash(text.String())
-}
-
-// matches reports whether two descriptions are of the same bytes. A type that a converter stores may have another
-// name or other fields, but not both.
-func (d description) matches(other description) bool {
-	return slices.EqualFunc(slices.Collect(strings.Lines(string(d))), slices.Collect(strings.Lines(string(other))), func(a, b string) bool {
-		a, aFields := cutFields(a)
-		b, bFields := cutFields(b)
-		return a == b || aFields != "" && aFields == bFields
-	})
 }
 
 func hash(text string) uint64 {

@@ -130,7 +130,7 @@ func (e *encoder) values(s *shape, first unsafe.Pointer, n int) bool {
 			case opObject:
 				ok = e.object(*(*map[string]any)(p))
 			case opArray:
-				ok = e.values(st.shape.parts[0], p, st.shape.typ.Len())
+				ok = e.values(st.shape.parts[0], p, st.shape.length)
 			case opBlank:
 				e.byte(0)
 			}

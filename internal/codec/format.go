@@ -9,12 +9,27 @@ import (
 
 // A format is the part of a Binary that is the same code for every T.
 type format struct {
-	root        *shape
-	description description
-	fingerprint uint64
-	codecs      []unsafe.Pointer // each registered decode that it calls
-	textHeader  int              // the fewest bytes of the text's length: 0 if no part can have text
-	loneString  bool             // see NewBare
+	framing
+	root         *shape
+	rules        rules
+	description  description
+	fingerprint  uint64
+	codecs       []unsafe.Pointer // each registered decode that it calls
+	hasInterface bool
+	extraDepth   int // that a decoder allows
+}
+
+// A framing is what an encoding has around its value.
+type framing struct {
+	textHeader int  // the fewest bytes of the text's length: 0 if no part can have text
+	loneString bool // see NewBare
+}
+
+// include notes a shape that the value may have as a part.
+func (f *framing) include(s *shape) {
+	if s.op == opString || s.op == opInterface || s.op == opMethods || s.op == opCodec {
+		f.textHeader = 1
+	}
 }
 
 func newFormat(t reflect.Type, r rules) (*format, error) {
@@ -22,13 +37,13 @@ func newFormat(t reflect.Type, r rules) (*format, error) {
 	if err != nil {
 		return nil, err
 	}
-	f := &format{root: all[0], description: all[0].describe()}
+	f := &format{root: all[0], rules: r, description: all[0].describe()}
 	f.fingerprint = f.description.fingerprint()
 	for _, s := range all {
 		s.makePlan()
-		if s.op == opString || s.op == opInterface || s.methods {
-			f.textHeader = 1
-		}
+		s.makeRoute()
+		f.include(s)
+		f.hasInterface = f.hasInterface || s.op == opInterface
 		if s.op == opCodec {
 			f.codecs = append(f.codecs, s.converter.user)
 		}
@@ -67,25 +82,25 @@ func (f *format) decode(src []byte, in *Spent, p unsafe.Pointer) error {
 		}
 		return nil
 	}
-	d := decoder{src: src, in: in, spare: len(src)}
+	d := decoder{src: src, in: in, spare: len(src), depth: -f.extraDepth}
 	if len(src) > maxBytes || !d.reserve(f.textHeader+f.root.minBytes) {
-		return errDamaged
+		return ErrDamaged
 	}
 	if f.textHeader > 0 {
 		n, ok := d.uvarint()
 		if !ok || n > maxBytes || !d.reserve(int(n)) {
-			return errDamaged
+			return ErrDamaged
 		}
 		d.textLeft = int(n)
 	}
 	var ok bool
 	if p == nil {
-		ok = d.skip(f.root, 1)
+		ok = d.check(f.root, 1)
 	} else {
 		ok = d.values(f.root, p, 1)
 	}
 	if !ok || d.spare != 0 || d.textLeft != 0 {
-		return cmp.Or(d.err, errDamaged)
+		return cmp.Or(d.err, ErrDamaged)
 	}
 	return nil
 }

@@ -180,7 +180,7 @@ func nests[T any](t *testing.T, wrap func(T) T, level, innermost string) {
 	require.Equal(t, deepest, string(encoded[fingerprintBytes:]))
 	require.NoError(t, Err(codec.Decode(encoded)))
 	require.ErrorIs(t, Err(codec.Append(nil, wrap(value))), errDeep)
-	require.ErrorIs(t, Err(codec.Decode(withFingerprint(codec.format, []byte(level+deepest)))), errDamaged)
+	require.ErrorIs(t, Err(codec.Decode(withFingerprint(codec.format, []byte(level+deepest)))), ErrDamaged)
 }
 
 func TestNestingEndsAtTenThousand(t *testing.T) {
@@ -196,7 +196,7 @@ func TestNestingEndsAtTenThousand(t *testing.T) {
 		require.NoError(t, Err(NewBinary[any]().Decode(encoded)))
 		require.ErrorIs(t, refusalOfValue([]any{deepest}), errDeep)
 		isDeeper := slices.Concat(encoded[:fingerprintBytes+1], []byte{codeList, 2}, encoded[fingerprintBytes+1:])
-		require.ErrorIs(t, Err(NewBinary[any]().Decode(isDeeper)), errDamaged)
+		require.ErrorIs(t, Err(NewBinary[any]().Decode(isDeeper)), ErrDamaged)
 	}
 	wide := make([]map[int8]*[]int, maxDepth+1) // the depth goes back up after each
 	for i := range wide {
@@ -218,7 +218,7 @@ func isDamage[T any](t *testing.T, body []byte) {
 	src := withFingerprint(codec.format, body)
 	allocatesUnder(t, 1<<16+100*len(body), func() {
 		value, err := codec.Decode(src)
-		assert.Equal(t, errDamaged, err, "%T", value)
+		assert.Equal(t, ErrDamaged, err, "%T", value)
 		assert.Zero(t, value)
 	})
 }

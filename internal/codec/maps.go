@@ -144,7 +144,8 @@ func (e *encoder) sort(entries []byte, scratch *mapScratch) {
 	}
 }
 
-// entries reads a map, and refuses keys that repeat or are out of order.
+// entries reads a map, and refuses keys that repeat or are out of order. Two keys with the same bytes, such as NaNs, may
+// come in any order, since a conversion of their values does not sort them again.
 func (d *decoder) entries(s *shape, m *unsafe.Pointer) bool {
 	key, value := s.parts[0], s.parts[1]
 	mark, ok := d.uvarint()
@@ -161,11 +162,11 @@ func (d *decoder) entries(s *shape, m *unsafe.Pointer) bool {
 	var last []byte
 	for range n {
 		start := d.at
-		if !d.values(key, scratch.key.at, 1) || !d.values(value, scratch.value.at, 1) || bytes.Compare(last, d.src[start:d.at]) > 0 {
+		if !d.values(key, scratch.key.at, 1) || bytes.Compare(last, d.src[start:d.at]) > 0 {
 			return false
 		}
 		last = d.src[start:d.at]
-		if scratch.insertInto(whole) != nil {
+		if !d.values(value, scratch.value.at, 1) || scratch.insertInto(whole) != nil {
 			return false
 		}
 		scratch.key.renew(key)

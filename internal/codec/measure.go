@@ -69,7 +69,7 @@ func (m *measurer) values(s *shape, first unsafe.Pointer, n int) (err error) {
 			case opInterface:
 				err = m.dynamic(st.shape.load(p))
 			case opArray:
-				err = m.values(st.shape.parts[0], p, st.shape.typ.Len())
+				err = m.values(st.shape.parts[0], p, st.shape.length)
 			}
 			if err != nil {
 				return st.within(i, err)

@@ -34,6 +34,13 @@ func under(piece string, err error) *refusal {
 	return r
 }
 
+// withAdvice adds what to do about an error.
+func withAdvice(err error, advice string) *refusal {
+	r := refusalOf(err)
+	r.cause = fmt.Errorf("%w; %s", r.cause, advice)
+	return r
+}
+
 // within adds a step of the i'th value in a row.
 func (st *step) within(i int, err error) error {
 	r := refusalOf(err)

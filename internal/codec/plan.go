@@ -86,7 +86,7 @@ func (s *shape) makePlan() {
 		}
 	case opArray:
 		element := s.parts[0]
-		s.include(element, s.typ.Len())
+		s.include(element, s.length)
 		if element.isRun() {
 			whole.op, whole.shape = element.steps[0].op, element.steps[0].shape
 		}

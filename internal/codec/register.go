@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"reflect"
 	"slices"
+	"strings"
 	"sync"
 	"time"
 	"unsafe"
@@ -113,6 +114,15 @@ func dynamicOf(v any) *dynamic {
 		}
 	}
 	return find(&registered.byType, reflect.TypeOf(v))
+}
+
+// registeredTypes lists those of RegisterType, by name.
+func registeredTypes() (all []*dynamic) {
+	for _, d := range registered.byName.Range {
+		all = append(all, d.(*dynamic))
+	}
+	slices.SortFunc(all, func(a, b *dynamic) int { return strings.Compare(a.name, b.name) })
+	return all
 }
 
 func find[K comparable](in *sync.Map, key K) *dynamic {

@@ -1,9 +1,11 @@
 package codec
 
 import (
+	"fmt"
 	"reflect"
 	"slices"
 	"strconv"
+	"strings"
 	"sync"
 	"time"
 
@@ -18,11 +20,33 @@ type shape struct {
 	op        op         // how a value is stored
 	converter *converter // which does it for opMethods and opCodec
 	label     string     // its line in a description: its kind, with an array's length or a struct's field names
+	inside    string     // if it has a converter, a hash of the type's fields, as its line ends with it
+	length    int        // an array's, and otherwise 1
 	fields    []field    // a struct's fields, a map's key and value, or an element
 	parts     []*shape   // of those
 
 	plan
+	route
 	scratch sync.Pool // of *mapScratch, for a map
+}
+
+// blank is the name that the byte of an opBlank has among the fields.
+const blank = "_"
+
+func (s *shape) isStruct() bool { return s.op == opStruct || s.op == opBlank }
+
+// names are those that a struct's members are stored under.
+func (s *shape) names() []string { return strings.Fields(s.label)[1:] }
+
+// member is the i'th of those. A parsed shape has no field for it.
+func (s *shape) member(i int) (part *shape, f field) {
+	if i < len(s.fields) {
+		f = s.fields[i]
+	}
+	if i < len(s.parts) {
+		return s.parts[i], f
+	}
+	return leafOf("uint8"), f
 }
 
 // shapesOf finds the shape of t, and of each type that it leads to. t's own is the first.
@@ -43,7 +67,7 @@ func (known *shapes) add(t reflect.Type, path string) (*shape, error) {
 	if s := known.byType[t]; s != nil {
 		return s, nil
 	}
-	s := &shape{typ: t, heap: sys.TypeOf(t), label: t.Kind().String()}
+	s := &shape{typ: t, heap: sys.TypeOf(t), label: t.Kind().String(), length: 1}
 	known.byType[t], known.all = s, append(known.all, s)
 	if t.ConvertibleTo(locationType) {
 		_ = time.Local.String() // until its first use, its fields are empty
@@ -57,7 +81,7 @@ func (known *shapes) add(t reflect.Type, path string) (*shape, error) {
 		if !known.version1 {
 			s.label = nameOf(t) // or a netip.Prefix would pass for a netip.Addr
 		}
-		s.label = s.converter.label + " " + s.label
+		s.label, s.inside = s.converter.label+" "+s.label, fmt.Sprintf(" #%016x", hash(s.converter.label+" "+insideOf(t)))
 	case opTime:
 		s.label = "time"
 	case opLocation:
@@ -65,7 +89,7 @@ func (known *shapes) add(t reflect.Type, path string) (*shape, error) {
 	case opPointer:
 		s.label = "pointer"
 	case opArray:
-		s.label = "array " + strconv.Itoa(t.Len())
+		s.label, s.length = "array "+strconv.Itoa(t.Len()), t.Len()
 	case opStruct:
 		if err := checkNames(s.fields, path); err != nil {
 			return nil, err
@@ -74,7 +98,7 @@ func (known *shapes) add(t reflect.Type, path string) (*shape, error) {
 			s.label += " " + f.stored
 		}
 		if t.Size() > 0 && !slices.ContainsFunc(s.fields, func(f field) bool { return f.Type.Size() > 0 }) {
-			s.op, s.label = opBlank, s.label+" _"
+			s.op, s.label = opBlank, s.label+" "+blank
 		}
 	}
 	for _, f := range s.fields {

@@ -55,19 +55,6 @@ func TestTheFingerprintShowsNamesOrderAndKinds(t *testing.T) {
 	require.ErrorIs(t, Err(NewBinary[struct{ B, A int }]().Decode(encoded)), errShape)
 }
 
-func TestATypeThatIsStoredByMethodsMatchesByItsNameOrByItsFields(t *testing.T) {
-	const before = "slice: 1\nbinary p.T: #0000000000000001\n"
-	for after, want := range map[description]bool{
-		"slice: 1\nbinary p.T: #0000000000000002\n":   true,
-		"slice: 1\nbinary q.U: #0000000000000001\n":   true,
-		"slice: 1\nbinary q.U: #0000000000000002\n":   false,
-		"pointer: 1\nbinary p.T: #0000000000000001\n": false,
-		"slice: 1\n": false,
-	} {
-		assert.Equal(t, want, after.matches(before), after)
-	}
-}
-
 // Tables that refer to each other have as many paths as this.
 func TestATypeWithManyPathsHasAShortDescription(t *testing.T) {
 	typ := reflect.TypeFor[int]()

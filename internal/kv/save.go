@@ -61,7 +61,7 @@ func (st *Store) Save(to io.Writer, types *snapshot.Types, label string, interru
 		}
 		return err == nil
 	}
-	st.Walk(saveStep, func(e *entry.Entry) {
+	st.Walk(saveStep, true, func(e *entry.Entry) {
 		ttl := snapshot.NoTTL
 		if expiry := e.Expiry(); expiry != entry.Never {
 			ttl = time.Duration(expiry - start)

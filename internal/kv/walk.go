@@ -16,13 +16,18 @@ type Copy struct {
 }
 
 // All yields copies of the live entries, which are valid until the next step, and holds no lock meanwhile.
-func (st *Store) All(yield func(Copy) bool) {
+// Their values are empty unless withValues is set.
+func (st *Store) All(withValues bool, yield func(Copy) bool) {
 	var copies []Copy
 	bytes := []byte{}   // so that an empty key or value is not nil
 	const stepBytes = 0 // one hash at a time, so that the loop body sees its own writes
-	st.Walk(stepBytes, func(e *entry.Entry) {
+	st.Walk(stepBytes, withValues, func(e *entry.Entry) {
 		key, value := len(bytes), len(bytes)+e.KeyLen
-		bytes = st.appendKeyAndValue(bytes, e)
+		if withValues {
+			bytes = st.appendKeyAndValue(bytes, e)
+		} else {
+			bytes = e.Append(bytes, st.Space.Memory, seqlock.Locked, e.HeaderLen, e.KeyLen)
+		}
 		copies = append(copies, Copy{bytes[key:value:value], slices.Clip(bytes[value:]), e.Reads()})
 	}, func() bool {
 		for _, c := range copies {
@@ -42,18 +47,21 @@ func (st *Store) appendKeyAndValue(dst []byte, e *entry.Entry) []byte {
 
 // Walk visits the live entries in steps. A step calls visit under a shard's lock, and then afterUnlock, which
 // says whether to go on. It covers an index page if that page's entries have no more than stepBytes, and
-// otherwise one hash.
+// otherwise one hash. withValues says whether visit will read those.
 //
 // The steps go by ascending hash, the one order that moves, splits and resizes all leave alone. So an entry
 // that stays unchanged is visited once, and any other at most once.
-func (st *Store) Walk(stepBytes int, visit func(*entry.Entry), afterUnlock func() bool) {
+func (st *Store) Walk(stepBytes int, withValues bool, visit func(*entry.Entry), afterUnlock func() bool) {
 	var entries []entry.Entry
 	var hashes []uint64
 	add := func(e entry.Entry) { entries = append(entries, e) }
 	for from, last := uint64(0), uint64(0); last != math.MaxUint64; from = last + 1 {
 		s, bytes, now := st.Lock(from), 0, entry.Now()
 		entries, hashes = entries[:0], hashes[:0]
-		lines := int(min(s.MeanSize()/64+2, 12)) // of each entry, to prefetch
+		lines := 2 // of each entry, to prefetch
+		if withValues {
+			lines += int(min(s.MeanSize()/64, 10))
+		}
 		s.Index.Each(from, lines, func(_ index.Slot, e entry.Entry) bool {
 			bytes += e.Size()
 			add(e)

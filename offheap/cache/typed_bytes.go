@@ -40,7 +40,7 @@ func (t *Typed[K, V]) lookup(key *K, value *V, how evict.Access) (expiry entry.I
 		if len(src) == len(room.bytes()) && t.stamp.Starts(src) {
 			*value = room.value
 		} else if ok && t.decodePlain(src, nil, value) != nil {
-			t.drop(k, src)
+			t.cache.drop(k, src)
 			ok = false
 		}
 	} else {
@@ -58,7 +58,7 @@ func (t *Typed[K, V]) lookupAndDecode(key []byte, value *V, how evict.Access) (e
 	defer b.Free()
 	src, expiry, ok := t.cache.entries.Lookup(b.Bytes[:0], key, how)
 	if b.Bytes = src; ok && t.decode(src, (*codec.Spent)(&b.Bytes), value) != nil {
-		t.drop(key, src)
+		t.cache.drop(key, src)
 		ok = false
 	}
 	return expiry, ok
@@ -73,7 +73,7 @@ func (t *Typed[K, V]) decode(src []byte, in *codec.Spent, value *V) (err error) 
 		return err
 	}
 	if binary, ok := t.codec.(*codec.Binary[V]); ok {
-		*value, err = binary.DecodeIn(src, in)
+		err = binary.DecodeIn(src, in, value)
 	} else if *value, err = t.codec.Decode(src); err != nil {
 		*value = *new(V)
 	}
@@ -93,8 +93,8 @@ func (t *Typed[K, V]) decodePlain(src []byte, in *codec.Spent, value *V) error {
 var removal = Entry{Expires: time.Time{}.Add(1)}
 
 // drop removes a key, unless it has been given another value meanwhile.
-func (t *Typed[K, V]) drop(key, value []byte) {
-	_ = t.cache.Update(key, func(old Entry, found bool) (Entry, bool) { // if it is closed, the entry is gone
+func (c *Cache) drop(key, value []byte) {
+	_ = c.Update(key, func(old Entry, found bool) (Entry, bool) { // if it is closed, the entry is gone
 		return removal, found && bytes.Equal(old.Value, value)
 	})
 }
@@ -175,7 +175,7 @@ func (t *Typed[K, V]) miss(ctx context.Context, key K, load func(context.Context
 		if err == nil {
 			return value, nil
 		}
-		if t.drop(k, src); shared { // to load it again would give the same
+		if t.cache.drop(k, src); shared { // to load it again would give the same
 			return none, t.refuse("decode a value that was just loaded", err)
 		}
 	}

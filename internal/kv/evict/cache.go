@@ -115,7 +115,7 @@ func (c *Cache) Usage() mem.Usage {
 // All is the store's.
 func (c *Cache) All(yield func(kv.Copy) bool) {
 	if c != nil {
-		c.store.All(yield)
+		c.store.All(true, yield)
 	}
 }
 

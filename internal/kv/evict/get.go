@@ -87,23 +87,17 @@ func (s *shard) findLive(hash uint64, key []byte, how Access, f *kv.Found) bool 
 }
 
 // GetMany reads keys, counts the lookups, and yields the hits with their indexes. A value is valid until the
-// next step. It starts loading the buckets of a batch of keys, then their entries, and then looks each up.
+// next step.
 func (c *Cache) GetMany(keys [][]byte, yield func(int, []byte) bool) {
 	b := kv.NewBuffer()
 	defer b.Free()
 	var hashes [kv.LookAhead]uint64
 	for from := 0; c != nil && from < len(keys); from += kv.LookAhead {
-		batch, cf := keys[from:min(from+kv.LookAhead, len(keys))], c.config.Load()
+		batch := keys[from:min(from+kv.LookAhead, len(keys))]
 		for i, key := range batch {
 			hashes[i] = c.store.Hash(key)
 		}
-		for _, hash := range hashes[:len(batch)] {
-			cf.shardFor(hash).Index.PrefetchBucket(hash)
-		}
-		for _, hash := range hashes[:len(batch)] {
-			s := cf.shardFor(hash)
-			s.Index.PrefetchEntry(s.Seq.Read(), hash)
-		}
+		c.store.PrefetchEntries(hashes[:len(batch)])
 		for i, key := range batch {
 			value, _, ok := c.lookup(hashes[i], b.Bytes[:0], key, Read)
 			c.CountLookup(ok)

@@ -37,7 +37,7 @@ func (c *Cache) Load(ctx context.Context, from io.Reader, label string) (int, er
 	ld.estimate.room, ld.estimate.expected = float64(cf.maxBytes), float64(r.Expected())
 	if ld.before.Entries > 0 {
 		ld.had = newFilter(int(ld.before.Entries))
-		c.store.Walk(math.MaxInt, func(e *entry.Entry) { ld.had.add(c.store.HashOf(c.store.Space.Memory, e)) }, func() bool { return true })
+		c.store.Walk(math.MaxInt, false, func(e *entry.Entry) { ld.had.add(c.store.HashOf(c.store.Space.Memory, e)) }, func() bool { return true })
 	}
 	defer c.undoPresize()
 	err = kv.ReadBlocks(r, func() error { return kv.Interrupted(ctx, c) }, ld.storeBlock)

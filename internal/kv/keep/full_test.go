@@ -86,7 +86,9 @@ func importAll(snapshot.Types) (Import, error) {
 // requireLoads loads a Map's snapshot into it, each time under another hash.
 func requireLoads(t *testing.T, m *Map, times int) {
 	file, want := new(bytes.Buffer), m.Len()
-	m.types.Key.Description, m.types.Value.Description = "key", "value"
+	m.types = func() snapshot.Types {
+		return snapshot.Types{Key: snapshot.Type{Description: "key"}, Value: snapshot.Type{Description: "value"}}
+	}
 	Must(m.Save(t.Context(), file, ""))
 	for range times {
 		require.Equal(t, want, Must(m.Load(t.Context(), bytes.NewReader(file.Bytes()), "", importAll)))

@@ -27,7 +27,7 @@ type Map struct {
 	store   atomic.Pointer[store] // nil once closed
 	limit   int64                 // 0 is none
 	errFull error                 // worded once, so that a refusal is cheap
-	types   snapshot.Types
+	types   func() snapshot.Types // for a Save
 
 	mu      sync.Mutex // is held to change store, and before any of a store's locks
 	peak    int64      // of the stores that it had before
@@ -35,7 +35,7 @@ type Map struct {
 }
 
 // New makes an empty one.
-func New(limit int64, types snapshot.Types) (*Map, error) {
+func New(limit int64, types func() snapshot.Types) (*Map, error) {
 	if limit != 0 && limit < 1<<20 {
 		return nil, report.Invalid(fmt.Sprintf("Limit is %s; it must be at least 1 MiB, or 0 for none", report.Exact(limit)))
 	}
@@ -98,6 +98,17 @@ func (m *Map) Lookup(dst, key []byte, withValue bool, toWrite *Seen) ([]byte, bo
 	return dst, false
 }
 
+// PrefetchKeys starts loading what lookups of n keys will wait for. n is at most [kv.LookAhead].
+func (m *Map) PrefetchKeys(n int, key func(i int) []byte) {
+	if st := m.current(); st != nil {
+		var hashes [kv.LookAhead]uint64
+		for i := range n {
+			hashes[i] = st.Hash(key(i))
+		}
+		st.PrefetchEntries(hashes[:n])
+	}
+}
+
 // Len is the number of entries.
 func (m *Map) Len() int {
 	for st := m.current(); st != nil; st = m.current() {
@@ -109,10 +120,10 @@ func (m *Map) Len() int {
 }
 
 // All is the store's. It finishes on the store that it began with, unless m is closed: that may be another Map's now.
-func (m *Map) All(yield func(kv.Copy) bool) {
+func (m *Map) All(withValues bool, yield func(kv.Copy) bool) {
 	if st := m.use(); st != nil {
 		defer st.leave()
-		st.All(func(c kv.Copy) bool { return !m.Closed() && yield(c) })
+		st.All(withValues, func(c kv.Copy) bool { return !m.Closed() && yield(c) })
 	}
 }
 

@@ -10,7 +10,6 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/arena/arena/internal/kv/index"
-	"github.com/arena/arena/internal/kv/snapshot"
 	"github.com/arena/arena/internal/kv/space"
 	"github.com/arena/arena/internal/report"
 	. "github.com/arena/arena/internal/testenv"
@@ -23,7 +22,7 @@ func keyOf(i int) []byte { return binary.LittleEndian.AppendUint64(make([]byte, 
 func put(m *Map, key, value []byte) error { return Err(m.Set(key, value, nil)) }
 
 func openMap(t *testing.T, limit int64) (*Map, *store) {
-	m := Must(New(limit, snapshot.Types{}))
+	m := Must(New(limit, nil))
 	for i, random := 0, rand.NewPCG(1, 0); i < len(m.current().Secrets); i++ { // so that a test takes the same course in every run
 		m.current().Secrets[i] = random.Uint64()
 	}
@@ -100,7 +99,7 @@ func TestACompactionAlwaysLeavesASegmentForTheNext(t *testing.T) {
 
 func TestAFullMapHasItsNewShardsBeforeItServesUnderAHigherLimit(t *testing.T) {
 	m, _ := openMap(t, 0)
-	next := Must(New(10*miB, snapshot.Types{}))
+	next := Must(New(10*miB, nil))
 	for i := 0; put(next, keyOf(i), make([]byte, 1000)) == nil; i++ {
 	}
 	require.NoError(t, m.Replace(next))

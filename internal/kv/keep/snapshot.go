@@ -1,6 +1,7 @@
 package keep
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -25,17 +26,19 @@ func (m *Map) Save(ctx context.Context, to io.Writer, label string) (int, error)
 		return 0, report.ErrClosed
 	}
 	defer st.leave()
-	return st.Save(to, &m.types, label, func() error { return kv.Interrupted(ctx, m) })
+	types := m.types()
+	return st.Save(to, &types, label, func() error { return kv.Interrupted(ctx, m) })
 }
 
-// An Importer refuses the types of a snapshot, or says how its entries are taken in.
+// An Importer refuses the types of a snapshot, or says how its entries are taken in. Its errors and an
+// Import's wrap ErrSnapshot.
 type Importer func(snapshot.Types) (Import, error)
 
 // An Import checks an entry, and gives the value to store, which may be in room. It is safe for concurrent use.
 type Import func(key, value []byte, room *[]byte) ([]byte, error)
 
 // Load replaces the entries with those of a snapshot, if all of them fit and are taken in. It builds another Map.
-func (m *Map) Load(ctx context.Context, from io.Reader, label string, importer Importer) (int, error) {
+func (m *Map) Load(ctx context.Context, from io.Reader, label string, importer Importer) (n int, err error) {
 	interrupted := func() error { return kv.Interrupted(ctx, m) }
 	if err := interrupted(); err != nil {
 		return 0, err
@@ -44,11 +47,16 @@ func (m *Map) Load(ctx context.Context, from io.Reader, label string, importer I
 	if err != nil {
 		return 0, err
 	}
+	defer func() {
+		if errors.Is(err, snapshot.ErrType) { // which says that the file is whole, so the rest must be
+			err = cmp.Or(kv.ReadBlocks(r, interrupted, func(*snapshot.Block) error { return nil }), err)
+		}
+	}()
 	ld := load{expected: float64(r.Expected())}
 	if ld.take, err = importer(r.Types()); err != nil {
-		return 0, fmt.Errorf("%w: %w", snapshot.ErrSnapshot, err)
+		return 0, err
 	}
-	if ld.next, err = New(m.limit, m.types); err != nil {
+	if ld.next, err = New(m.limit, nil); err != nil {
 		return 0, err
 	}
 	defer ld.next.Close()
@@ -59,7 +67,7 @@ func (m *Map) Load(ctx context.Context, from io.Reader, label string, importer I
 	if ld.tooLarge.Load() || !ld.finish() {
 		return 0, fmt.Errorf("%w: its entries do not fit in %s; a Limit of %d MiB would do", report.ErrLimit, report.Bytes(m.maxBytes()), ld.enoughMiB())
 	}
-	n := ld.next.Len()
+	n = ld.next.Len()
 	if err = m.Replace(ld.next); err != nil {
 		return 0, err
 	}
@@ -110,7 +118,7 @@ func (ld *load) storeBlock(block *snapshot.Block) (err error) {
 
 func (ld *load) storeEntry(w *write, room *[]byte) (err error) {
 	if w.Value, err = ld.take(w.Key, w.Value, room); err != nil {
-		return fmt.Errorf("%w: an entry cannot be loaded: %w", snapshot.ErrSnapshot, err)
+		return err
 	}
 	for tries := 1; !ld.tooLarge.Load(); tries++ {
 		if err = ld.write(w); err == nil || !errors.Is(err, errNoRoom) {

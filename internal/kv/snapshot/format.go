@@ -16,6 +16,14 @@ import (
 // ErrSnapshot is wrapped by every error that is the fault of the file's contents.
 var ErrSnapshot = errors.New("unusable snapshot")
 
+// ErrType is the ErrSnapshot of a file that is whole, but whose entries do not fit a map's types.
+var ErrType error = typeError{}
+
+type typeError struct{}
+
+func (typeError) Error() string { return ErrSnapshot.Error() + " of other types" }
+func (typeError) Unwrap() error { return ErrSnapshot }
+
 // The longest that the format holds, in bytes.
 const (
 	MaxKey   = math.MaxUint16

@@ -1,0 +1,259 @@
+package codec
+
+import (
+	"errors"
+	"fmt"
+	"reflect"
+	"slices"
+)
+
+// To load a struct that has changed, and to read some fields of one, are one job: to read a stored shape as another.
+//
+//  1. The stored shape is that of a Go type, or is parsed from a snapshot's description (parse.go).
+//  2. A matcher walks it beside the reader's shape, pairs their fields by name, and makes a conversion for each pair of
+//     shapes that it meets. What can never be converted, it refuses here. docs/values.md has the rules.
+//  3. For each value, a rewriter follows the conversions, and makes the bytes that the reader's shape would have
+//     (rewrite.go). It skips over the parts that it keeps or drops whole (skip.go).
+//  4. A Load checks those bytes and stores them (stored.go), and a projection decodes them (project.go).
+//
+// So the decoder knows nothing of all this, and a Load builds no Go value to convert one.
+
+// An action is what a conversion does.
+type action uint8
+
+const (
+	byParts    action = iota // both are structs, arrays, pointers, slices, maps or interfaces, and a part may differ
+	keep                     // both have the same bytes
+	resize                   // a number gets another width or sign
+	addPointer               // a T becomes a *T
+	cutPointer               // a *T becomes a T; its parts are for one that is set, and for nil
+	add                      // nothing is stored, so the value is zero
+	drop                     // the reader has no use for it
+	dropIfZero               // nor has it asked to lose anything
+)
+
+// A conversion says how one shape is read as another. Those of recursive shapes form a cycle.
+type conversion struct {
+	action   action
+	from, to *shape // from is nil for an add, and to for a drop
+	parts    []part
+
+	// A struct's parts are its stored fields in order, and then its new ones.
+	order  []int // the parts that give the reader's fields, in its order; nil if that is their own
+	needed int   // the parts after so many are all dropped
+
+	// For an add.
+	zero     []byte
+	zeroText int
+}
+
+type part struct {
+	*conversion
+	path string // from the whole to it, for an error
+}
+
+// A purpose is why shapes are matched.
+type purpose uint8
+
+const (
+	toLoad purpose = iota
+	toLoadLeniently
+	toProject // both shapes are of Go types, and no value may be refused
+)
+
+type matcher struct {
+	purpose     purpose
+	typesDiffer bool // an interface may hold a type that has changed
+	conversions map[[2]*shape]*conversion
+	work        int
+}
+
+// maxWork bounds the matcher's time, memory and stack, whatever a description says. A pair of shapes costs pairWork,
+// and 1 for each part. A Kubernetes Pod needs a hundredth of it.
+const (
+	maxWork  = 1 << 18
+	pairWork = 4
+)
+
+var errIntricate = errors.New("the types have too many parts to be compared")
+
+func newMatcher(p purpose) *matcher {
+	return &matcher{purpose: p, conversions: map[[2]*shape]*conversion{}}
+}
+
+func (m *matcher) spend(on *shape) error {
+	if m.work += pairWork + len(on.parts); m.work > maxWork {
+		return errIntricate
+	}
+	return nil
+}
+
+// match makes the conversion for a pair. After an error, the others that it has made may be unfinished.
+func (m *matcher) match(from, to *shape) (*conversion, error) {
+	if c := m.conversions[[2]*shape{from, to}]; c != nil {
+		return c, nil // if it is still being made it is no keep, which costs only time
+	}
+	c := &conversion{from: from, to: to}
+	m.conversions[[2]*shape{from, to}] = c
+	if from == nil {
+		return c, c.makeZero()
+	}
+	if err := m.spend(from); err != nil {
+		return nil, err
+	}
+	var err error
+	switch {
+	case from.isStruct() && to.isStruct():
+		err = m.matchFields(c)
+	case m.sameKind(from, to):
+		err = m.matchElements(c)
+	case from.op == opPointer:
+		c.action = cutPointer
+		if err = m.addPart(c, from.parts[0], to, ""); err == nil {
+			err = m.addPart(c, nil, to, "")
+		}
+	case to.op == opPointer:
+		c.action, err = addPointer, m.addPart(c, from, to.parts[0], "")
+	case from.op == opNumbers && to.op == opNumbers && m.resizes(numberOf(from), numberOf(to)):
+		c.action = resize
+	case m.purpose == toProject:
+		err = fmt.Errorf("%v is stored, which %v may not hold", from, to)
+	default:
+		err = fmt.Errorf("it was %v and is now %v; to keep the values, leave the field as it was, add one of the new type and "+
+			"copy them over after the Load; to drop them, give the field another name and set MapOptions.Lenient", from, to)
+	}
+	unchanged := c.order == nil && !slices.ContainsFunc(c.parts, func(p part) bool { return p.action != keep })
+	if c.action == byParts && unchanged && (from.op != opInterface || !m.typesDiffer) || from.isEmpty() && to.isEmpty() {
+		c.action = keep
+	}
+	return c, err
+}
+
+func (m *matcher) addPart(c *conversion, from, to *shape, path string) error {
+	next, err := m.match(from, to)
+	if err != nil {
+		return under(path, err)
+	}
+	c.parts = append(c.parts, part{next, path})
+	return nil
+}
+
+// sameKind compares two shapes without their parts. A type that a converter stores may have another name or other
+// fields than it had, but not both. A Load checks that an interface can hold each value, and a projection cannot.
+func (m *matcher) sameKind(from, to *shape) bool {
+	switch {
+	case from.op != to.op:
+		return false
+	case m.purpose == toProject && to.converter != nil:
+		return from.typ == to.typ
+	case m.purpose == toProject && to.op == opInterface:
+		return from.typ.Implements(to.typ)
+	}
+	return from.label == to.label || to.inside != "" && from.inside == to.inside
+}
+
+// same is nil if two shapes have the same bytes and names throughout. Otherwise it says where they differ.
+func (m *matcher) same(from, to *shape, met map[[2]*shape]bool) error {
+	if met[[2]*shape{from, to}] {
+		return nil
+	}
+	met[[2]*shape{from, to}] = true
+	if !m.sameKind(from, to) || len(from.parts) != len(to.parts) {
+		return fmt.Errorf("%v is stored, and cannot be read as %v", from, to)
+	}
+	err := m.spend(from)
+	for i := 0; i < len(to.parts) && err == nil; i++ {
+		if err = m.same(from.parts[i], to.parts[i], met); err != nil {
+			return under(to.fields[i].path, err)
+		}
+	}
+	return err
+}
+
+// matchElements is for shapes of one kind. A map's keys stay as they are, since two that differ might become one.
+func (m *matcher) matchElements(c *conversion) error {
+	if c.to.op == opMap {
+		if err := m.same(c.from.parts[0], c.to.parts[0], map[[2]*shape]bool{}); err != nil {
+			return under("[key]", withAdvice(err, "a map's keys are not converted, so give them the stored type"))
+		}
+	}
+	if last := len(c.to.parts) - 1; last >= 0 {
+		return m.addPart(c, c.from.parts[last], c.to.parts[last], c.to.fields[last].path)
+	}
+	return nil
+}
+
+// matchFields pairs the fields of two structs by name.
+func (m *matcher) matchFields(c *conversion) error {
+	names, order := c.to.names(), make([]int, len(c.to.names()))
+	for j := range order {
+		order[j] = -1
+	}
+	for i, name := range c.from.names() {
+		from, _ := c.from.member(i)
+		if j := slices.Index(names, name); j >= 0 {
+			to, f := c.to.member(j)
+			if err := m.addPart(c, from, to, f.path); err != nil {
+				return err
+			}
+			order[j], c.needed = len(c.parts)-1, len(c.parts)
+		} else if !from.isEmpty() {
+			gone := &conversion{action: drop, from: from}
+			if m.purpose == toLoad {
+				gone.action = dropIfZero
+			}
+			c.parts = append(c.parts, part{gone, "." + shorten(name)})
+		}
+	}
+	for j, name := range names {
+		if order[j] >= 0 {
+			continue
+		}
+		to, f := c.to.member(j)
+		switch {
+		case name == blank:
+		case m.purpose == toProject:
+			return under(f.path, fmt.Errorf("no field is stored under the name %s in %v", name, c.from))
+		case m.purpose == toLoad && !f.IsExported():
+			return under(f.path, fmt.Errorf("this unexported %v is not in the stored %v, and its package may never leave it zero; "+
+				"if zero will do, set MapOptions.Lenient", to, c.from))
+		}
+		if err := m.addPart(c, nil, to, f.path); err != nil {
+			return err
+		}
+		order[j], c.needed = len(c.parts)-1, len(c.parts)
+	}
+	if !slices.IsSorted(order) {
+		c.order = order
+	}
+	return nil
+}
+
+// makeZero makes c an add.
+func (c *conversion) makeZero() error {
+	e := encoder{root: c.to, value: c.to.heap.New(1)}
+	if !e.reserve(c.to.minBytes) || !e.values(c.to, e.value, 1) {
+		return withAdvice(e.err, "it would be zero, so make it a pointer, or let its codec store that")
+	}
+	c.action, c.zero, c.zeroText = add, e.out[:e.at], e.text
+	return nil
+}
+
+// A number is a kind of integer or float. That of a complex one is neither.
+type number struct {
+	bits                   int
+	integer, signed, float bool
+}
+
+func numberOf(s *shape) number {
+	kind := s.typ.Kind()
+	return number{8 * s.size, kind <= reflect.Uintptr, kind <= reflect.Int64, kind == reflect.Float32 || kind == reflect.Float64}
+}
+
+// resizes reports whether one number is read as another. A Load checks that each integer fits, and a projection cannot.
+func (m *matcher) resizes(from, to number) bool {
+	if !from.integer || !to.integer {
+		return from.float && to.float && from.bits < to.bits
+	}
+	return m.purpose != toProject || from == to || from.bits < to.bits && (to.signed || !from.signed)
+}

@@ -43,9 +43,11 @@ type Binary[T any] struct {
 }
 
 // NewBinary makes the codec. If it cannot hold a T, every method gives the reason.
-func NewBinary[T any]() *Binary[T] {
+func NewBinary[T any]() *Binary[T] { return newBinary[T](currentRules()) }
+
+func newBinary[T any](r rules) *Binary[T] {
 	b := &Binary[T]{copies: &sync.Pool{New: func() any { return new(T) }}}
-	if b.format, b.err = newFormat(reflect.TypeFor[T](), currentRules()); b.err == nil {
+	if b.format, b.err = newFormat(reflect.TypeFor[T](), r); b.err == nil {
 		b.prefix = binary.LittleEndian.AppendUint64(nil, b.fingerprint)
 	}
 	b.version1 = sync.OnceValue(func() *format {
@@ -59,9 +61,9 @@ func NewBinary[T any]() *Binary[T] {
 }
 
 // NewBare is NewBinary for a caller that keeps the type itself, and the length of each encoding. The
-// encodings start after the fingerprint, and that of a lone string is its bytes.
+// encodings start after the fingerprint, that of a lone string is its bytes, and long slices have jumps.
 func NewBare[T any]() *Binary[T] {
-	b := NewBinary[T]()
+	b := newBinary[T](rules{codecs: currentRules().codecs, jumps: true})
 	if b.err == nil {
 		b.prefix, b.loneString = nil, b.root.op == opString
 	}

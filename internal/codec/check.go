@@ -29,9 +29,8 @@ func (d *decoder) check(s *shape, n int) bool {
 				mark := d.next(1)[0]
 				ok = mark == 0 || mark == 1 && d.checkDeeper(st.shape.parts[0], 1)
 			case opSlice:
-				var mark uint64
-				mark, ok = d.uvarint()
-				ok = ok && (mark == 0 || d.checkDeeper(st.shape.parts[0], mark-1))
+				mark, end, valid := d.sliceMark()
+				ok = valid && (mark == 0 || d.checkDeeper(st.shape.parts[0], mark-1)) && (end == 0 || end == d.at)
 			case opArray:
 				ok = d.check(st.shape.parts[0], st.shape.length)
 			case opBlank:

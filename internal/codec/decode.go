@@ -143,7 +143,7 @@ func (d *decoder) pointer(target *shape, p *unsafe.Pointer) bool {
 }
 
 func (d *decoder) slice(element *shape, slice *sliceHeader) bool {
-	mark, ok := d.uvarint()
+	mark, end, ok := d.sliceMark()
 	if !ok || mark == 0 || !d.enter(mark-1, element.minBytes) {
 		return ok && mark == 0
 	}
@@ -156,7 +156,7 @@ func (d *decoder) slice(element *shape, slice *sliceHeader) bool {
 		ok = d.values(element, slice.data, n)
 	}
 	d.depth--
-	return ok
+	return ok && (end == 0 || end == d.at)
 }
 
 // maxExpansion is the most memory that a count may claim for each byte that it reserves.

@@ -49,7 +49,8 @@ func (e *encoder) grow() bool {
 		return e.fail(errLong)
 	}
 	if need > limit {
-		if limit = e.start + maxBytes; !e.measured {
+		// The measure leaves out zones, ids and jumps, so a value may pass it by far.
+		if limit, likely = e.start+maxBytes, min(need+need/4, e.start+maxBytes); !e.measured {
 			size, err := measure(e.root, e.value)
 			if err != nil {
 				return e.fail(fromRoot(err))
@@ -123,8 +124,11 @@ func (e *encoder) values(s *shape, first unsafe.Pointer, n int) bool {
 			case opPointer:
 				ok = e.follow(st.shape.parts[0], *(*unsafe.Pointer)(p), 1, 1)
 			case opSlice:
-				slice := (*sliceHeader)(p)
-				ok = e.follow(st.shape.parts[0], slice.data, slice.len, uint64(slice.len)+1)
+				if slice, from := (*sliceHeader)(p), st.shape.jumpFrom; from > 0 && slice.len >= from {
+					ok = e.jumpedSlice(st.shape.parts[0], slice)
+				} else {
+					ok = e.follow(st.shape.parts[0], slice.data, slice.len, uint64(slice.len)+1)
+				}
 			case opMap:
 				ok = e.entries(st.shape, *(*unsafe.Pointer)(p))
 			case opObject:

@@ -48,6 +48,11 @@ func newFormat(t reflect.Type, r rules) (*format, error) {
 			f.codecs = append(f.codecs, s.converter.user)
 		}
 	}
+	for _, s := range all {
+		if r.jumps && s.op == opSlice {
+			s.planJump()
+		}
+	}
 	return f, nil
 }
 
@@ -82,7 +87,8 @@ func (f *format) decode(src []byte, in *Spent, p unsafe.Pointer) error {
 		}
 		return nil
 	}
-	d := decoder{src: src, in: in, spare: len(src), depth: -f.extraDepth}
+	var d decoder // a literal would be built elsewhere and copied, which takes a small value a tenth longer
+	d.src, d.in, d.spare, d.depth = src, in, len(src), -f.extraDepth
 	if len(src) > maxBytes || !d.reserve(f.textHeader+f.root.minBytes) {
 		return ErrDamaged
 	}

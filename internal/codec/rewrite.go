@@ -120,7 +120,9 @@ func (r *rewriter) copyTo(end int) bool {
 
 func (r *rewriter) drop(c *conversion) bool {
 	start, text := r.at, r.text
-	if r.at, r.text = r.skip(c.from, 1, start), text; r.at > len(r.src) {
+	r.jumps = c.action == drop
+	r.at = r.skip(c.from, 1, start)
+	if r.jumps, r.text = false, text; r.at > len(r.src) {
 		return false
 	}
 	if c.action == dropIfZero {
@@ -212,8 +214,17 @@ func (r *rewriter) follow(c *conversion, last bool) bool {
 	case c.from.op == opInterface:
 		return r.held(c.from)
 	}
-	mark, end := r.count(r.at)
-	return r.copyTo(end) && r.elements(c, mark-1)
+	start, jump := len(r.out), c.from.op == opSlice && jumpAt(r.src, r.at) > 0
+	if jump {
+		r.copyTo(r.at + jumpBytes)
+	}
+	if mark, end := r.count(r.at); !r.copyTo(end) || !r.elements(c, mark-1) {
+		return false
+	}
+	if jump {
+		setJump(r.out[start:])
+	}
+	return true
 }
 
 // elements rewrites those of an array or a slice, or a map's entries.

@@ -14,6 +14,7 @@ import (
 // Rules say how each type is stored. docs/values.md has them as a table.
 type rules struct {
 	codecs   []*converter // of RegisterCodec, the one that counts first
+	jumps    bool         // long slices are written with them; see jump.go
 	version1 bool         // as version 1 of the format did, whose bytes must be read for ever
 	byKind   bool         // as a key is stored: no method is called, and only blank fields are left out
 }

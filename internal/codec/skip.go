@@ -9,10 +9,12 @@ import (
 // nothing follows it. So the route hops from mark to mark, and looks at no other byte. It needs no Go type, and a
 // shape from a snapshot has one too.
 type route struct {
-	hops    []hop
-	tail    int // the bytes after the last hop; at most maxBytes+1, as a hop's are
-	routing bool
-	routed  bool
+	hops     []hop
+	tail     int // the bytes after the last hop; at most maxBytes+1, as a hop's are
+	marks    int // how many it meets in a zero value, up to jumpMarks
+	jumpFrom int // a slice of so many elements or more is written with a jump; 0 is never
+	routing  bool
+	routed   bool
 }
 
 // A hop passes some bytes, and then one part. An opArray stands for any n values in a row, and has no mark of its own.
@@ -49,9 +51,9 @@ func (s *shape) makeRoute() bool {
 	case opNumbers, opBools:
 		s.tail = int(s.typ.Size())
 	case opTime:
-		s.hops = []hop{{bytes: timeBytes - 1, op: opTime}} // its last byte has the kind of zone, and serves as its mark
+		s.hops, s.marks = []hop{{bytes: timeBytes - 1, op: opTime}}, 1 // its last byte has the kind of zone, and serves as its mark
 	default:
-		s.hops = []hop{{op: s.op, shape: s}}
+		s.hops, s.marks = []hop{{op: s.op, shape: s}}, 1
 	}
 	s.routed = true
 	return true
@@ -59,6 +61,7 @@ func (s *shape) makeRoute() bool {
 
 // pass adds n values of a part to the route.
 func (r *route) pass(part *shape, n int) {
+	r.marks = min(r.marks+times(n, part.marks), jumpMarks)
 	switch first := len(r.hops); {
 	case n == 0 || len(part.hops) == 0:
 		r.tail = min(r.tail+times(n, part.tail), maxBytes+1)
@@ -78,6 +81,7 @@ func (r *route) pass(part *shape, n int) {
 type skipper struct {
 	src    []byte
 	text   int                    // the bytes of strings, and of what converters gave, that it has passed
+	jumps  bool                   // it takes them, so text is too low
 	calls  int                    // that are under way
 	stored map[uint64]*storedType // the types that a snapshot describes
 	err    error
@@ -133,6 +137,12 @@ func (k *skipper) marked(h *hop, at int) int {
 		return k.dynamic(at)
 	case opPointer:
 		return k.skip(h.shape.parts[0], 1, at+1)
+	case opSlice:
+		if end := jumpAt(k.src, at); end > 0 && k.jumps {
+			return end
+		} else if end > 0 {
+			at += jumpBytes
+		}
 	}
 	n, at := k.count(at)
 	switch h.op {

@@ -6,6 +6,7 @@ import (
 	"os"
 	"runtime"
 	"strings"
+	"sync"
 	"testing"
 	"time"
 
@@ -33,6 +34,14 @@ type briefReader struct {
 	many func(keys []string, is []int)
 }
 
+func inALoop(one func(key string, i int)) briefReader {
+	return briefReader{one, func(keys []string, is []int) {
+		for j, key := range keys {
+			one(key, is[j])
+		}
+	}}
+}
+
 func projectionExperiments() (all []experiment) {
 	for _, size := range mapSizes {
 		all = append(all, briefs("project/records/"+size.name, size.entries))
@@ -40,7 +49,7 @@ func projectionExperiments() (all []experiment) {
 	return append(all, briefs("project/records/30k", 3e4), cachedField(), convertingLoad())
 }
 
-// briefs has Go maps of pointers, so that no peer copies a record, and the built-in one has no lock.
+// briefs has Go maps of pointers, so that no peer copies a record. One has no lock, as suits a table that is never written.
 func briefs(name string, entries int) experiment {
 	ourMap := func() *offheap.Map[string, record] {
 		m := must(offheap.NewMap[string, record](offheap.MapOptions{}))
@@ -95,18 +104,24 @@ func briefs(name string, entries int) experiment {
 				}
 			}}
 		}),
+		reading("Go map and RWMutex", func() briefReader {
+			var mu sync.RWMutex
+			m := map[string]*record{}
+			fillPointers(func(key string, r *record) { m[key] = r })
+			return inALoop(func(key string, i int) {
+				mu.RLock()
+				r := m[key]
+				mu.RUnlock()
+				checkBrief(r.ID, r.Name, i)
+			})
+		}),
 		reading("xsync", func() briefReader {
 			m := xsync.NewMap[string, *record]()
 			fillPointers(m.Store)
-			return briefReader{func(key string, i int) {
+			return inALoop(func(key string, i int) {
 				r, _ := m.Load(key)
 				checkBrief(r.ID, r.Name, i)
-			}, func(keys []string, is []int) {
-				for j, key := range keys {
-					r, _ := m.Load(key)
-					checkBrief(r.ID, r.Name, is[j])
-				}
-			}}
+			})
 		}),
 	}}
 }

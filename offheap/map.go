@@ -71,11 +71,7 @@ func (m *Map[K, V]) Get(key K) (value V, ok bool) {
 	if m.flat {
 		_, ok = m.entries.Lookup(codec.MemoryOf(&value)[:0], k, true, nil)
 	} else {
-		b := kv.NewBuffer()
-		if b.Bytes, ok = m.entries.Lookup(b.Bytes[:0], k, true, nil); ok {
-			m.decode(b.Bytes, (*codec.Spent)(&b.Bytes), &value)
-		}
-		b.Free()
+		ok = m.get(k, &value)
 	}
 	runtime.KeepAlive(m)
 	return value, ok

@@ -12,6 +12,29 @@ import (
 // This is how a Map gets from its values to the store's bytes, and back. Values are passed by pointer, for copies of a
 // large one would cost as much as the lookup.
 
+// get looks a key up, and decodes its value. A short one is copied only once, into the memory that its strings will have.
+func (m *Map[K, V]) get(key []byte, value *V) bool {
+	var b *kv.Buffer
+	src, ok := m.entries.LookupInto(key, func(n int) []byte {
+		if m.values != nil && m.values.SuitsChunk(n) {
+			return m.values.NewChunk(n)
+		}
+		if b == nil {
+			b = kv.NewBuffer()
+		}
+		return b.Bytes[:0]
+	})
+	if b != nil {
+		if b.Bytes = src; ok {
+			m.decode(src, (*codec.Spent)(&b.Bytes), value)
+		}
+		b.Free()
+	} else if ok {
+		m.mustDecode(m.values.DecodeChunk(src, value))
+	}
+	return ok
+}
+
 // see looks a key up, and decodes its value. b keeps the bytes, for a write to compare.
 func (m *Map[K, V]) see(b *kv.Buffer, key []byte, seen *keep.Seen, value *V) {
 	b.Bytes, seen.Found = m.entries.Lookup(b.Bytes[:0], key, true, seen)

@@ -50,9 +50,12 @@ func (t *table[K]) all(withValues bool, yield func(K, []byte) bool) {
 // mustDecode takes a decoder's error. See [Map.Get] for why it panics.
 func (t *table[K]) mustDecode(err error) {
 	if err != nil {
-		panic(t.registered().Refuse("decode a value", err))
+		panic(t.refuseValue(err))
 	}
 }
+
+// refuseValue is apart, so that mustDecode is inlined.
+func (t *table[K]) refuseValue(err error) error { return t.registered().Refuse("decode a value", err) }
 
 // refuse words a failure, if there is one.
 func (t *table[K]) refuse(request string, err error) error {

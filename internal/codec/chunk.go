@@ -24,7 +24,7 @@ func (d *decoder) string() (string, bool) {
 	if n == 0 || n > uint64(d.textLeft) { // an empty one must not point into a chunk, which it would keep alive
 		return "", n == 0
 	}
-	if d.in.keeps(int(n)) {
+	if d.inChunk || d.in.keeps(int(n)) {
 		d.textLeft -= int(n)
 		return stringOf(d.next(int(n))), true
 	}
@@ -57,6 +57,9 @@ func newChunk(n int) []byte { return make([]byte, min(n+7, chunkBytes)&^7) }
 
 // An interface points to its string's header or its float. Those go in the chunks too, which halves the allocations
 // of a JSON tree. The collector does not look inside a chunk, and need not: a header points only into its own.
+
+// hasBox reports whether the latest chunk has room for one of n bytes.
+func (d *decoder) hasBox(n int) bool { return n > 0 && n <= len(d.chunk)-(d.chunkAt+7)&^7 }
 
 // box takes n bytes of a chunk, which are aligned for a word.
 func (d *decoder) box(n int) unsafe.Pointer {
@@ -92,4 +95,34 @@ func (d *decoder) boxedString() (any, bool) {
 	copy(view(text, n), src)
 	*(*header)(box), wordsOf(&v).data = header{uintptr(text), n}, box
 	return v, true
+}
+
+// A short encoding can be a chunk itself. Its strings then stay where they are, and a lookup that copies it straight into
+// one needs no buffer. That saves a Get of a small record a fifth of its time.
+
+// SuitsChunk reports whether that is best for a bare encoding of n bytes, of which most may be text.
+func (f *format) SuitsChunk(n int) bool {
+	return f.onlyStrings && 2*f.root.minBytes < n && n <= chunkBytes
+}
+
+// NewChunk has room for such an encoding, and for some of its slices of numbers, which need a place that is aligned.
+func (f *format) NewChunk(n int) []byte {
+	if f.hasFlatSlice {
+		n += n / 8
+	}
+	return newChunk(n)[:0]
+}
+
+// DecodeChunk fills a zero T, or leaves it zero. The value keeps the chunk, which is from NewChunk.
+func (b *Binary[T]) DecodeChunk(chunk []byte, v *T) (err error) {
+	if b.loneString {
+		*(*string)(unsafe.Pointer(v)) = stringOf(chunk)
+		return nil
+	}
+	var d decoder
+	d.src, d.chunk, d.chunkAt, d.inChunk = chunk, chunk[:cap(chunk)], len(chunk), true
+	if err = d.whole(b.format, noescape(unsafe.Pointer(v))); err != nil {
+		*v = *new(T)
+	}
+	return err
 }

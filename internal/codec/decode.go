@@ -19,6 +19,7 @@ type decoder struct {
 	textLeft  int    // bytes of strings, and of what converters are given, that are still to come. They are reserved
 	chunk     []byte // the latest allocation for those
 	chunkAt   int
+	inChunk   bool // src lies in the chunk, so strings point into it
 	depth     int
 	pass      pass
 	err       error
@@ -78,13 +79,16 @@ func (d *decoder) values(s *shape, first unsafe.Pointer, n int) bool {
 				ok = areBools(bools)
 				move(view(p, st.size), bools)
 			case opString:
-				if n := int(d.src[d.at]); 0 < n && n < 0x80 && n <= d.textLeft { // most are, and this saves them a call
+				if n := int(d.src[d.at]); uint(n-1) >= 0x7f || n > d.textLeft { // few are, and the others save a call
+					*(*string)(p), ok = d.string()
+				} else if d.inChunk {
+					*(*string)(p) = unsafe.String(&d.src[d.at+1], n)
+					d.at, d.textLeft = d.at+1+n, d.textLeft-n
+				} else {
 					d.at++
 					text := d.room(n)
 					copy(text, d.next(n))
 					*(*string)(p) = stringOf(text)
-				} else {
-					*(*string)(p), ok = d.string()
 				}
 			case opTime:
 				ok = d.time((*time.Time)(p))
@@ -151,6 +155,9 @@ func (d *decoder) slice(element *shape, slice *sliceHeader) bool {
 		ok = d.largeElements(element, slice, n)
 	} else if element.size == 1 && element.flat && d.in.keeps(n) {
 		*slice = sliceHeader{unsafe.Pointer(&d.next(n)[0]), n, n}
+	} else if size := n * element.size; element.flat && d.inChunk && d.hasBox(size) {
+		*slice = sliceHeader{d.box(size), n, n}
+		copy(view(slice.data, size), d.next(size))
 	} else {
 		*slice = sliceHeader{element.heap.New(n), n, n}
 		ok = d.values(element, slice.data, n)

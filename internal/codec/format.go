@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"encoding/binary"
 	"reflect"
+	"slices"
 	"unsafe"
 )
 
@@ -16,13 +17,23 @@ type format struct {
 	fingerprint  uint64
 	codecs       []unsafe.Pointer // each registered decode that it calls
 	hasInterface bool
-	extraDepth   int // that a decoder allows
+	hasFlatSlice bool
+	onlyStrings  bool // it may have text, and only in strings of its own
+	extraDepth   int  // that a decoder allows
 }
 
 // A framing is what an encoding has around its value.
 type framing struct {
 	textHeader int  // the fewest bytes of the text's length: 0 if no part can have text
 	loneString bool // see NewBare
+}
+
+// valueAt finds the value in what follows a prefix, unless it is a lone string. The place may be past the end.
+func (f *framing) valueAt(src []byte) (at int) {
+	for at = f.textHeader; at > 0 && at <= len(src) && src[at-1] >= 0x80; {
+		at++
+	}
+	return at
 }
 
 // include notes a shape that the value may have as a part.
@@ -43,7 +54,6 @@ func newFormat(t reflect.Type, r rules) (*format, error) {
 		s.makePlan()
 		s.makeRoute()
 		f.include(s)
-		f.hasInterface = f.hasInterface || s.op == opInterface
 		if s.op == opCodec {
 			f.codecs = append(f.codecs, s.converter.user)
 		}
@@ -53,6 +63,9 @@ func newFormat(t reflect.Type, r rules) (*format, error) {
 			s.planJump()
 		}
 	}
+	f.hasInterface = slices.ContainsFunc(all, func(s *shape) bool { return s.op == opInterface })
+	f.hasFlatSlice = slices.ContainsFunc(all, func(s *shape) bool { return s.op == opSlice && s.parts[0].flat })
+	f.onlyStrings = f.textHeader > 0 && !f.hasInterface && !slices.ContainsFunc(all, func(s *shape) bool { return s.converter != nil })
 	return f, nil
 }
 
@@ -87,9 +100,15 @@ func (f *format) decode(src []byte, in *Spent, p unsafe.Pointer) error {
 		}
 		return nil
 	}
-	var d decoder // a literal would be built elsewhere and copied, which takes a small value a tenth longer
-	d.src, d.in, d.spare, d.depth = src, in, len(src), -f.extraDepth
-	if len(src) > maxBytes || !d.reserve(f.textHeader+f.root.minBytes) {
+	var d decoder // a literal would be built elsewhere and then copied
+	d.src, d.in = src, in
+	return d.whole(f, p)
+}
+
+// whole reads all of src, as decode does.
+func (d *decoder) whole(f *format, p unsafe.Pointer) error {
+	d.spare, d.depth = len(d.src), -f.extraDepth
+	if len(d.src) > maxBytes || !d.reserve(f.textHeader+f.root.minBytes) {
 		return ErrDamaged
 	}
 	if f.textHeader > 0 {

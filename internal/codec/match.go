@@ -49,7 +49,8 @@ type conversion struct {
 
 type part struct {
 	*conversion
-	path string // from the whole to it, for an error
+	path   string // from the whole to it, for an error
+	offset int    // of a field in the reader's struct
 }
 
 // A purpose is why shapes are matched.
@@ -109,11 +110,11 @@ func (m *matcher) match(from, to *shape) (*conversion, error) {
 		err = m.matchElements(c)
 	case from.op == opPointer:
 		c.action = cutPointer
-		if err = m.addPart(c, from.parts[0], to, ""); err == nil {
-			err = m.addPart(c, nil, to, "")
+		if err = m.addPart(c, from.parts[0], to, field{}); err == nil {
+			err = m.addPart(c, nil, to, field{})
 		}
 	case to.op == opPointer:
-		c.action, err = addPointer, m.addPart(c, from, to.parts[0], "")
+		c.action, err = addPointer, m.addPart(c, from, to.parts[0], field{})
 	case from.op == opNumbers && to.op == opNumbers && m.resizes(numberOf(from), numberOf(to)):
 		c.action = resize
 	case m.purpose == toProject:
@@ -129,12 +130,12 @@ func (m *matcher) match(from, to *shape) (*conversion, error) {
 	return c, err
 }
 
-func (m *matcher) addPart(c *conversion, from, to *shape, path string) error {
+func (m *matcher) addPart(c *conversion, from, to *shape, f field) error {
 	next, err := m.match(from, to)
 	if err != nil {
-		return under(path, err)
+		return under(f.path, err)
 	}
-	c.parts = append(c.parts, part{next, path})
+	c.parts = append(c.parts, part{next, f.path, int(f.Offset)})
 	return nil
 }
 
@@ -178,7 +179,7 @@ func (m *matcher) matchElements(c *conversion) error {
 		}
 	}
 	if last := len(c.to.parts) - 1; last >= 0 {
-		return m.addPart(c, c.from.parts[last], c.to.parts[last], c.to.fields[last].path)
+		return m.addPart(c, c.from.parts[last], c.to.parts[last], c.to.fields[last])
 	}
 	return nil
 }
@@ -193,7 +194,7 @@ func (m *matcher) matchFields(c *conversion) error {
 		from, _ := c.from.member(i)
 		if j := slices.Index(names, name); j >= 0 {
 			to, f := c.to.member(j)
-			if err := m.addPart(c, from, to, f.path); err != nil {
+			if err := m.addPart(c, from, to, f); err != nil {
 				return err
 			}
 			order[j], c.needed = len(c.parts)-1, len(c.parts)
@@ -202,7 +203,7 @@ func (m *matcher) matchFields(c *conversion) error {
 			if m.purpose == toLoad {
 				gone.action = dropIfZero
 			}
-			c.parts = append(c.parts, part{gone, "." + shorten(name)})
+			c.parts = append(c.parts, part{conversion: gone, path: "." + shorten(name)})
 		}
 	}
 	for j, name := range names {
@@ -218,7 +219,7 @@ func (m *matcher) matchFields(c *conversion) error {
 			return under(f.path, fmt.Errorf("this unexported %v is not in the stored %v, and its package may never leave it zero; "+
 				"if zero will do, set MapOptions.Lenient", to, c.from))
 		}
-		if err := m.addPart(c, nil, to, f.path); err != nil {
+		if err := m.addPart(c, nil, to, f); err != nil {
 			return err
 		}
 		order[j], c.needed = len(c.parts)-1, len(c.parts)

@@ -3,6 +3,7 @@ package codec
 import (
 	"fmt"
 	"reflect"
+	"unsafe"
 
 	"github.com/arena/arena/internal/report"
 )
@@ -10,7 +11,8 @@ import (
 // A Projection decodes some fields of a Binary's values into a P, and no others. match.go has the design.
 type Projection[P any] struct {
 	rewrite
-	body func(src []byte) ([]byte, error) // nil if the encodings have no prefix
+	picks []pick                           // nil if they cannot do the work
+	body  func(src []byte) ([]byte, error) // nil if the encodings have no prefix
 }
 
 // NewProjection refuses a P that may not hold what b stores.
@@ -23,6 +25,12 @@ func NewProjection[P, V any](b *Binary[V]) (*Projection[P], error) {
 	p := &Projection[P]{rewrite: rewrite{from: b.framing, to: to, stopEarly: true}}
 	if p.root, err = newMatcher(toProject).match(b.root, to.root); err != nil {
 		return nil, fmt.Errorf("%w: %w", report.ErrInvalid, located(to.root.typ, err))
+	}
+	if p.picks, _ = appendPicks(nil, p.root, 0, 0); b.loneString {
+		p.picks = nil
+	}
+	for len(p.picks) > 0 && p.picks[len(p.picks)-1].op == opNone {
+		p.picks = p.picks[:len(p.picks)-1]
 	}
 	if b.prefix != nil {
 		p.body = b.body
@@ -52,6 +60,12 @@ func (p *Projection[P]) Decode(src []byte, buffer *[]byte, v *P) (err error) {
 		if src, err = p.body(src); err != nil {
 			return err
 		}
+	}
+	if p.picks != nil {
+		if !pickFrom(p.picks, src, p.from.valueAt(src), noescape(unsafe.Pointer(v))) {
+			*v, err = *new(P), ErrDamaged
+		}
+		return err
 	}
 	if src, err = p.apply(src, buffer); err != nil {
 		return err

@@ -27,13 +27,13 @@ func (w *rewrite) apply(src []byte, buffer *[]byte) ([]byte, error) {
 	r.rewrite, r.src, r.stored = w, src, w.types
 	if w.from.loneString {
 		r.src = append(binary.AppendUvarint(nil, uint64(len(src))), src...)
-	} else if w.from.textHeader > 0 {
-		_, r.at = binary.Uvarint(src)
+	} else {
+		r.at = w.from.valueAt(src)
 	}
 	r.start = len(*buffer) + binary.MaxVarintLen32 // the text's length will go before it
 	r.out = slices.Grow(*buffer, binary.MaxVarintLen32)[:r.start]
 	switch {
-	case r.at < 0 || !r.value(w.root, w.stopEarly) || !w.stopEarly && r.at != len(r.src):
+	case r.at > len(r.src) || !r.value(w.root, w.stopEarly) || !w.stopEarly && r.at != len(r.src):
 		return nil, located(w.to.root.typ, cmp.Or(r.err, ErrDamaged))
 	case len(r.out)-r.start > maxBytes-binary.MaxVarintLen32:
 		return nil, errLong
@@ -218,7 +218,7 @@ func (r *rewriter) follow(c *conversion, last bool) bool {
 	if jump {
 		r.copyTo(r.at + jumpBytes)
 	}
-	if mark, end := r.count(r.at); !r.copyTo(end) || !r.elements(c, mark-1) {
+	if mark, end := countAt(r.src, r.at); !r.copyTo(end) || !r.elements(c, mark-1) {
 		return false
 	}
 	if jump {
@@ -255,6 +255,6 @@ func (r *rewriter) held(s *shape) bool {
 		return r.fail(t.err)
 	default:
 		r.out, r.at = binary.LittleEndian.AppendUint64(append(r.out, codeByID), t.idNow), r.at+1+idBytes
-		return r.part(&part{t.conversion, t.path}, false)
+		return r.part(&part{conversion: t.conversion, path: t.path}, false)
 	}
 }

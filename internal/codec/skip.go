@@ -144,7 +144,7 @@ func (k *skipper) marked(h *hop, at int) int {
 			at += jumpBytes
 		}
 	}
-	n, at := k.count(at)
+	n, at := countAt(k.src, at)
 	switch h.op {
 	case opSlice:
 		return k.skip(h.shape.parts[0], n-1, at)
@@ -164,9 +164,9 @@ func (k *skipper) marked(h *hop, at int) int {
 	return at + min(n, maxBytes+1)
 }
 
-// count reads a varint that is not 0.
-func (k *skipper) count(at int) (n, next int) {
-	x, length := binary.Uvarint(k.src[min(at, len(k.src)):])
+// countAt reads a varint that is not 0.
+func countAt(src []byte, at int) (n, next int) {
+	x, length := binary.Uvarint(src[min(at, len(src)):])
 	if length <= 0 || int(x) <= 0 {
 		return 1, failed
 	}
@@ -185,7 +185,7 @@ func (k *skipper) zone(zone, at int) int {
 	if zone == zoneOffset {
 		return at + length
 	}
-	mark, at := k.count(at + length)
+	mark, at := countAt(k.src, at+length)
 	return at + min(mark>>1, maxBytes+1)
 }
 

@@ -11,6 +11,7 @@ import (
 	"sync/atomic"
 
 	"github.com/arena/arena/internal/kv"
+	"github.com/arena/arena/internal/kv/entry"
 	"github.com/arena/arena/internal/kv/snapshot"
 	"github.com/arena/arena/internal/kv/space"
 	"github.com/arena/arena/internal/mem"
@@ -96,6 +97,27 @@ func (m *Map) Lookup(dst, key []byte, withValue bool, toWrite *Seen) ([]byte, bo
 		clear(value[len(dst):])
 	}
 	return dst, false
+}
+
+// LookupInto is Lookup for a caller that picks dst by the value's length. room may be called again, with the greatest
+// length, and the value is then appended to that result.
+func (m *Map) LookupInto(key []byte, room func(n int) []byte) (value []byte, ok bool) {
+	if st := m.current(); st != nil {
+		var seen kv.Sighting
+		hash, sure := st.Hash(key), false
+		_, ok, sure = st.Shards().For(hash).TryGet(&seen, hash, nil, key, false)
+		if e := &seen.Entry; ok && e.Whole() {
+			value = append(room(e.ValueLen), e.Bytes(e.HeaderLen+e.KeyLen, e.ValueLen)...)
+			sure = seen.Guard.Holds()
+		} else if ok {
+			sure = false
+		}
+		if sure && m.store.Load() == st {
+			return value, ok
+		}
+		clear(value) // it may be another key's
+	}
+	return m.Lookup(room(entry.MaxValue), key, true, nil)
 }
 
 // PrefetchKeys starts loading what lookups of n keys will wait for. n is at most [kv.LookAhead].

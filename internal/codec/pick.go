@@ -1,0 +1,94 @@
+package codec
+
+import "unsafe"
+
+// Most projections want only numbers, bools and strings, and as they are stored. Those are picked straight from the
+// encoding, in a third of the time that it takes to rewrite and decode them.
+
+// A pick is one step of that.
+type pick struct {
+	op           op     // opNumbers, opBools or opString for a field; opPointer for one that is cut; opNone for a part to skip
+	offset, size int    // of the field in the projection
+	skipped      *shape // for opNone
+	inside       int    // for opPointer: so many picks follow for what it points to
+}
+
+// appendPicks lays a conversion flat, for a value at an offset. It is false if that takes more than picks.
+func appendPicks(picks []pick, c *conversion, offset, depth int) (_ []pick, ok bool) {
+	switch {
+	case !littleEndian || depth > maxPickDepth:
+		return nil, false
+	case c.action == drop:
+		return append(picks, pick{skipped: c.from}), true
+	case c.action == keep:
+		for _, st := range c.to.steps {
+			if st.op != opNumbers && st.op != opBools && st.op != opString {
+				return nil, false
+			}
+			picks = append(picks, pick{op: st.op, offset: offset + st.offset, size: st.size})
+		}
+		return picks, true
+	case c.action == cutPointer:
+		mark := len(picks)
+		if picks, ok = appendPicks(append(picks, pick{op: opPointer}), c.parts[0].conversion, offset, depth+1); ok {
+			picks[mark].inside = len(picks) - mark - 1
+		}
+		return picks, ok
+	case c.action != byParts || !c.to.isStruct():
+		return nil, false
+	}
+	for _, p := range c.parts {
+		if picks, ok = appendPicks(picks, p.conversion, offset+p.offset, depth+1); !ok {
+			break
+		}
+	}
+	return picks, len(c.parts) == 0 || ok
+}
+
+const maxPickDepth = 100
+
+// pickFrom fills the zero value at p from what follows the text's length. Until it is true, strings may point into src.
+func pickFrom(picks []pick, src []byte, at int, p unsafe.Pointer) bool {
+	text := 0
+	for i := 0; i < len(picks); i++ {
+		f, start := &picks[i], at
+		switch field := unsafe.Add(p, f.offset); {
+		case f.op == opNone:
+			var k skipper
+			k.src, k.jumps = src, true
+			at = k.skip(f.skipped, 1, at)
+		case uint(at) >= uint(len(src)):
+			return false
+		case f.op == opString:
+			n := int(src[at])
+			if start++; n >= 0x80 {
+				n, start = countAt(src, at)
+			}
+			if at = start + min(n, maxBytes+1); n > 0 && at <= len(src) {
+				*(*string)(field), text = unsafe.String(&src[start], n), text+n
+			}
+		case f.op == opPointer:
+			if at++; src[start] == 0 {
+				i += f.inside
+			}
+		default:
+			if at += f.size; at > len(src) || f.op == opBools && !areBools(src[start:at]) {
+				return false
+			}
+			move(view(field, f.size), src[start:at])
+		}
+	}
+	if at > len(src) || text == 0 {
+		return at <= len(src)
+	}
+	var d decoder
+	d.textLeft = text
+	for i := range picks {
+		if s := (*string)(unsafe.Add(p, picks[i].offset)); picks[i].op == opString && *s != "" {
+			own := d.room(len(*s))
+			copy(own, *s)
+			*s = stringOf(own)
+		}
+	}
+	return true
+}

@@ -26,16 +26,8 @@ func (t *table[K]) many(keys []K, yield func(int, *kv.Buffer) bool) {
 	b := kv.NewBuffer()
 	defer b.Free()
 	var room codec.KeyRoom
-	for i := range keys {
-		if i%kv.LookAhead == 0 {
-			batch := keys[i:min(i+kv.LookAhead, len(keys))]
-			t.entries.PrefetchKeys(len(batch), func(j int) []byte { return t.keys.Encode(&room, &batch[j]) })
-		}
-		var ok bool
-		if b.Bytes, ok = t.entries.Lookup(b.Bytes[:0], t.keys.Encode(&room, &keys[i]), true, nil); ok && !yield(i, b) {
-			return
-		}
-	}
+	key := func(i int) []byte { return t.keys.Encode(&room, &keys[i]) }
+	t.entries.LookupMany(len(keys), key, b, func(i int) bool { return yield(i, b) })
 }
 
 // all yields each key, with its value's bytes if withValues is set.

@@ -42,6 +42,8 @@ type conversion struct {
 	order  []int // the parts that give the reader's fields, in its order; nil if that is their own
 	needed int   // the parts after so many are all dropped
 
+	numbers [2]number // for a resize: from and to
+
 	// For an add.
 	zero     []byte
 	zeroText int
@@ -116,7 +118,7 @@ func (m *matcher) match(from, to *shape) (*conversion, error) {
 	case to.op == opPointer:
 		c.action, err = addPointer, m.addPart(c, from, to.parts[0], field{})
 	case from.op == opNumbers && to.op == opNumbers && m.resizes(numberOf(from), numberOf(to)):
-		c.action = resize
+		c.action, c.numbers = resize, [2]number{numberOf(from), numberOf(to)}
 	case m.purpose == toProject:
 		err = fmt.Errorf("%v is stored, which %v may not hold", from, to)
 	default:

@@ -135,13 +135,14 @@ func (r *rewriter) drop(c *conversion) bool {
 }
 
 func (r *rewriter) number(c *conversion) bool {
-	from, to := numberOf(c.from), numberOf(c.to)
+	from, to := &c.numbers[0], &c.numbers[1]
 	if r.at += c.from.size; r.at > len(r.src) {
 		return false
 	}
-	var word [8]byte
-	copy(word[:], r.src[r.at-c.from.size:r.at])
-	x := binary.LittleEndian.Uint64(word[:])
+	var x uint64
+	for i, b := range r.src[r.at-c.from.size : r.at] {
+		x |= uint64(b) << (8 * i)
+	}
 	if from.float {
 		x = math.Float64bits(float64(math.Float32frombits(uint32(x))))
 	} else if x = from.extend(x); to.extend(x) != x || from.signed != to.signed && int64(x) < 0 {
@@ -156,7 +157,7 @@ func (r *rewriter) number(c *conversion) bool {
 }
 
 // extend makes 64 bits of the integer that is in x's low ones.
-func (n number) extend(x uint64) uint64 {
+func (n *number) extend(x uint64) uint64 {
 	if x <<= 64 - n.bits; n.signed {
 		return uint64(int64(x) >> (64 - n.bits))
 	}

@@ -75,19 +75,6 @@ func mayTry(dst, key []byte) bool {
 	return !core.ASan && (keyEnd <= uintptr(len(dst)) || keyEnd >= uintptr(cap(dst)+len(key)))
 }
 
-// PrefetchEntries starts loading the buckets of some hashes, and then their entries, so that the waits of their
-// lookups overlap.
-func (st *Store) PrefetchEntries(hashes []uint64) {
-	shards := st.Shards()
-	for _, hash := range hashes {
-		shards.For(hash).Index.PrefetchBucket(hash)
-	}
-	for _, hash := range hashes {
-		s := shards.For(hash)
-		s.Index.PrefetchEntry(s.Seq.Read(), hash)
-	}
-}
-
 // Found is an entry with its place in the index, for the holder of its shard's lock.
 type Found struct {
 	entry.Entry

@@ -91,19 +91,13 @@ func (s *shard) findLive(hash uint64, key []byte, how Access, f *kv.Found) bool 
 func (c *Cache) GetMany(keys [][]byte, yield func(int, []byte) bool) {
 	b := kv.NewBuffer()
 	defer b.Free()
-	var hashes [kv.LookAhead]uint64
-	for from := 0; c != nil && from < len(keys); from += kv.LookAhead {
-		batch := keys[from:min(from+kv.LookAhead, len(keys))]
-		for i, key := range batch {
-			hashes[i] = c.store.Hash(key)
-		}
-		c.store.PrefetchEntries(hashes[:len(batch)])
-		for i, key := range batch {
-			value, _, ok := c.lookup(hashes[i], b.Bytes[:0], key, Read)
-			c.CountLookup(ok)
-			if b.Bytes = value; ok && !yield(from+i, value) {
-				return
-			}
+	var series kv.Series
+	for i := 0; c != nil && i < len(keys); i++ {
+		hash := series.Before(&c.store, i, len(keys), func(j int) []byte { return keys[j] })
+		value, _, ok := c.lookup(hash, b.Bytes[:0], keys[i], Read)
+		c.CountLookup(ok)
+		if b.Bytes = value; ok && !yield(i, value) {
+			return
 		}
 	}
 }

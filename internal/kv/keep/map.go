@@ -120,14 +120,19 @@ func (m *Map) LookupInto(key []byte, room func(n int) []byte) (value []byte, ok 
 	return m.Lookup(room(entry.MaxValue), key, true, nil)
 }
 
-// PrefetchKeys starts loading what lookups of n keys will wait for. n is at most [kv.LookAhead].
-func (m *Map) PrefetchKeys(n int, key func(i int) []byte) {
-	if st := m.current(); st != nil {
-		var hashes [kv.LookAhead]uint64
-		for i := range n {
-			hashes[i] = st.Hash(key(i))
+// LookupMany yields the index of each of n keys that is there, with its value in b.
+func (m *Map) LookupMany(n int, key func(i int) []byte, b *kv.Buffer, yield func(i int) bool) {
+	var series kv.Series
+	for i, st := 0, m.current(); i < n && st != nil; i++ {
+		var seen kv.Sighting
+		hash := series.Before(&st.Store, i, n, key)
+		value, ok, sure := st.Shards().For(hash).TryGet(&seen, hash, b.Bytes[:0], key(i), true)
+		if !sure || m.store.Load() != st {
+			value, ok = m.Lookup(b.Bytes[:0], key(i), true, nil)
 		}
-		st.PrefetchEntries(hashes[:n])
+		if b.Bytes = value; ok && !yield(i) {
+			return
+		}
 	}
 }
 

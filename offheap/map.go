@@ -78,7 +78,8 @@ func (m *Map[K, V]) Get(key K) (value V, ok bool) {
 }
 
 // GetMany yields the index and a copy of the value of each key that is there, in order. In a large map it is faster than
-// a Get for each, because their waits for memory overlap. Each key is read at its own step, and the loop body may call any method.
+// a Get for each, because their waits for memory overlap. The loop body may call any method, and a later step sees what it
+// wrote. It must not change the keys that are still to come.
 func (m *Map[K, V]) GetMany(keys []K) iter.Seq2[int, V] {
 	return func(yield func(int, V) bool) {
 		m.many(keys, func(i int, b *kv.Buffer) bool {

@@ -15,7 +15,7 @@ import (
 // [Project], once, and keep it; the zero value acts as closed.
 type Projection[K comparable, P any] struct {
 	of     *table[K] // inside the Map
-	values *codec.Projection[P]
+	values codec.Projection[P]
 }
 
 // Project makes a Projection of m. P is a struct with some of V's fields, in any order:

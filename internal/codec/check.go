@@ -3,16 +3,16 @@ package codec
 import "time"
 
 // check reads n values as values does, and refuses the same bytes, but builds no string, slice or pointer. Any other part
-// that takes memory it decodes, and throws away.
+// that takes memory it decodes, and throws away. Its err is a refusal, with the path.
 func (d *decoder) check(s *shape, n int) bool {
 	if s.flat {
 		d.at += n * s.size
 		return true
 	}
-	for range n {
+	for i := range n {
 		for j := range s.steps {
-			ok := true
-			switch st := &s.steps[j]; st.op {
+			st, ok := &s.steps[j], true
+			switch st.op {
 			case opNumbers:
 				d.at += st.size
 			case opBools:
@@ -39,7 +39,7 @@ func (d *decoder) check(s *shape, n int) bool {
 				ok = d.values(st.shape, st.shape.heap.New(1), 1)
 			}
 			if !ok {
-				return false
+				return d.err != nil && d.fail(st.within(i, d.err))
 			}
 		}
 	}

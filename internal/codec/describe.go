@@ -13,19 +13,22 @@ type description string
 
 // describe lists the distinct shapes that s leads to, one on a line, each with the line numbers of its parts.
 // Types of one shape share a line, so the text does not show how they were named or declared. The exception is a
-// type that a converter stores, whose line has its name, and a hash of its fields. The lines for any registered
-// types come after s's own.
-func (s *shape) describe(types ...*dynamic) description {
+// type that a converter stores, whose line has its name, and a hash of its fields. Any notes get lines after s's own.
+func (s *shape) describe(notes ...*shape) description {
 	var text []byte
 	var lines []*shape
-	byLabel := map[string][]int{}
+	byLabel := map[[2]string][]int{}
 	lineOf := func(s *shape) int {
-		for _, n := range byLabel[s.label] {
+		key := [2]string{s.label}
+		if len(s.parts) > 0 { // or all pointers would be compared with each other
+			key[1] = s.parts[0].label
+		}
+		for _, n := range byLabel[key] {
 			if alike(lines[n], s, map[[2]*shape]bool{}) {
 				return n
 			}
 		}
-		lines, byLabel[s.label] = append(lines, s), append(byLabel[s.label], len(lines))
+		lines, byLabel[key] = append(lines, s), append(byLabel[key], len(lines))
 		return len(lines) - 1
 	}
 	for i := lineOf(s); i < len(lines); i++ {
@@ -34,12 +37,24 @@ func (s *shape) describe(types ...*dynamic) description {
 			text = fmt.Append(text, " ", lineOf(part))
 		}
 		text = append(append(text, lines[i].inside...), '\n')
-		if i == len(lines)-1 && len(types) > 0 {
-			t := types[0]
-			lines, types = append(lines, &shape{label: fmt.Sprintf("type %016x %s", t.id, t.name), parts: []*shape{t.shape}}), types[1:]
+		for ; i == len(lines)-1 && len(notes) > 0; notes = notes[1:] {
+			lineOf(notes[0])
 		}
 	}
 	return description(text)
+}
+
+// A note is a line that says more about a shape, for a reader that may no longer have its type.
+func noteOn(s *shape, label string) *shape { return &shape{label: label, parts: []*shape{s}} }
+
+// zeroNotes give a hash of each zero value that a codec stores, by which a Load knows that it can drop one.
+func (f *format) zeroNotes() (notes []*shape) {
+	for _, s := range f.codecs {
+		if zero, _, err := s.zeroValue(); err == nil {
+			notes = append(notes, noteOn(s, fmt.Sprintf("zero %016x", hash(string(zero)))))
+		}
+	}
+	return notes
 }
 
 // alike reports whether two shapes differ nowhere. A pair that it meets again is already being compared.

@@ -15,7 +15,7 @@ type format struct {
 	rules        rules
 	description  description
 	fingerprint  uint64
-	codecs       []unsafe.Pointer // each registered decode that it calls
+	codecs       []*shape // those that a registered codec stores
 	hasInterface bool
 	hasFlatSlice bool
 	onlyStrings  bool // it may have text, and only in strings of its own
@@ -55,7 +55,7 @@ func newFormat(t reflect.Type, r rules) (*format, error) {
 		s.makeRoute()
 		f.include(s)
 		if s.op == opCodec {
-			f.codecs = append(f.codecs, s.converter.user)
+			f.codecs = append(f.codecs, s)
 		}
 	}
 	for _, s := range all {

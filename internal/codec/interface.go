@@ -115,7 +115,7 @@ func (d *decoder) interfaceAt(s *shape, p unsafe.Pointer) bool {
 	case reflect.TypeOf(v).Implements(s.typ):
 		reflect.NewAt(s.typ, p).Elem().Set(reflect.ValueOf(v))
 	default:
-		return d.fail(report.Invalid(fmt.Sprintf("a %T is stored where there is now a %v", v, s.typ)))
+		return d.fail(report.Invalid(fmt.Sprintf("a stored %T is not a %v; give it the methods, or give the field an interface that it has", v, s.typ)))
 	}
 	return true
 }

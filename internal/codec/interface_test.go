@@ -122,7 +122,7 @@ func TestAnUnregisteredTypeIsRefusedWithThePath(t *testing.T) {
 
 func TestATypeThatIsUnknownOrNoLongerFitsIsNotRead(t *testing.T) {
 	encoded := Must(NewBinary[any]().Append(nil, branch{}))
-	require.ErrorContains(t, Err(NewBinary[fmt.Stringer]().Decode(encoded)), "a codec.branch is stored where there is now a fmt.Stringer")
+	require.ErrorContains(t, Err(NewBinary[fmt.Stringer]().Decode(encoded)), "a stored codec.branch is not a fmt.Stringer")
 	encoded[fingerprintBytes+2]++
 	require.ErrorIs(t, Err(NewBinary[any]().Decode(encoded)), errUnknownType)
 }

@@ -14,7 +14,8 @@ import (
 //     shapes that it meets. What can never be converted, it refuses here. docs/values.md has the rules.
 //  3. For each value, a rewriter follows the conversions, and makes the bytes that the reader's shape would have
 //     (rewrite.go). It skips over the parts that it keeps or drops whole (skip.go).
-//  4. A Load checks those bytes and stores them (stored.go), and a projection decodes them (project.go).
+//  4. A Load checks those bytes and stores them (stored.go), and a projection decodes them (project.go). The simplest
+//     projections take a shorter way (pick.go).
 //
 // So the decoder knows nothing of all this, and a Load builds no Go value to convert one.
 
@@ -98,31 +99,35 @@ func (m *matcher) match(from, to *shape) (*conversion, error) {
 	}
 	c := &conversion{from: from, to: to}
 	m.conversions[[2]*shape{from, to}] = c
+	var err error
 	if from == nil {
-		return c, c.makeZero()
+		c.action = add
+		if c.zero, c.zeroText, err = to.zeroValue(); err != nil {
+			return nil, withAdvice(err, "it would be zero, so make it a pointer, or let its codec store that")
+		}
+		return c, nil
 	}
-	if err := m.spend(from); err != nil {
+	if err = m.spend(from); err != nil {
 		return nil, err
 	}
-	var err error
 	switch {
 	case from.isStruct() && to.isStruct():
 		err = m.matchFields(c)
 	case m.sameKind(from, to):
 		err = m.matchElements(c)
-	case from.op == opPointer:
+	case from.isCuttable():
 		c.action = cutPointer
 		if err = m.addPart(c, from.parts[0], to, field{}); err == nil {
 			err = m.addPart(c, nil, to, field{})
 		}
-	case to.op == opPointer:
+	case to.isCuttable():
 		c.action, err = addPointer, m.addPart(c, from, to.parts[0], field{})
 	case from.op == opNumbers && to.op == opNumbers && m.resizes(numberOf(from), numberOf(to)):
 		c.action, c.numbers = resize, [2]number{numberOf(from), numberOf(to)}
 	case m.purpose == toProject:
-		err = fmt.Errorf("%v is stored, which %v may not hold", from, to)
+		err = fmt.Errorf("a stored %v cannot always be read as %v", from, to)
 	default:
-		err = fmt.Errorf("it was %v and is now %v; to keep the values, leave the field as it was, add one of the new type and "+
+		err = fmt.Errorf("a stored %v cannot be read as %v; to keep the values, leave the field as it was, add one of the new type and "+
 			"copy them over after the Load; to drop them, give the field another name and set MapOptions.Lenient", from, to)
 	}
 	unchanged := c.order == nil && !slices.ContainsFunc(c.parts, func(p part) bool { return p.action != keep })
@@ -130,6 +135,17 @@ func (m *matcher) match(from, to *shape) (*conversion, error) {
 		c.action = keep
 	}
 	return c, err
+}
+
+// isCuttable reports whether s is a pointer that leads to something else at last, as a "type P *P" does not.
+func (s *shape) isCuttable() bool {
+	for n := range 100 {
+		if s.op != opPointer {
+			return n > 0
+		}
+		s = s.parts[0]
+	}
+	return false
 }
 
 func (m *matcher) addPart(c *conversion, from, to *shape, f field) error {
@@ -162,7 +178,7 @@ func (m *matcher) same(from, to *shape, met map[[2]*shape]bool) error {
 	}
 	met[[2]*shape{from, to}] = true
 	if !m.sameKind(from, to) || len(from.parts) != len(to.parts) {
-		return fmt.Errorf("%v is stored, and cannot be read as %v", from, to)
+		return fmt.Errorf("a stored %v cannot be read as %v", from, to)
 	}
 	err := m.spend(from)
 	for i := 0; i < len(to.parts) && err == nil; i++ {
@@ -229,16 +245,6 @@ func (m *matcher) matchFields(c *conversion) error {
 	if !slices.IsSorted(order) {
 		c.order = order
 	}
-	return nil
-}
-
-// makeZero makes c an add.
-func (c *conversion) makeZero() error {
-	e := encoder{root: c.to, value: c.to.heap.New(1)}
-	if !e.reserve(c.to.minBytes) || !e.values(c.to, e.value, 1) {
-		return withAdvice(e.err, "it would be zero, so make it a pointer, or let its codec store that")
-	}
-	c.action, c.zero, c.zeroText = add, e.out[:e.at], e.text
 	return nil
 }
 

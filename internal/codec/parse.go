@@ -62,14 +62,7 @@ func (d description) parse() (*parsed, error) {
 		}
 	}
 	for i, s := range lines {
-		if s.op == opNone {
-			hex, name, _ := strings.Cut(strings.TrimPrefix(s.label, "type "), " ")
-			id, err := strconv.ParseUint(hex, 16, 64)
-			if err != nil || i == 0 {
-				return nil, damaged(i)
-			}
-			p.types = append(p.types, &storedType{shape: s.parts[0], name: name, path: ".(" + shorten(name) + ")", id: id})
-		} else if !s.makeRoute() {
+		if s.op == opNone && (i == 0 || !p.takeNote(s)) || s.op != opNone && !s.makeRoute() {
 			return nil, damaged(i)
 		}
 	}
@@ -80,7 +73,23 @@ func (d description) parse() (*parsed, error) {
 	return p, nil
 }
 
-// parseLabel is nil unless a shape with so many parts can have the label. The line of a registered type is an opNone.
+// takeNote is false for a line that is no note either.
+func (p *parsed) takeNote(note *shape) bool {
+	word, rest, _ := strings.Cut(note.label, " ")
+	hex, name, _ := strings.Cut(rest, " ")
+	number, err := strconv.ParseUint(hex, 16, 64)
+	switch s := note.parts[0]; {
+	case word == "type":
+		p.types = append(p.types, &storedType{shape: s, name: name, path: ".(" + shorten(name) + ")", id: number})
+	case word == "zero" && s.op == opCodec:
+		s.zeroHash = number
+	default:
+		return false
+	}
+	return err == nil
+}
+
+// parseLabel is nil unless a shape with so many parts can have the label. A label of no kind gives an opNone, as a note has.
 func parseLabel(label, inside string, parts int) *shape {
 	if s := leafOf(label); s != nil && parts == 0 {
 		return s
@@ -117,8 +126,6 @@ func parseLabel(label, inside string, parts int) *shape {
 		if slices.Sort(names); len(slices.Compact(names)) < len(names) {
 			return nil
 		}
-	case word != "type":
-		return nil
 	}
 	if parts != want {
 		return nil
@@ -134,49 +141,4 @@ func leafOf(label string) *shape {
 		}
 	}
 	return nil
-}
-
-// spell shows a shape in an error, much as Go would. It shows so many levels of its parts.
-func (s *shape) spell(levels int) string {
-	if levels == 0 {
-		return "…"
-	}
-	switch word, rest, _ := strings.Cut(s.label, " "); s.op {
-	case opPointer:
-		return "*" + s.parts[0].spell(levels-1)
-	case opSlice:
-		return "[]" + s.parts[0].spell(levels-1)
-	case opArray:
-		return fmt.Sprintf("[%d]%s", s.length, s.parts[0].spell(levels-1))
-	case opMap:
-		return "map[" + s.parts[0].spell(1) + "]" + s.parts[1].spell(levels-1)
-	case opStruct, opBlank:
-		return "struct{" + shorten(strings.Join(s.names(), ", ")) + "}"
-	case opTime:
-		return "time.Time"
-	case opLocation:
-		return "*time.Location"
-	case opMethods:
-		return shorten(rest) + " by its " + word + " methods"
-	case opCodec:
-		return shorten(rest) + " by a codec"
-	}
-	return s.label
-}
-
-// String has the Go type's name too, if there is one and it says more.
-func (s *shape) String() string {
-	text := s.spell(4)
-	if s.typ != nil && !strings.Contains(text, s.typ.String()) && !strings.Contains(s.typ.String(), "struct {") {
-		return fmt.Sprintf("%v (%s)", s.typ, text)
-	}
-	return text
-}
-
-// shorten cuts text from a file to what suits a log.
-func shorten(text string) string {
-	if short := fmt.Sprintf("%.200s", text); short != text {
-		return short + "…"
-	}
-	return text
 }

@@ -3,7 +3,7 @@ package codec
 import "unsafe"
 
 // Most projections want only numbers, bools and strings, and as they are stored. Those are picked straight from the
-// encoding, in a third of the time that it takes to rewrite and decode them.
+// encoding, in half the time that it takes to rewrite and decode them.
 
 // A pick is one step of that.
 type pick struct {
@@ -13,11 +13,18 @@ type pick struct {
 	inside       int    // for opPointer: so many picks follow for what it points to
 }
 
+// picksFor is nil if a conversion takes more than picks. They end with the last field that it needs.
+func picksFor(c *conversion) []pick {
+	picks, _ := appendPicks(nil, c, 0)
+	for len(picks) > 0 && picks[len(picks)-1].op == opNone {
+		picks = picks[:len(picks)-1]
+	}
+	return picks
+}
+
 // appendPicks lays a conversion flat, for a value at an offset. It is false if that takes more than picks.
-func appendPicks(picks []pick, c *conversion, offset, depth int) (_ []pick, ok bool) {
+func appendPicks(picks []pick, c *conversion, offset int) (_ []pick, ok bool) {
 	switch {
-	case !littleEndian || depth > maxPickDepth:
-		return nil, false
 	case c.action == drop:
 		return append(picks, pick{skipped: c.from}), true
 	case c.action == keep:
@@ -30,7 +37,7 @@ func appendPicks(picks []pick, c *conversion, offset, depth int) (_ []pick, ok b
 		return picks, true
 	case c.action == cutPointer:
 		mark := len(picks)
-		if picks, ok = appendPicks(append(picks, pick{op: opPointer}), c.parts[0].conversion, offset, depth+1); ok {
+		if picks, ok = appendPicks(append(picks, pick{op: opPointer}), c.parts[0].conversion, offset); ok {
 			picks[mark].inside = len(picks) - mark - 1
 		}
 		return picks, ok
@@ -38,16 +45,15 @@ func appendPicks(picks []pick, c *conversion, offset, depth int) (_ []pick, ok b
 		return nil, false
 	}
 	for _, p := range c.parts {
-		if picks, ok = appendPicks(picks, p.conversion, offset+p.offset, depth+1); !ok {
-			break
+		if picks, ok = appendPicks(picks, p.conversion, offset+p.offset); !ok {
+			return nil, false
 		}
 	}
-	return picks, len(c.parts) == 0 || ok
+	return picks, true
 }
 
-const maxPickDepth = 100
-
-// pickFrom fills the zero value at p from what follows the text's length. Until it is true, strings may point into src.
+// pickFrom fills the zero value at p from the one at src[at:]. Its strings point into src until their total is known,
+// and may still do so if this fails.
 func pickFrom(picks []pick, src []byte, at int, p unsafe.Pointer) bool {
 	text := 0
 	for i := 0; i < len(picks); i++ {

@@ -10,30 +10,37 @@ import (
 
 // A Projection decodes some fields of a Binary's values into a P, and no others. match.go has the design.
 type Projection[P any] struct {
+	*projector
+	body func(src []byte) ([]byte, error) // nil if the encodings have no prefix
+}
+
+// A projector is the part of that which is the same code for every P.
+type projector struct {
 	rewrite
-	picks []pick                           // nil if they cannot do the work
-	body  func(src []byte) ([]byte, error) // nil if the encodings have no prefix
+	picks []pick // nil if they cannot do the work
 }
 
 // NewProjection refuses a P that may not hold what b stores.
-func NewProjection[P, V any](b *Binary[V]) (*Projection[P], error) {
-	to, err := newFormat(reflect.TypeFor[P](), b.rules)
+func NewProjection[P, V any](b *Binary[V]) (p Projection[P], err error) {
+	if b.prefix != nil {
+		p.body = b.body
+	}
+	p.projector, err = b.projectorOf(reflect.TypeFor[P]())
+	return p, err
+}
+
+func (f *format) projectorOf(t reflect.Type) (*projector, error) {
+	to, err := newFormat(t, f.rules)
 	if err != nil {
 		return nil, err
 	}
-	to.extraDepth = maxCalls // a P may have pointers where a V has none
-	p := &Projection[P]{rewrite: rewrite{from: b.framing, to: to, stopEarly: true}}
-	if p.root, err = newMatcher(toProject).match(b.root, to.root); err != nil {
-		return nil, fmt.Errorf("%w: %w", report.ErrInvalid, located(to.root.typ, err))
+	to.extraDepth = maxCalls // it may have pointers where f has none
+	p := &projector{rewrite: rewrite{from: f.framing, to: to, stopEarly: true}}
+	if p.root, err = newMatcher(toProject).match(f.root, to.root); err != nil {
+		return nil, fmt.Errorf("%w: %w", report.ErrInvalid, located(t, err))
 	}
-	if p.picks, _ = appendPicks(nil, p.root, 0, 0); b.loneString {
-		p.picks = nil
-	}
-	for len(p.picks) > 0 && p.picks[len(p.picks)-1].op == opNone {
-		p.picks = p.picks[:len(p.picks)-1]
-	}
-	if b.prefix != nil {
-		p.body = b.body
+	if littleEndian && !f.loneString {
+		p.picks = picksFor(p.root)
 	}
 	return p, nil
 }

@@ -141,6 +141,9 @@ func (g generator) fill(v reflect.Value, depth int) {
 		}
 	default:
 		if t.Kind() == reflect.Slice {
+			if depth > 3 && g.IntN(8) == 0 {
+				n += jumpMarks
+			}
 			v.Set(reflect.MakeSlice(t, n, n+1))
 			depth--
 		}
@@ -154,11 +157,16 @@ func (g generator) fill(v reflect.Value, depth int) {
 func randomValue(seed uint64) (*format, reflect.Value) {
 	g := generator{rand.New(rand.NewPCG(seed, 0))}
 	t := g.typ(1 + g.IntN(6))
-	for f := Must(newFormat(t, currentRules())); ; {
-		v := reflect.New(t).Elem()
+	f := Must(newFormat(t, rules{codecs: currentRules().codecs, jumps: seed%2 == 0}))
+	return f, g.value(f)
+}
+
+func (g generator) value(f *format) reflect.Value {
+	for {
+		v := reflect.New(f.root.typ).Elem()
 		g.fill(v, 5)
 		if !errors.Is(Err(f.append(nil, nil, v.Addr().UnsafePointer())), errKeys) { // as for keys that differ only in a lock
-			return f, v
+			return v
 		}
 	}
 }
@@ -194,10 +202,11 @@ func TestRandomValuesOfRandomTypesComeBackEqual(t *testing.T) {
 }
 
 // loose finds the kinds whose values may have several encodings, since a zone may be missing, and methods take what they like.
-var loose = regexp.MustCompile(`(?m)^(time|location|interface|binary|gob|codec)\b`)
+// So may a map whose keys can have the same bytes.
+var loose = regexp.MustCompile(`(?m)^(time|location|interface|binary|gob|codec)\b|(?s:\bmap:.*^(float|complex|pointer)|^(float|complex|pointer).*\bmap:)`)
 
 // decodesOrRefuses holds for any bytes: they are refused, or they are a value that can be stored. For most types they
-// are its one encoding.
+// are its one encoding, but for jumps.
 func decodesOrRefuses(t *testing.T, f *format, src []byte) {
 	before := bytes.Clone(src)
 	v, err := f.decodeValue(src)
@@ -205,7 +214,9 @@ func decodesOrRefuses(t *testing.T, f *format, src []byte) {
 	if err != nil {
 		require.ErrorIs(t, err, report.ErrInvalid)
 	} else if again := f.encodeValue(nil, v); !bytes.Equal(src, again) {
-		require.Regexp(t, loose, string(f.description))
+		if !bytes.Contains(src, []byte(jumpStart)) && !bytes.Contains(again, []byte(jumpStart)) {
+			require.Regexp(t, loose, string(f.description))
+		}
 		require.True(t, same(v, Must(f.decodeValue(again))), v.Type())
 	}
 	require.True(t, bytes.Equal(before, src))

@@ -70,6 +70,7 @@ func (c *converter) covers(t reflect.Type) bool {
 // A dynamic is a type that may stand in an interface.
 type dynamic struct {
 	*shape
+	format *format
 	name   string
 	code   byte           // its place in builtins, or codeByID
 	id     uint64         // covers its name and its shape, so it means the same in every process
@@ -84,7 +85,7 @@ func newDynamic(t reflect.Type, r rules) (*dynamic, error) {
 	}
 	sample := reflect.Zero(t).Interface()
 	zero := wordsOf(&sample)
-	d := &dynamic{shape: f.root, name: nameOf(t), code: codeByID, word: zero.typ, direct: zero.data == nil}
+	d := &dynamic{shape: f.root, format: f, name: nameOf(t), code: codeByID, word: zero.typ, direct: zero.data == nil}
 	d.id = hash(fmt.Sprintf("%s %016x", d.name, f.fingerprint))
 	return d, nil
 }

@@ -55,8 +55,12 @@ type rewriter struct {
 	at     int
 	out    []byte
 	start  int // of the value in out
+	depth  int // see maxFollowed
 	unpaid int // see maxUnpaid
 }
+
+// maxFollowed is the most marks on the way to any part of a value. A level may have two, as a list in an interface has.
+const maxFollowed = 2*maxDepth + 2
 
 // maxUnpaid is the most elements that had no bytes, and now get some. Nothing else would bound what their count claims.
 const maxUnpaid = 1 << 16
@@ -81,22 +85,18 @@ func (r *rewriter) value(c *conversion, last bool) bool {
 		r.out, r.text = append(r.out, c.zero...), r.text+c.zeroText
 		return len(r.out)-r.start <= maxBytes || r.fail(errLong)
 	}
-	if r.calls++; r.calls > maxCalls {
-		return false
-	}
-	var ok bool
 	switch {
 	case c.action == addPointer:
 		r.out = append(r.out, 1)
-		ok = r.value(c.parts[0].conversion, last)
+		return r.value(c.parts[0].conversion, last)
 	case c.from.isStruct():
-		ok = r.fields(c, last)
+		return r.fields(c, last)
 	case c.from.op == opArray:
-		ok = r.elements(c, c.from.length)
-	case r.at < len(r.src):
-		ok = r.follow(c, last)
+		return r.elements(c, c.from.length)
 	}
-	r.calls--
+	r.depth++
+	ok := r.depth <= maxFollowed && r.at < len(r.src) && r.follow(c, last)
+	r.depth--
 	return ok
 }
 
@@ -150,7 +150,7 @@ func (r *rewriter) number(c *conversion) bool {
 		if from.signed {
 			shown = fmt.Sprint(int64(x))
 		}
-		return r.fail(fmt.Errorf("it was %v and is now %v, which cannot hold the %s of an entry; give it a type that can", c.from, c.to, shown))
+		return r.fail(fmt.Errorf("a stored %v is %s, which %v cannot hold; give it a type that can", c.from, shown, c.to))
 	}
 	r.out = binary.LittleEndian.AppendUint64(r.out, x)[:len(r.out)+c.to.size]
 	return true

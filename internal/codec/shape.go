@@ -21,6 +21,7 @@ type shape struct {
 	converter *converter // which does it for opMethods and opCodec
 	label     string     // its line in a description: its kind, with an array's length or a struct's field names
 	inside    string     // if it has a converter, a hash of the type's fields, as its line ends with it
+	zeroHash  uint64     // of a parsed opCodec: that of its zero value's bytes
 	length    int        // an array's, and otherwise 1
 	fields    []field    // a struct's fields, a map's key and value, or an element
 	parts     []*shape   // of those

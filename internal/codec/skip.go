@@ -1,9 +1,6 @@
 package codec
 
-import (
-	"bytes"
-	"encoding/binary"
-)
+import "encoding/binary"
 
 // A route is the quickest way past a value. Nearly every part whose length varies has a mark: a byte that is 0 if
 // nothing follows it. So the route hops from mark to mark, and looks at no other byte. It needs no Go type, and a
@@ -215,41 +212,4 @@ func (k *skipper) idAt(at int) (id uint64, ok bool) {
 		return 0, false
 	}
 	return binary.LittleEndian.Uint64(k.src[at+1:]), true
-}
-
-// zeroTime is the start of time.Time{}: the Unix seconds of the year 1. Of all zero values, only it has a byte that is not 0.
-const zeroTime = "\x00\x09\x6e\x88\xf1\xff\xff\xff"
-
-// cutZeros cuts n values from the start of src, if they are zero. src has been skipped, so it has them whole. What a
-// codec stores counts as zero if it has no bytes.
-func cutZeros(s *shape, n int, src []byte) (rest []byte, ok bool) {
-	cut := func(n int) bool {
-		start := src[:n]
-		src = src[n:]
-		return bytes.Count(start, []byte{0}) == n
-	}
-	for range n {
-		for _, h := range s.hops {
-			switch h.op {
-			case opArray:
-				if ok = cut(h.bytes); ok {
-					src, ok = cutZeros(h.shape, h.n, src)
-				}
-			case opTime:
-				if ok = cut(h.bytes+1-timeBytes) && string(src[:len(zeroTime)]) == zeroTime; ok {
-					src = src[len(zeroTime):]
-					ok = cut(timeBytes - len(zeroTime))
-				}
-			default:
-				ok = cut(h.bytes + 1)
-			}
-			if !ok {
-				return nil, false
-			}
-		}
-		if !cut(s.tail) {
-			return nil, false
-		}
-	}
-	return src, true
 }

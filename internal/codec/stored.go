@@ -1,7 +1,6 @@
 package codec
 
 import (
-	"errors"
 	"fmt"
 	"reflect"
 	"slices"
@@ -46,15 +45,19 @@ func (k *Keys[K]) Check(stored Stored) error {
 // maxDescription leaves room in a snapshot's header for the key's description and the label.
 const maxDescription = 896 << 10
 
-// Stored is how a snapshot describes T, and the types that are registered by now and might be in it. If those are too
+// Stored is how a snapshot describes the type, and the types that are registered by now and might be in it. If those are too
 // many it leaves them out, and they then load only while they stay as they are.
-func (b *Binary[T]) Stored() Stored {
-	if b.hasInterface {
-		if all := b.root.describe(registeredTypes()...); len(all) <= maxDescription {
-			return Stored{Description: string(all)}
+func (f *format) Stored() Stored {
+	notes := f.zeroNotes()
+	if f.hasInterface {
+		for _, t := range registeredTypes() {
+			notes = append(append(notes, noteOn(t.shape, fmt.Sprintf("type %016x %s", t.id, t.name))), t.format.zeroNotes()...)
 		}
 	}
-	return Stored{Description: string(b.description)}
+	if all := f.root.describe(notes...); len(all) <= maxDescription {
+		return Stored{Description: string(all)}
+	}
+	return Stored{Description: string(f.description)}
 }
 
 // An Import checks a snapshot's value, and gives the bytes that a Binary has for it, which may be in room. It is safe
@@ -67,7 +70,11 @@ func (b *Binary[T]) Importer(stored Stored, lenient bool) (Import, error) {
 	if stored.Description == "" {
 		return b.importerOfVersion1(stored.Fingerprint)
 	}
-	from, err := description(stored.Description).parse()
+	return b.importer(description(stored.Description), lenient)
+}
+
+func (f *format) importer(stored description, lenient bool) (Import, error) {
+	from, err := stored.parse()
 	if err != nil {
 		return nil, err
 	}
@@ -76,12 +83,12 @@ func (b *Binary[T]) Importer(stored Stored, lenient bool) (Import, error) {
 		m.purpose = toLoadLeniently
 	}
 	m.typesDiffer = slices.ContainsFunc(from.types, func(t *storedType) bool { return find(&registered.byID, t.id) == nil })
-	if !m.typesDiffer && m.same(from.root, b.root, map[[2]*shape]bool{}) == nil {
-		return b.asItIs, nil
+	if !m.typesDiffer && m.same(from.root, f.root, map[[2]*shape]bool{}) == nil {
+		return f.asItIs, nil
 	}
-	w := &rewrite{from: from.framing, to: b.format, types: map[uint64]*storedType{}}
-	if w.root, err = m.match(from.root, b.root); err != nil {
-		return nil, located(b.root.typ, err)
+	w := &rewrite{from: from.framing, to: f, types: map[uint64]*storedType{}}
+	if w.root, err = m.match(from.root, f.root); err != nil {
+		return nil, located(f.root.typ, err)
 	}
 	for _, t := range from.types {
 		w.types[t.id] = t
@@ -94,16 +101,16 @@ func (b *Binary[T]) Importer(stored Stored, lenient bool) (Import, error) {
 		if err != nil {
 			return nil, err
 		}
-		return b.asItIs(src, nil)
+		return f.asItIs(src, nil)
 	}, nil
 }
 
-func (b *Binary[T]) asItIs(src []byte, _ *[]byte) ([]byte, error) {
-	err := b.decode(src, nil, nil)
-	if err != nil && !errors.Is(err, ErrDamaged) {
-		err = fmt.Errorf("a %v cannot be read: %w", b.root.typ, err)
+// asItIs is the Import of a value that has f's shape.
+func (f *format) asItIs(src []byte, _ *[]byte) ([]byte, error) {
+	if err := f.decode(src, nil, nil); err != nil {
+		return nil, located(f.root.typ, err)
 	}
-	return src, err
+	return src, nil
 }
 
 // matchTypes pairs a snapshot's registered types with today's by name. One that does not match is refused only if an
@@ -153,5 +160,6 @@ func (b *Binary[T]) importerOfVersion1(fingerprint uint64) (Import, error) {
 
 // ReadsAll reports whether b reads whatever other writes. It does unless RegisterCodec was called between the two.
 func (b *Binary[T]) ReadsAll(other *Binary[T]) bool {
-	return b.description == other.description && slices.Equal(b.codecs, other.codecs)
+	return b.description == other.description &&
+		slices.EqualFunc(b.codecs, other.codecs, func(x, y *shape) bool { return x.converter.user == y.converter.user })
 }

@@ -15,7 +15,7 @@ import (
 type Projection[K comparable, P any] struct {
 	cache  Cache
 	keys   codec.Keys[K]
-	values *codec.Projection[P]
+	values codec.Projection[P]
 }
 
 // Project makes a Projection of a view whose codec is [Binary]. P is a struct with some of V's fields, which are matched as

@@ -74,6 +74,7 @@ fuzz: ## Run each of the fuzz targets for FUZZTIME (5m)
 	go test -run '^$$' -fuzz FuzzCache -fuzztime $(FUZZTIME) -fuzzminimizetime 1s ./offheap/cache
 	go test -run '^$$' -fuzz FuzzReader -fuzztime $(FUZZTIME) -fuzzminimizetime 1s ./internal/kv/snapshot
 	go test -run '^$$' -fuzz FuzzDecode -fuzztime $(FUZZTIME) -fuzzminimizetime 1s ./internal/codec
+	go test -run '^$$' -fuzz FuzzDescription -fuzztime $(FUZZTIME) -fuzzminimizetime 1s ./internal/codec
 
 soak: ## Use the three allocators, a cache and a map at once for SOAKTIME (15m)
 	go test -v -count=1 -timeout 0 -run TestSoak ./integration -soak $(SOAKTIME)
@@ -88,7 +89,7 @@ test-big-endian: ## Test the stored formats on linux/s390x; needs qemu-user
 	export CGO_ENABLED=0 GOARCH=s390x OFFHEAP_TEST_EXEC=qemu-s390x; \
 	go test -exec qemu-s390x ./internal/codec ./internal/kv/snapshot && \
 	go test -exec qemu-s390x -run 'Typed|AreMisses|ForEver|AsDocumented|ReleaseWrote|Example' ./offheap/cache && \
-	go test -exec qemu-s390x -run 'Maps(First)?Format|ExampleMap' ./offheap && \
+	go test -exec qemu-s390x -run 'Maps(First)?Format|ExampleMap|ALoadConverts|AProjectionReads' ./offheap && \
 	go test -exec qemu-s390x -run 'ReleaseWrote' ./integration
 
 test-musl: ## Test a static musl build; needs musl-tools

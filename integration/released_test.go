@@ -73,7 +73,7 @@ func TestAMapThatAReleaseWroteLoadsWholeAndGoesOn(t *testing.T) {
 
 	other := Must(offheap.NewMap[account, ledger](offheap.MapOptions{}))
 	defer other.Close()
-	require.ErrorIs(t, Err(other.LoadFile(t.Context(), "testdata/050a2df.map", "release")), offheap.ErrSnapshot)
+	require.ErrorIs(t, Err(other.LoadFile(t.Context(), "testdata/050a2df.map", "release")), offheap.ErrSnapshotType)
 }
 
 func viewed[K comparable, V any](c *cache.Cache, key K, codec cache.Codec[V]) V {
@@ -87,6 +87,8 @@ func TestACacheThatAReleaseWroteLoadsWhole(t *testing.T) {
 	require.Equal(t, 9, Must(c.LoadFile(t.Context(), "testdata/050a2df.cache", "release")))
 	requireLedger(t, releasedLedger(), viewed(c, account{1, 2}, cache.Binary[*ledger]()))
 	requireLedger(t, releasedLedger(), viewed(c, "ledger", cache.Binary[*ledger]()))
+	some, _ := Must(cache.Project[struct{ Name string }](Must(cache.NewTyped[account](c, cache.Binary[*ledger]())))).Get(account{1, 2})
+	assert.Equal(t, "title", some.Name)
 	assert.Equal(t, new(ledger), viewed(c, account{3, 4}, cache.Binary[*ledger]()))
 	assert.Equal(t, []string{"binary"}, viewed(c, account{5, 1}, cache.Binary[[]string]()))
 	assert.Equal(t, []string{"json"}, viewed(c, account{5, 2}, cache.JSON[[]string]()))

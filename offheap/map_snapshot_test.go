@@ -78,8 +78,8 @@ func TestASnapshotOfOtherTypesIsRefused(t *testing.T) {
 	leniently(func() { strict = saved(t, map[int]moody{1: 1, 2: -1}) })
 	for want, err := range map[string]error{
 		"its keys are of another type":   Err(loaded[otherPlace, int8](t, file)),
-		"its values are of another type": Err(loaded[place, uint8](t, file)),
-		"an entry cannot be loaded":      Err(loaded[int, moody](t, strict)),
+		"which uint8 cannot hold":        Err(loaded[place, uint8](t, file)),
+		"unmarshal a offheap.moody":      Err(loaded[int, moody](t, strict)),
 		`its label is "label", not "v2"`: Err(openMap[place, int8](t, 0).Load(t.Context(), bytes.NewReader(file), "v2")),
 	} {
 		require.ErrorIs(t, err, ErrSnapshot)

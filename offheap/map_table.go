@@ -26,8 +26,16 @@ func (t *table[K]) many(keys []K, yield func(int, *kv.Buffer) bool) {
 	b := kv.NewBuffer()
 	defer b.Free()
 	var room codec.KeyRoom
-	key := func(i int) []byte { return t.keys.Encode(&room, &keys[i]) }
-	t.entries.LookupMany(len(keys), key, b, func(i int) bool { return yield(i, b) })
+	series := t.entries.NewSeries(len(keys))
+	for i := range series.Len {
+		for series.Wants() {
+			series.Give(t.keys.Encode(&room, &keys[series.Given]))
+		}
+		var ok bool
+		if b.Bytes, ok = t.entries.LookupNext(&series, b.Bytes[:0], t.keys.Encode(&room, &keys[i])); ok && !yield(i, b) {
+			return
+		}
+	}
 }
 
 // all yields each key, with its value's bytes if withValues is set.

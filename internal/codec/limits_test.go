@@ -183,6 +183,11 @@ func nests[T any](t *testing.T, wrap func(T) T, level, innermost string) {
 	require.ErrorIs(t, Err(codec.Decode(withFingerprint(codec.format, []byte(level+deepest)))), ErrDamaged)
 }
 
+func TestAValueThatIsLongerThanItsMeasureIsCopiedFewTimes(t *testing.T) {
+	times := slices.Repeat([]time.Time{time.Unix(1, 0).In(berlin)}, 160_000) // the measure leaves out their zones
+	allocatesUnder(t, 20*unmeasuredBytes, func() { require.NoError(t, refusalOfValue(times)) })
+}
+
 func TestNestingEndsAtTenThousand(t *testing.T) {
 	nests(t, func(v *list) *list { return &list{v} }, "\x01", "\x00")
 	nests(t, func(v nestedSlice) nestedSlice { return nestedSlice{v} }, "\x02", "\x00")

@@ -18,7 +18,7 @@ func (s *shape) spell(levels int) string {
 	case opArray:
 		return fmt.Sprintf("[%d]%s", s.length, s.parts[0].spell(levels-1))
 	case opMap:
-		return "map[" + s.parts[0].spell(1) + "]" + s.parts[1].spell(levels-1)
+		return "map[" + s.parts[0].spell(levels-1) + "]" + s.parts[1].spell(levels-1)
 	case opStruct, opBlank:
 		return "struct{" + shorten(strings.Join(s.names(), ", ")) + "}"
 	case opTime:

@@ -21,7 +21,7 @@ func LoadFile(path string, load func(io.Reader) (int, error)) (int, error) {
 	return load(file)
 }
 
-// LookAhead is how many keys start loading together: about what a core keeps in flight.
+// LookAhead is how many of a Load's keys start loading together: about what a core keeps in flight.
 const LookAhead = 32
 
 // CompletesSample reports whether a block takes a Load to the point where it has seen enough entries to believe the

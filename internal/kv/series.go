@@ -7,24 +7,34 @@ const (
 	entriesAhead = 8
 )
 
-// A Series is the state of that. The zero value is ready.
+// A Series is the state of that. Before each lookup its user gives it the keys that it Wants, and then calls Next.
 type Series struct {
-	hashes           [2 * bucketsAhead]uint64
-	buckets, entries int // that it has asked for
+	Store *Store
+	Len   int
+
+	Given         int // keys so far
+	entries, done int // how many it has asked for, and how many hashes Next has returned
+	hashes        [bucketsAhead]uint64
 }
 
-// Before is called before the i'th of n lookups, for each in turn. It returns that key's hash.
-func (s *Series) Before(st *Store, i, n int, key func(i int) []byte) uint64 {
-	shards := st.Shards()
-	for ; s.buckets < min(i+bucketsAhead, n); s.buckets++ {
-		hash := st.Hash(key(s.buckets))
-		s.hashes[s.buckets%len(s.hashes)] = hash
-		shards.For(hash).Index.PrefetchBucket(hash)
-	}
-	for ; s.entries < min(i+entriesAhead, n); s.entries++ {
-		hash := s.hashes[s.entries%len(s.hashes)]
-		shard := shards.For(hash)
+// Wants reports whether it is time to give it the key of index Given.
+func (s *Series) Wants() bool { return s.Given < min(s.done+bucketsAhead, s.Len) }
+
+// Give starts loading that key's bucket.
+func (s *Series) Give(key []byte) {
+	hash := s.Store.Hash(key)
+	s.hashes[s.Given%bucketsAhead] = hash
+	s.Given++
+	s.Store.Shards().For(hash).Index.PrefetchBucket(hash)
+}
+
+// Next returns the hash of the key to look up now.
+func (s *Series) Next() uint64 {
+	for ; s.entries < min(s.done+entriesAhead, s.Len); s.entries++ {
+		hash := s.hashes[s.entries%bucketsAhead]
+		shard := s.Store.Shards().For(hash)
 		shard.Index.PrefetchEntry(shard.Seq.Read(), hash)
 	}
-	return s.hashes[i%len(s.hashes)]
+	s.done++
+	return s.hashes[(s.done-1)%bucketsAhead]
 }

@@ -89,12 +89,17 @@ func (s *shard) findLive(hash uint64, key []byte, how Access, f *kv.Found) bool 
 // GetMany reads keys, counts the lookups, and yields the hits with their indexes. A value is valid until the
 // next step.
 func (c *Cache) GetMany(keys [][]byte, yield func(int, []byte) bool) {
+	if c == nil {
+		return
+	}
 	b := kv.NewBuffer()
 	defer b.Free()
-	var series kv.Series
-	for i := 0; c != nil && i < len(keys); i++ {
-		hash := series.Before(&c.store, i, len(keys), func(j int) []byte { return keys[j] })
-		value, _, ok := c.lookup(hash, b.Bytes[:0], keys[i], Read)
+	series := kv.Series{Store: &c.store, Len: len(keys)}
+	for i, key := range keys {
+		for series.Wants() {
+			series.Give(keys[series.Given])
+		}
+		value, _, ok := c.lookup(series.Next(), b.Bytes[:0], key, Read)
 		c.CountLookup(ok)
 		if b.Bytes = value; ok && !yield(i, value) {
 			return

@@ -1,6 +1,6 @@
 // Package keep is the map: a [kv.Store] that keeps every entry, and makes room by compacting and growing.
 //
-// A Get is in map.go. A Set is in write.go, makes room in room.go, empties segments for that in compact.go, and is
+// A Get is in get.go. A Set is in write.go, makes room in room.go, empties segments for that in compact.go, and is
 // followed by upkeep.go.
 package keep
 
@@ -11,7 +11,6 @@ import (
 	"sync/atomic"
 
 	"github.com/arena/arena/internal/kv"
-	"github.com/arena/arena/internal/kv/entry"
 	"github.com/arena/arena/internal/kv/snapshot"
 	"github.com/arena/arena/internal/kv/space"
 	"github.com/arena/arena/internal/mem"
@@ -61,80 +60,6 @@ func (m *Map) current() *store {
 
 // Closed reports whether Close was called, or Replace has taken the entries.
 func (m *Map) Closed() bool { return m.current() == nil }
-
-// Seen is a key as a Lookup found it. A write that is given it happens only if the key is still so.
-type Seen struct {
-	Value []byte // the caller fills these two in, so that the bytes can stay on its stack
-	Found bool
-	in    *store
-	hash  uint64 // the key's, in that store
-}
-
-// Lookup reports whether a key has a value, and appends that to dst if withValue is set. toWrite is nil, unless a write
-// of the key is likely to follow.
-func (m *Map) Lookup(dst, key []byte, withValue bool, toWrite *Seen) ([]byte, bool) {
-	var sighting kv.Sighting
-	for st := m.current(); st != nil; st = m.current() {
-		hash := st.Hash(key)
-		s := st.Shards().For(hash)
-		if toWrite != nil {
-			toWrite.hash, toWrite.in = hash, st
-			s.Index.PrefetchToInsert(hash)
-			s.Logs.PrefetchTail(st.Space.Shared(), len(key))
-		}
-		value, ok, sure := s.TryGet(&sighting, hash, dst, key, withValue)
-		if !sure {
-			var f kv.Found
-			s = st.Lock(hash)
-			if ok = s.Find(hash, key, &f); ok && withValue {
-				value = s.AppendValue(dst, &f, &sighting)
-			}
-			s.Unlock()
-		}
-		if m.store.Load() == st {
-			return value, ok
-		}
-		clear(value[len(dst):])
-	}
-	return dst, false
-}
-
-// LookupInto is Lookup for a caller that picks dst by the value's length. room may be called again, with the greatest
-// length, and the value is then appended to that result.
-func (m *Map) LookupInto(key []byte, room func(n int) []byte) (value []byte, ok bool) {
-	if st := m.current(); st != nil {
-		var seen kv.Sighting
-		hash, sure := st.Hash(key), false
-		_, ok, sure = st.Shards().For(hash).TryGet(&seen, hash, nil, key, false)
-		if e := &seen.Entry; ok && e.Whole() {
-			value = append(room(e.ValueLen), e.Bytes(e.HeaderLen+e.KeyLen, e.ValueLen)...)
-			sure = seen.Guard.Holds()
-		} else if ok {
-			sure = false
-		}
-		if sure && m.store.Load() == st {
-			return value, ok
-		}
-		clear(value) // it may be another key's
-	}
-	return m.Lookup(room(entry.MaxValue), key, true, nil)
-}
-
-// LookupMany yields the index of each of n keys that is there, with its value in b.
-func (m *Map) LookupMany(n int, key func(i int) []byte, b *kv.Buffer, yield func(i int) bool) {
-	var series kv.Series
-	for i, st := 0, m.current(); i < n && st != nil; i++ {
-		var seen kv.Sighting
-		hash := series.Before(&st.Store, i, n, key)
-		value, ok, sure := st.Shards().For(hash).TryGet(&seen, hash, b.Bytes[:0], key(i), true)
-		if !sure || m.store.Load() != st {
-			value, ok = m.Lookup(b.Bytes[:0], key(i), true, nil)
-		}
-		if b.Bytes = value; ok && !yield(i) {
-			return
-		}
-	}
-}
 
 // Len is the number of entries.
 func (m *Map) Len() int {

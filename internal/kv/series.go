@@ -5,6 +5,7 @@ package kv
 const (
 	bucketsAhead = 16
 	entriesAhead = 8
+	together     = 4 // are started at once, so that their walks of the page tables overlap too
 )
 
 // A Series is the state of that. Before each lookup its user gives it the keys that it Wants, and then calls Next.
@@ -14,27 +15,34 @@ type Series struct {
 
 	Given         int // keys so far
 	entries, done int // how many it has asked for, and how many hashes Next has returned
-	hashes        [bucketsAhead]uint64
+	ahead         [bucketsAhead]coming
+}
+
+type coming struct {
+	shard *Shard
+	hash  uint64
 }
 
 // Wants reports whether it is time to give it the key of index Given.
-func (s *Series) Wants() bool { return s.Given < min(s.done+bucketsAhead, s.Len) }
+func (s *Series) Wants() bool { return s.Given < min(s.done&^(together-1)+bucketsAhead, s.Len) }
 
 // Give starts loading that key's bucket.
 func (s *Series) Give(key []byte) {
 	hash := s.Store.Hash(key)
-	s.hashes[s.Given%bucketsAhead] = hash
+	shard := s.Store.Shards().For(hash)
+	s.ahead[uint(s.Given)%bucketsAhead] = coming{shard, hash}
 	s.Given++
-	s.Store.Shards().For(hash).Index.PrefetchBucket(hash)
+	shard.Index.PrefetchBucket(hash)
 }
 
 // Next returns the hash of the key to look up now.
 func (s *Series) Next() uint64 {
-	for ; s.entries < min(s.done+entriesAhead, s.Len); s.entries++ {
-		hash := s.hashes[s.entries%bucketsAhead]
-		shard := s.Store.Shards().For(hash)
-		shard.Index.PrefetchEntry(shard.Seq.Read(), hash)
+	if s.done%together == 0 {
+		for end := min(s.done+entriesAhead, s.Len); s.entries < end; s.entries++ {
+			c := s.ahead[uint(s.entries)%bucketsAhead]
+			c.shard.Index.PrefetchEntry(c.shard.Seq.Read(), c.hash)
+		}
 	}
 	s.done++
-	return s.hashes[(s.done-1)%bucketsAhead]
+	return s.ahead[uint(s.done-1)%bucketsAhead].hash
 }

@@ -117,12 +117,26 @@ func ExampleMap_LoadFile() {
 	ctx, path := context.Background(), filepath.Join(os.TempDir(), fmt.Sprint("rules-", os.Getpid()))
 	defer os.Remove(path)
 
-	// At start. The first time, there is no file.
-	if _, err := rules.LoadFile(ctx, path, "v1"); err != nil && !errors.Is(err, fs.ErrNotExist) {
-		log.Panic(err) // if we went on, the next SaveFile would write over the file
-	}
+	domains := []string{"ads.example"} // from the table's source
 
-	_ = rules.Set("ads.example", Rule{Action: "block"})
+	// At start.
+	switch _, err := rules.LoadFile(ctx, path, "v1"); {
+	case err == nil:
+	case errors.Is(err, offheap.ErrSnapshotType): // the file is whole, and the error says what to change
+		log.Panic("this build cannot take the saved rules: ", err)
+	case errors.Is(err, offheap.ErrSnapshot): // it is damaged, or has another label
+		log.Print("the saved rules are set aside: ", err)
+		if err := os.Rename(path, path+".refused"); err != nil {
+			log.Panic(err)
+		}
+		fallthrough
+	case errors.Is(err, fs.ErrNotExist): // as on the first start
+		if err := reload(rules, domains); err != nil {
+			log.Panic(err)
+		}
+	default:
+		log.Panic(err)
+	}
 
 	// Now and then, and at shutdown, when ctx may be cancelled already.
 	saved, err := rules.SaveFile(context.WithoutCancel(ctx), path, "v1")

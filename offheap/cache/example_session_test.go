@@ -70,3 +70,18 @@ func ExampleCache_Close() {
 	fmt.Println(ok, errors.Is(err, offheap.ErrClosed))
 	// Output: false true
 }
+
+func ExampleProject() {
+	c, _ := cache.New(cache.Options{Name: "sessions", MaxBytes: 64 * offheap.MiB})
+	defer c.Close()
+	sessions, _ := cache.NewTyped[string](c, cache.Binary[Session]())
+	_ = sessions.Set("c0ffee", Session{User: "ada", Roles: []string{"admin"}, Began: time.Now()})
+
+	users, err := cache.Project[struct{ User string }](sessions)
+	if err != nil {
+		panic(err) // only the types can be wrong
+	}
+	owner, ok := users.Get("c0ffee")
+	fmt.Println(owner.User, ok)
+	// Output: ada true
+}

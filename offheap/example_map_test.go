@@ -124,9 +124,9 @@ func ExampleMap_LoadFile() {
 	case err == nil:
 	case errors.Is(err, offheap.ErrSnapshotType): // the file is whole, and the error says what to change
 		log.Panic("this build cannot take the saved rules: ", err)
-	case errors.Is(err, offheap.ErrSnapshot): // it is damaged, or has another label
+	case errors.Is(err, offheap.ErrSnapshot): // it is damaged, has another label, or is of a newer format
 		log.Print("the saved rules are set aside: ", err)
-		if err := os.Rename(path, path+".refused"); err != nil {
+		if err := os.Rename(path, fmt.Sprint(path, ".refused-", time.Now().Unix())); err != nil {
 			log.Panic(err)
 		}
 		fallthrough

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"log"
+	"strconv"
 
 	"github.com/arena/arena/offheap"
 )
@@ -76,6 +77,30 @@ func ExampleMap_Load_changedStruct() {
 		}
 	}
 	// Output:
-	// map "users": load a snapshot: unusable snapshot of other types: offheap_test.User.Fax: this string is gone from the type, and an entry has a value in it; if it was renamed, tag the new field with the old name, as in `offheap:"OldName"`; to drop the values, set MapOptions.Lenient
+	// map "users": load a snapshot: unusable snapshot of other types: offheap_test.User.Fax: this string is no longer stored here, and is not zero or nil in every entry; if it was renamed, tag the new field `offheap:"Fax"`; if it has moved, keep it until you have copied it over; to drop its values, set MapOptions.Lenient
 	// {Email: FullName:Ada Visits:7}
+}
+
+// A field gets another kind. The old one stays until no rollback can need it.
+func ExampleMap_Keys() {
+	type Address struct {
+		Zip      int
+		PostCode string // takes Zip's place
+	}
+	addresses, _ := offheap.NewMap[int, Address](offheap.MapOptions{Name: "addresses"})
+	defer addresses.Close()
+	_ = addresses.Set(1, Address{Zip: 49007}) // as a Load would leave it
+
+	for key := range addresses.Keys() {
+		err := addresses.Update(key, func(a Address, found bool) (Address, bool) {
+			due := found && a.PostCode == "" // this runs at every start
+			a.PostCode = strconv.Itoa(a.Zip)
+			return a, due
+		})
+		if err != nil {
+			log.Panic(err)
+		}
+	}
+	fmt.Println(addresses.Get(1))
+	// Output: {49007 49007} true
 }

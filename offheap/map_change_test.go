@@ -82,7 +82,7 @@ func TestOnlyLenientDropsAValueOrLeavesAnUnexportedFieldZero(t *testing.T) {
 		state *int
 	}
 	value := map[string][]place{"a": {{"h", 0}, {"i", 1}}}
-	requireTypeError(t, Err(changed[map[string][]host](t, value, false)), "map[string][]offheap.host[][].Port: this uint16 is gone", `offheap:"`, "Lenient")
+	requireTypeError(t, Err(changed[map[string][]host](t, value, false)), "map[string][]offheap.host[][].Port: this uint16 is no longer stored", `offheap:"Port"`, "Lenient")
 	assert.Equal(t, map[string][]host{"a": {{"h"}, {"i"}}}, Must(changed[map[string][]host](t, value, true)))
 
 	requireTypeError(t, Err(changed[hiding](t, place{"h", 1}, false)), "offheap.hiding.state: this unexported *int", "Lenient")
@@ -129,12 +129,13 @@ func TestEntriesOfAMapWhoseKeysHaveTheSameBytesSurviveAConversion(t *testing.T) 
 	assert.Len(t, got, 2)
 }
 
-func TestAFieldThatACodecStoredMayGoIfItWasZero(t *testing.T) {
+func TestAFieldThatACodecStoresMayComeAndGoWhileItIsZero(t *testing.T) {
 	if !Alone(t) {
 		return
 	}
 	type cents int
 	type priced struct{ Price cents }
+	byKind, without := saved(t, map[int]priced{0: {1}}), openMap[int, priced](t, 0)
 	require.NoError(t, RegisterCodec(func(dst []byte, c *cents) ([]byte, error) { return strconv.AppendInt(dst, int64(*c), 10), nil },
 		func(src []byte, c *cents) error {
 			n, err := strconv.Atoi(string(src))
@@ -142,8 +143,13 @@ func TestAFieldThatACodecStoredMayGoIfItWasZero(t *testing.T) {
 			return err
 		}))
 	require.NoError(t, Err(changed[struct{}](t, priced{0}, false)))
-	requireTypeError(t, Err(changed[struct{}](t, priced{1}, false)), "cents by a codec is gone")
+	requireTypeError(t, Err(changed[struct{}](t, priced{1}, false)), "cents by a codec is no longer stored")
 	assert.Zero(t, Must(changed[priced](t, struct{}{}, false)))
+
+	requireTypeError(t, Err(without.Load(t.Context(), bytes.NewReader(saved(t, map[int]priced{})), "label")), "call offheap.RegisterCodec before NewMap")
+	requireTypeError(t, Err(loadAs[priced](t, byKind, false)), "type Old T")
+	type old cents
+	assert.EqualValues(t, 1, Must(loadAs[struct{ Price old }](t, byKind, false)).Price)
 }
 
 func TestOnlyAWholeFileIsOfOtherTypes(t *testing.T) {
@@ -225,7 +231,7 @@ func TestALoadConvertsTheRegisteredTypesInItsInterfaces(t *testing.T) {
 	case "unregistered":
 		requireTypeError(t, err, "holder.Shape[]: an interface holds a ", "offheap.shape, which is not registered", "offheap.RegisterType")
 	case "shorter":
-		requireTypeError(t, Err(loadAs[holder](t, with, false)), "offheap.shape).Height: this int8 is gone")
+		requireTypeError(t, Err(loadAs[holder](t, with, false)), "offheap.shape).Height: this int8 is no longer stored")
 		fallthrough
 	default:
 		require.NoError(t, err)

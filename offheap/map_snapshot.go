@@ -44,7 +44,7 @@ func (m *Map[K, V]) SaveFile(ctx context.Context, path, label string) (int, erro
 // that come meanwhile are lost with the old entries.
 //
 // If V has changed since the Save, Load converts the values. Fields are matched by name, at any depth. A new exported
-// field is zero, a T may become a *T or the reverse, and a number may become wider. Nothing is lost unasked: a field that is
+// field is zero, a T may become a *T, a *T a T that is zero for nil, and a number a wider one. A field that is
 // gone must be zero in every entry unless [MapOptions.Lenient] is set, and an integer must fit its new type.
 // docs/values.md has all the rules. Call [RegisterType] first, if an interface may hold your types.
 //

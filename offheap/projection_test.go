@@ -109,17 +109,19 @@ func TestAProjectionThatMayNotHoldAValueIsRefusedWithThePath(t *testing.T) {
 	m := customers(t, 0, 0)
 	for want, err := range map[string]error{
 		".Home.Zip: no field is stored under the name Zip in offheap.place (struct{Host, Port})": Err(Project[struct{ Home struct{ Zip int } }](m)),
-		".Title: no field is stored under the name Title":                                        Err(Project[struct{ Title string }](m)),
-		".Scores[]: a stored int32 cannot always be read as int16":                               Err(Project[struct{ Scores []int16 }](m)),
-		".ID: a stored int32 cannot always be read as uint64":                                    Err(Project[struct{ ID uint64 }](m)),
-		".ID: a stored int32 cannot always be read as float64":                                   Err(Project[struct{ ID float64 }](m)),
-		".ID: a stored int32 cannot always be read as offheap.endless":                           Err(Project[struct{ ID endless }](m)),
-		".Name: a stored string cannot always be read as []uint8":                                Err(Project[struct{ Name []byte }](m)),
-		"cannot always be read as fmt.Stringer":                                                  Err(Project[struct{ Extra fmt.Stringer }](m)),
+		"Title is tagged `offheap:\"Role\"`":                                                     Err(Project[struct{ Title string }](m)),
+		".Scores[]: a stored int32 cannot be read as int16":                                      Err(Project[struct{ Scores []int16 }](m)),
+		".ID: a stored int32 cannot be read as uint64":                                           Err(Project[struct{ ID uint64 }](m)),
+		".ID: a stored int32 cannot be read as float64":                                          Err(Project[struct{ ID float64 }](m)),
+		".ID: a stored int32 cannot be read as offheap.endless":                                  Err(Project[struct{ ID endless }](m)),
+		".Name: a stored string cannot be read as []uint8":                                       Err(Project[struct{ Name []byte }](m)),
+		"as fmt.Stringer (interface); it can only be read whole":                                 Err(Project[struct{ Extra fmt.Stringer }](m)),
 		".From: a stored net/netip.Addr by its binary methods cannot":                            Err(Project[struct{ From netip.Prefix }](m)),
 		"offheap.moody by its binary methods cannot":                                             Err(Project[renamedMoody](openMap[int, moody](t, 0))),
-		".Name is a func": Err(Project[struct{ Name func() }](m)),
-		"the map is nil":  Err(Project[brief]((*Map[int, customer])(nil))),
+		"it is spelled ID":                Err(Project[struct{ Id int32 }](m)),
+		"it is inside the embedded place": Err(Project[struct{ Host string }](openMap[int, struct{ place }](t, 0))),
+		".Name is a func":                 Err(Project[struct{ Name func() }](m)),
+		"the map is nil":                  Err(Project[brief]((*Map[int, customer])(nil))),
 	} {
 		require.ErrorIs(t, err, ErrInvalid, want)
 		assert.ErrorContains(t, err, want)

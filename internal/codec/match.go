@@ -45,6 +45,8 @@ type conversion struct {
 
 	numbers [2]number // for a resize: from and to
 
+	name string // for a drop: the field's
+
 	// For an add.
 	zero     []byte
 	zeroText int
@@ -124,11 +126,8 @@ func (m *matcher) match(from, to *shape) (*conversion, error) {
 		c.action, err = addPointer, m.addPart(c, from, to.parts[0], field{})
 	case from.op == opNumbers && to.op == opNumbers && m.resizes(numberOf(from), numberOf(to)):
 		c.action, c.numbers = resize, [2]number{numberOf(from), numberOf(to)}
-	case m.purpose == toProject:
-		err = fmt.Errorf("a stored %v cannot always be read as %v", from, to)
 	default:
-		err = fmt.Errorf("a stored %v cannot be read as %v; to keep the values, leave the field as it was, add one of the new type and "+
-			"copy them over after the Load; to drop them, give the field another name and set MapOptions.Lenient", from, to)
+		err = fmt.Errorf("a stored %v cannot be read as %v; %s", from, to, m.purpose.advice(from, to))
 	}
 	unchanged := c.order == nil && !slices.ContainsFunc(c.parts, func(p part) bool { return p.action != keep })
 	if c.action == byParts && unchanged && (from.op != opInterface || !m.typesDiffer) || from.isEmpty() && to.isEmpty() {
@@ -217,11 +216,11 @@ func (m *matcher) matchFields(c *conversion) error {
 			}
 			order[j], c.needed = len(c.parts)-1, len(c.parts)
 		} else if !from.isEmpty() {
-			gone := &conversion{action: drop, from: from}
+			gone := &conversion{action: drop, from: from, name: shorten(name)}
 			if m.purpose == toLoad {
 				gone.action = dropIfZero
 			}
-			c.parts = append(c.parts, part{conversion: gone, path: "." + shorten(name)})
+			c.parts = append(c.parts, part{conversion: gone, path: "." + gone.name})
 		}
 	}
 	for j, name := range names {
@@ -232,7 +231,7 @@ func (m *matcher) matchFields(c *conversion) error {
 		switch {
 		case name == blank:
 		case m.purpose == toProject:
-			return under(f.path, fmt.Errorf("no field is stored under the name %s in %v", name, c.from))
+			return under(f.path, fmt.Errorf("no field is stored under the name %s in %v%s", name, c.from, whereIs(name, c.from.typ)))
 		case m.purpose == toLoad && !f.IsExported():
 			return under(f.path, fmt.Errorf("this unexported %v is not in the stored %v, and its package may never leave it zero; "+
 				"if zero will do, set MapOptions.Lenient", to, c.from))

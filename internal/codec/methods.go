@@ -219,7 +219,7 @@ func (d *decoder) converted(s *shape, p unsafe.Pointer) bool {
 		copy(own, d.next(int(n)))
 	}
 	if err := s.converter.unmarshal(own, reflect.NewAt(s.typ, p).Interface()); err != nil {
-		d.err = fmt.Errorf("%w: unmarshal a %v: %w", report.ErrInvalid, s.typ, err)
+		d.err = fmt.Errorf("%w: unmarshal a %v, which must read all that it ever wrote: %w", report.ErrInvalid, s.typ, err)
 	}
 	return d.err == nil
 }

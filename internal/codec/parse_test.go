@@ -86,6 +86,24 @@ func TestAHostileDescriptionCostsLittle(t *testing.T) {
 	require.NoError(t, loadAs[some]("struct Gone: 1\nslice: 2\nstruct:\n", true, many))
 }
 
+func TestAValueThatIsTooDeepIsNotRewrittenToItsEnd(t *testing.T) {
+	type loop struct{ A []loop }
+	w := rewrite{to: NewBare[loop]().format}
+	w.root = Must(newMatcher(toLoad).match(Must(description("struct A: 1\nslice: 0\n").parse()).root, w.to.root))
+	nested := func(n int) []byte { return []byte(strings.Repeat("\x02", n) + "\x00") }
+	require.NoError(t, Err(w.apply(nested(maxDepth), new([]byte))))
+	require.ErrorIs(t, Err(w.apply(nested(maxFollowed), new([]byte))), ErrDamaged)
+}
+
+// Both stored types have the name of a branch, and share a part that does not match.
+func TestARegisteredTypeThatFailsLeavesNoUnfinishedConversion(t *testing.T) {
+	name := nameOf(reflect.TypeFor[branch]())
+	stored := "interface:\ntype 1 " + name + ": 2\nstruct Left Right: 0 3\nint8:\ntype 2 " + name + ": 2\n"
+	for _, id := range []string{"\x01", "\x02"} {
+		require.ErrorContains(t, loadAs[any](stored, false, "\x00\xff"+id+"\x00\x00\x00\x00\x00\x00\x00\x00\x07"), "branch.Right: a stored int8")
+	}
+}
+
 func TestAConversionStopsAtAGiB(t *testing.T) {
 	SkipIfInstrumented(t)
 	err := loadAs[[][1 << 28]byte]("slice: 1\npointer: 2\narray 268435456: 3\nuint8:\n", true, "\x7f"+strings.Repeat("\x00", 126))

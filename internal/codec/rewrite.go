@@ -120,15 +120,15 @@ func (r *rewriter) copyTo(end int) bool {
 
 func (r *rewriter) drop(c *conversion) bool {
 	start, text := r.at, r.text
-	r.jumps = c.action == drop
+	r.jumps = true
 	r.at = r.skip(c.from, 1, start)
 	if r.jumps, r.text = false, text; r.at > len(r.src) {
 		return false
 	}
 	if c.action == dropIfZero {
 		if _, ok := cutZeros(c.from, 1, r.src[start:r.at]); !ok {
-			return r.fail(fmt.Errorf("this %v is gone from the type, and an entry has a value in it; if it was renamed, tag the new field "+
-				"with the old name, as in `offheap:\"OldName\"`; to drop the values, set MapOptions.Lenient", c.from))
+			return r.fail(fmt.Errorf("this %v is no longer stored here, and is not zero or nil in every entry; if it was renamed, tag the new field "+
+				"`offheap:%q`; if it has moved, keep it until you have copied it over; to drop its values, set MapOptions.Lenient", c.from, c.name))
 		}
 	}
 	return true

@@ -124,7 +124,8 @@ func (m *matcher) matchTypes(types []*storedType) (ofBuiltins []*conversion) {
 	for _, t := range types {
 		now := find(&registered.byName, t.name)
 		if now == nil {
-			t.err = fmt.Errorf("an interface holds a %s, which is not registered; pass one to offheap.RegisterType before the Load", shorten(t.name))
+			t.err = fmt.Errorf("an interface holds a %s, which is not registered; pass exactly that to offheap.RegisterType "+
+				"before the Load; if it was renamed or removed, declare it again until no entry has one", shorten(t.name))
 			continue
 		}
 		if t.conversion, t.err = m.match(t.shape, now.shape); t.err != nil {

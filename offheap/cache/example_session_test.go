@@ -77,11 +77,11 @@ func ExampleProject() {
 	sessions, _ := cache.NewTyped[string](c, cache.Binary[Session]())
 	_ = sessions.Set("c0ffee", Session{User: "ada", Roles: []string{"admin"}, Began: time.Now()})
 
-	users, err := cache.Project[struct{ User string }](sessions)
+	owners, err := cache.Project[struct{ User string }](sessions)
 	if err != nil {
 		panic(err) // only the types can be wrong
 	}
-	owner, ok := users.Get("c0ffee")
+	owner, ok := owners.Get("c0ffee")
 	fmt.Println(owner.User, ok)
 	// Output: ada true
 }

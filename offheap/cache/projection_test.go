@@ -42,7 +42,11 @@ func TestAProjectionReadsSomeFieldsAndCountsAsAGet(t *testing.T) {
 
 func TestAProjectionDropsAnEntryOfOtherTypesOrOneThatIsCutShort(t *testing.T) {
 	c := open(t, miB)
-	titles := Must(Project[headline](Must(NewTyped[string](c, Binary[article]()))))
+	type counted struct {
+		Views int32
+		Title string
+	}
+	titles := Must(Project[counted](Must(NewTyped[string](c, Binary[article]()))))
 	whole := Must(Binary[article]().Append(nil, article{[]byte("body"), 7, "title"}))
 	wrong := [][]byte{Must(Binary[headline]().Append(nil, headline{"a cache converts nothing"}))}
 	for n := range whole {
@@ -51,9 +55,17 @@ func TestAProjectionDropsAnEntryOfOtherTypesOrOneThatIsCutShort(t *testing.T) {
 	for _, value := range wrong {
 		require.NoError(t, c.Set([]byte("k"), value))
 		got, ok := titles.Get("k")
-		require.False(t, ok || got != headline{} || c.Has([]byte("k")), "%q", value)
+		require.False(t, ok || got != counted{} || c.Has([]byte("k")), "%q", value)
 	}
 	assert.EqualValues(t, [2]int64{0, int64(len(wrong))}, [2]int64{c.Stats().Hits, c.Stats().Misses})
+}
+
+func TestAProjectionTakesNoOtherByteForABool(t *testing.T) {
+	type flag struct{ On bool }
+	c := open(t, miB)
+	require.NoError(t, c.Set([]byte("k"), append(Must(Binary[flag]().Append(nil, flag{}))[:8], 2)))
+	got, ok := Must(Project[flag](Must(NewTyped[string](c, Binary[flag]())))).Get("k")
+	assert.False(t, ok || got.On)
 }
 
 func TestAProjectionNeedsBinaryAndTheViewsFields(t *testing.T) {

@@ -81,6 +81,12 @@ func TestAProjectionReadsFieldsByNameAtAnyDepth(t *testing.T) {
 	assert.Zero(t, projected[brief](t, (*customer)(nil)))
 	assert.Equal(t, map[string][1]brief{"a": {briefOf(7)}}, projected[map[string][1]brief](t, map[string][1]*customer{"a": {&value}}))
 	assert.Equal(t, struct{ Y int8 }{2}, projected[struct{ Y int8 }](t, struct{ X, Y int8 }{1, 2}))
+	type packed struct {
+		Name  string
+		Ready bool
+		Port  uint16
+	}
+	assert.Equal(t, packed{"n", true, 80}, projected[packed](t, packed{"n", true, 80}))
 	assert.Equal(t, "text", *projected[*string](t, "text"))
 
 	value.Name = strings.Repeat("long", 1<<20)

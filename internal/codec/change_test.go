@@ -328,7 +328,7 @@ func (d deploy) readsOrRefuses(t *testing.T, stored string, src []byte) {
 	}
 	if p, err := d.from.projectorOf(d.to.root.typ); err == nil {
 		_, err = p.project(src)
-		require.True(t, err == nil || errors.Is(err, report.ErrInvalid) || errors.Is(err, errUnpaid), err)
+		require.True(t, err == nil || errors.Is(err, report.ErrInvalid) || errors.Is(err, errMadeUp), err)
 	}
 }
 

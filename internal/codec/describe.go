@@ -36,7 +36,7 @@ func (s *shape) describe(notes ...*shape) description {
 		for _, part := range lines[i].parts {
 			text = fmt.Append(text, " ", lineOf(part))
 		}
-		text = append(append(text, lines[i].inside...), '\n')
+		text = append(append(text, lines[i].fieldsHash...), '\n')
 		for ; i == len(lines)-1 && len(notes) > 0; notes = notes[1:] {
 			lineOf(notes[0])
 		}
@@ -66,8 +66,8 @@ func alike(a, b *shape, met map[[2]*shape]bool) bool {
 	return slices.EqualFunc(a.parts, b.parts, func(a, b *shape) bool { return alike(a, b, met) })
 }
 
-// cutInside parts a line from the hash of its fields, which few lines have.
-func cutInside(line string) (rest, inside string) {
+// cutFields parts a line from the hash of its fields, which few lines have.
+func cutFields(line string) (rest, fieldsHash string) {
 	if i := len(line) - len(" #0123456789abcdef\n"); i > 0 && strings.HasPrefix(line[i-1:], ": #") {
 		return line[:i] + line[len(line)-1:], line[i : len(line)-1]
 	}
@@ -78,7 +78,7 @@ func cutInside(line string) (rest, inside string) {
 func (d description) fingerprint() uint64 {
 	var text strings.Builder
 	for line := range strings.Lines(string(d)) {
-		line, _ = cutInside(line)
+		line, _ = cutFields(line)
 		text.WriteString(line)
 	}
 	return hash(text.String())

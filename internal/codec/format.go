@@ -112,7 +112,11 @@ func (d *decoder) whole(f *format, p unsafe.Pointer) error {
 		return ErrDamaged
 	}
 	if f.textHeader > 0 {
-		n, ok := d.uvarint()
+		n, ok := uint64(d.src[0]), true
+		if d.at = 1; n >= 0x80 { // few are, and the others save a call
+			d.at = 0
+			n, ok = d.uvarint()
+		}
 		if !ok || n > maxBytes || !d.reserve(int(n)) {
 			return ErrDamaged
 		}

@@ -1,6 +1,7 @@
 package codec
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"reflect"
@@ -27,7 +28,7 @@ const (
 	keep                     // both have the same bytes
 	resize                   // a number gets another width or sign
 	addPointer               // a T becomes a *T
-	cutPointer               // a *T becomes a T; its parts are for one that is set, and for nil
+	cutPointer               // a *T becomes a T; its parts are by the mark: for nil, and for one that is set
 	add                      // nothing is stored, so the value is zero
 	drop                     // the reader has no use for it
 	dropIfZero               // nor has it asked to lose anything
@@ -81,7 +82,7 @@ const (
 	pairWork = 4
 )
 
-var errIntricate = errors.New("the types have too many parts to be compared")
+var errManyParts = errors.New("the types have too many parts to be compared")
 
 func newMatcher(p purpose) *matcher {
 	return &matcher{purpose: p, conversions: map[[2]*shape]*conversion{}}
@@ -89,7 +90,7 @@ func newMatcher(p purpose) *matcher {
 
 func (m *matcher) spend(on *shape) error {
 	if m.work += pairWork + len(on.parts); m.work > maxWork {
-		return errIntricate
+		return errManyParts
 	}
 	return nil
 }
@@ -119,9 +120,7 @@ func (m *matcher) match(from, to *shape) (*conversion, error) {
 		err = m.matchElements(c)
 	case from.isCuttable():
 		c.action = cutPointer
-		if err = m.addPart(c, from.parts[0], to, field{}); err == nil {
-			err = m.addPart(c, nil, to, field{})
-		}
+		err = cmp.Or(m.addPart(c, nil, to, field{}), m.addPart(c, from.parts[0], to, field{}))
 	case to.isCuttable():
 		c.action, err = addPointer, m.addPart(c, from, to.parts[0], field{})
 	case from.op == opNumbers && to.op == opNumbers && m.resizes(numberOf(from), numberOf(to)):
@@ -167,7 +166,7 @@ func (m *matcher) sameKind(from, to *shape) bool {
 	case m.purpose == toProject && to.op == opInterface:
 		return from.typ.Implements(to.typ)
 	}
-	return from.label == to.label || to.inside != "" && from.inside == to.inside
+	return from.label == to.label || to.fieldsHash != "" && from.fieldsHash == to.fieldsHash
 }
 
 // same is nil if two shapes have the same bytes and names throughout. Otherwise it says where they differ.

@@ -27,25 +27,26 @@ type parsed struct {
 	framing // of a bare encoding
 	root    *shape
 	types   []*storedType
+	names   map[string]bool // of those
 }
 
 // parse is the reverse of describe. Its shapes have labels, parts and routes, but no plans, and as a rule no Go types.
 // The text comes from a file. Time and memory go with its length, and labels are printable.
 func (d description) parse() (*parsed, error) {
-	p := &parsed{}
+	p := &parsed{names: map[string]bool{}}
 	var lines []*shape
 	var parts [][]string
 	damaged := func(line int) error {
 		return fmt.Errorf("line %d of the description of its types: %w", line, ErrDamaged)
 	}
 	for line := range strings.Lines(string(d)) {
-		line, inside := cutInside(line)
+		line, fieldsHash := cutFields(line)
 		colon := strings.LastIndexByte(line, ':')
 		if colon < 0 || !strings.HasSuffix(line, "\n") {
 			return nil, damaged(len(lines))
 		}
 		numbers := strings.Fields(line[colon+1:])
-		s := parseLabel(line[:colon], inside, len(numbers))
+		s := parseLabel(line[:colon], fieldsHash, len(numbers))
 		if s == nil {
 			return nil, damaged(len(lines))
 		}
@@ -79,7 +80,8 @@ func (p *parsed) takeNote(note *shape) bool {
 	hex, name, _ := strings.Cut(rest, " ")
 	number, err := strconv.ParseUint(hex, 16, 64)
 	switch s := note.parts[0]; {
-	case word == "type":
+	case word == "type" && !p.names[name]:
+		p.names[name] = true
 		p.types = append(p.types, &storedType{shape: s, name: name, path: ".(" + shorten(name) + ")", id: number})
 	case word == "zero" && s.op == opCodec:
 		s.zeroHash = number
@@ -90,7 +92,7 @@ func (p *parsed) takeNote(note *shape) bool {
 }
 
 // parseLabel is nil unless a shape with so many parts can have the label. A label of no kind gives an opNone, as a note has.
-func parseLabel(label, inside string, parts int) *shape {
+func parseLabel(label, fieldsHash string, parts int) *shape {
 	if s := leafOf(label); s != nil && parts == 0 {
 		return s
 	}
@@ -103,9 +105,9 @@ func parseLabel(label, inside string, parts int) *shape {
 	case label == "interface":
 		s.op, want = opInterface, 0
 	case word == "binary" || word == "gob":
-		s.op, s.inside, want = opMethods, inside, 0
+		s.op, s.fieldsHash, want = opMethods, fieldsHash, 0
 	case word == "codec":
-		s.op, s.inside, want = opCodec, inside, 0
+		s.op, s.fieldsHash, want = opCodec, fieldsHash, 0
 	case label == "pointer":
 		s.op = opPointer
 	case label == "slice":

@@ -39,6 +39,7 @@ func TestADescriptionThatBreaksTheFormatIsDamage(t *testing.T) {
 		"struct A: 0\n", "struct A: 1\nstruct B: 0\n", "struct A A: 1 1\nint8:\n", "struct A B: 1\nint8:\n", "struct _ A: 1\nint8:\n",
 		"struct A\x1b[2J: 1\nint8:\n", "struct \xff: 1\nint8:\n", "binary p.T\r: #0000000000000001\n", "codec p.T: 0\n", "struct _ _: 1\nint8:\n",
 		"type 1 p.T: 1\nint8:\n", "slice: 1\ntype 1 p.T: 0\n", "int8:\ntype x p.T: 0\n", "int8:\nzero 1: 0\n", "int8:\nother 1: 0\n",
+		"int8:\ntype 1 p.T: 0\ntype 2 p.T: 0\n",
 	} {
 		require.ErrorIs(t, loadAs[int8](stored, true, "\x01"), ErrDamaged, "%q", stored)
 	}
@@ -56,6 +57,7 @@ func chain(first int, line string, n int, last string) string {
 func TestAHostileDescriptionCostsLittle(t *testing.T) {
 	type some struct{ Kept int8 }
 	type loop struct{ A []loop }
+	type fork struct{ L, R *fork }
 	gone := func(line string, n int, last string) string { return "struct Gone: 1\n" + chain(1, line, n, last) }
 	many, nested := string(binary.AppendUvarint(nil, 1<<62)), strings.Repeat("\x01", 1<<20)
 	for name, load := range map[string]func() error{
@@ -70,6 +72,9 @@ func TestAHostileDescriptionCostsLittle(t *testing.T) {
 		"a deep conversion": func() error {
 			return loadAs[loop]("struct B A: 1 2\nstruct:\npointer: 3\nslice: 0\n", true, nested+nested)
 		},
+		"unrolled":             func() error { return loadAs[list](chain(0, "struct Next: %d", 200, "pointer: 0"), false, nested) },
+		"2^24 pointers":        func() error { return loadAs[fork](chain(0, "struct L R: %[1]d %[1]d", 24, "struct:"), false, "") },
+		"converted empty keys": func() error { return loadAs[map[struct{}]*struct{}]("map: 1 1\nstruct:\n", true, many) },
 		"empty keys":           func() error { return loadAs[some]("struct Gone: 1\nmap: 2 2\nstruct:\n", true, many) },
 		"elements for nothing": func() error { return loadAs[[]some]("slice: 1\nstruct:\n", true, many) },
 		"endless pointers":     func() error { return loadAs[some]("pointer: 0\n", true, nested) },
@@ -86,28 +91,57 @@ func TestAHostileDescriptionCostsLittle(t *testing.T) {
 	require.NoError(t, loadAs[some]("struct Gone: 1\nslice: 2\nstruct:\n", true, many))
 }
 
-func TestAValueThatIsTooDeepIsNotRewrittenToItsEnd(t *testing.T) {
-	type loop struct{ A []loop }
-	w := rewrite{to: NewBare[loop]().format}
-	w.root = Must(newMatcher(toLoad).match(Must(description("struct A: 1\nslice: 0\n").parse()).root, w.to.root))
-	nested := func(n int) []byte { return []byte(strings.Repeat("\x02", n) + "\x00") }
-	require.NoError(t, Err(w.apply(nested(maxDepth), new([]byte))))
-	require.ErrorIs(t, Err(w.apply(nested(maxFollowed), new([]byte))), ErrDamaged)
+func TestAValueThatNewPointersMakeTooDeepIsNotDamaged(t *testing.T) {
+	type pointed struct{ A []*pointed }
+	nested := func(n int) error {
+		return loadAs[pointed]("struct A: 1\nslice: 0\n", false, strings.Repeat("\x02", n)+"\x00")
+	}
+	require.NoError(t, nested(maxDepth/2))
+	require.ErrorContains(t, nested(maxDepth/2+1), "nested more than 10,000 deep")
+	require.NotErrorIs(t, nested(maxDepth/2+1), ErrDamaged)
 }
 
-// Both stored types have the name of a branch, and share a part that does not match.
+func TestLongSlicesOfPartsWithoutBytesAreConverted(t *testing.T) {
+	const n = 2 * maxMadeUp
+	mark := string(binary.AppendUvarint(nil, n+1))
+	require.NoError(t, loadAs[[]map[struct{}]int16]("slice: 1\nmap: 2 3\nstruct:\nint8:\n", false, mark+strings.Repeat("\x02\x07", n)))
+	require.NoError(t, loadAs[[]struct{ A, B *struct{} }]("slice: 1\nstruct A B C: 2 2 3\nstruct:\nint8:\n", false, mark+strings.Repeat("\x00", n)))
+}
+
 func TestARegisteredTypeThatFailsLeavesNoUnfinishedConversion(t *testing.T) {
-	name := nameOf(reflect.TypeFor[branch]())
-	stored := "interface:\ntype 1 " + name + ": 2\nstruct Left Right: 0 3\nint8:\ntype 2 " + name + ": 2\n"
-	for _, id := range []string{"\x01", "\x02"} {
-		require.ErrorContains(t, loadAs[any](stored, false, "\x00\xff"+id+"\x00\x00\x00\x00\x00\x00\x00\x00\x07"), "branch.Right: a stored int8")
+	m, types := newMatcher(toLoad), []*storedType{}
+	stored := Must(description("struct R: 1\nstring:\n").parse()).root
+	for range 2 {
+		types = append(types, &storedType{shape: stored, name: nameOf(reflect.TypeFor[circle]())})
+	}
+	m.matchTypes(types)
+	for _, each := range types {
+		require.ErrorContains(t, each.err, "circle.R: a stored string")
 	}
 }
 
+func TestManyRegisteredTypesAreAllConverted(t *testing.T) {
+	if !Alone(t) {
+		return
+	}
+	type wide struct{ A, B, C, D, E, F, G, H, I, J, K, L, M, N, O, P, Q, R, S, T, U, V, W, X, Y, Z bool }
+	var all []any
+	for n := range maxWork / 40 {
+		typ := reflect.StructOf([]reflect.StructField{{Name: fmt.Sprint("N", n), Type: reflect.TypeFor[*wide]()}})
+		all = append(all, reflect.Zero(typ).Interface())
+		require.NoError(t, RegisterType(all[n]))
+	}
+	b := NewBare[[]any]()
+	require.NoError(t, loadAs[[]any](b.Stored().Description+"type 1 gone.T: 0\n", false, string(Must(b.Append(nil, all)))))
+}
+
 func TestAConversionStopsAtAGiB(t *testing.T) {
-	SkipIfInstrumented(t)
-	err := loadAs[[][1 << 28]byte]("slice: 1\npointer: 2\narray 268435456: 3\nuint8:\n", true, "\x7f"+strings.Repeat("\x00", 126))
-	require.ErrorIs(t, err, errLong)
+	r := rewriter{start: 1000 - maxBytes} // as if it had written nearly that much
+	r.src = []byte("\x7f" + strings.Repeat("\x00", 126))
+	stored := Must(description("slice: 1\npointer: 2\narray 100: 3\nuint8:\n").parse()).root
+	require.False(t, r.value(Must(newMatcher(toLoad).match(stored, NewBare[[][100]byte]().root)), false))
+	require.ErrorIs(t, located(anyType, r.err), errLong)
+	assert.Less(t, len(r.out), 1200)
 }
 
 func TestTooManyRegisteredTypesAreLeftOutOfADescription(t *testing.T) {

@@ -10,7 +10,7 @@ type pick struct {
 	op           op     // opNumbers, opBools or opString for a field; opPointer for one that is cut; opNone for a part to skip
 	offset, size int    // of the field in the projection
 	skipped      *shape // for opNone
-	inside       int    // for opPointer: so many picks follow for what it points to
+	within       int    // for opPointer: so many picks follow for what it points to
 }
 
 // picksFor is nil if a conversion takes more than picks. They end with the last field that it needs.
@@ -37,8 +37,8 @@ func appendPicks(picks []pick, c *conversion, offset int) (_ []pick, ok bool) {
 		return picks, true
 	case c.action == cutPointer:
 		mark := len(picks)
-		if picks, ok = appendPicks(append(picks, pick{op: opPointer}), c.parts[0].conversion, offset); ok {
-			picks[mark].inside = len(picks) - mark - 1
+		if picks, ok = appendPicks(append(picks, pick{op: opPointer}), c.parts[1].conversion, offset); ok {
+			picks[mark].within = len(picks) - mark - 1
 		}
 		return picks, ok
 	case c.action != byParts || !c.to.isStruct():
@@ -75,7 +75,7 @@ func pickFrom(picks []pick, src []byte, at int, p unsafe.Pointer) bool {
 			}
 		case f.op == opPointer:
 			if at++; src[start] == 0 {
-				i += f.inside
+				i += f.within
 			}
 		default:
 			if at += f.size; at > len(src) || f.op == opBools && !areBools(src[start:at]) {
@@ -90,7 +90,10 @@ func pickFrom(picks []pick, src []byte, at int, p unsafe.Pointer) bool {
 	var d decoder
 	d.textLeft = text
 	for i := range picks {
-		if s := (*string)(unsafe.Add(p, picks[i].offset)); picks[i].op == opString && *s != "" {
+		if picks[i].op != opString {
+			continue
+		}
+		if s := (*string)(unsafe.Add(p, picks[i].offset)); *s != "" {
 			own := d.room(len(*s))
 			copy(own, *s)
 			*s = stringOf(own)

@@ -55,17 +55,17 @@ type rewriter struct {
 	at     int
 	out    []byte
 	start  int // of the value in out
-	depth  int // see maxFollowed
-	unpaid int // see maxUnpaid
+	madeUp int
 }
 
-// maxFollowed is the most marks on the way to any part of a value. A level may have two, as a list in an interface has.
-const maxFollowed = 2*maxDepth + 2
+// A value may get so many pointers and elements that have no stored byte, and some more for each byte that it has. Nothing
+// else would bound what a count of empty structs claims, or a description that is paired with a recursive type.
+const (
+	maxMadeUp     = 1 << 16
+	madeUpPerByte = 16
+)
 
-// maxUnpaid is the most elements that had no bytes, and now get some. Nothing else would bound what their count claims.
-const maxUnpaid = 1 << 16
-
-var errUnpaid = errors.New("more than 65,536 elements that had no fields now have some; empty such slices before the change")
+var errMadeUp = errors.New("more than 65,536 parts that have no bytes would get some; give them their stored type")
 
 func (r *rewriter) fail(err error) bool {
 	r.err = err
@@ -85,19 +85,27 @@ func (r *rewriter) value(c *conversion, last bool) bool {
 		r.out, r.text = append(r.out, c.zero...), r.text+c.zeroText
 		return len(r.out)-r.start <= maxBytes || r.fail(errLong)
 	}
-	switch {
+	ok := false
+	switch r.calls++; {
+	case r.calls > maxCalls:
 	case c.action == addPointer:
 		r.out = append(r.out, 1)
-		return r.value(c.parts[0].conversion, last)
+		ok = r.makeUp(1) && r.value(c.parts[0].conversion, last)
 	case c.from.isStruct():
-		return r.fields(c, last)
+		ok = r.fields(c, last)
 	case c.from.op == opArray:
-		return r.elements(c, c.from.length)
+		ok = r.elements(c, c.from.length)
+	case r.at < len(r.src):
+		ok = r.follow(c, last)
 	}
-	r.depth++
-	ok := r.depth <= maxFollowed && r.at < len(r.src) && r.follow(c, last)
-	r.depth--
+	r.calls--
 	return ok
+}
+
+// makeUp counts n pointers or elements that have no stored byte of their own.
+func (r *rewriter) makeUp(n int) bool {
+	r.madeUp += min(n, maxBytes)
+	return r.madeUp <= maxMadeUp+madeUpPerByte*r.at || r.fail(errMadeUp)
 }
 
 func (r *rewriter) part(p *part, last bool) bool {
@@ -182,7 +190,8 @@ func (r *rewriter) fields(c *conversion, last bool) bool {
 }
 
 // reorder rewrites parts as they come, after a table of the places where each starts. It then copies them in the
-// reader's order, and moves those copies over the table.
+// reader's order, and moves those copies over the table. So the bytes of a list whose nodes are reordered are copied once
+// for each node before them, as those of nested maps are when they are sorted.
 func (r *rewriter) reorder(parts []part, order []int, last bool) bool {
 	const placeBytes = 8
 	table := len(r.out)
@@ -207,7 +216,7 @@ func (r *rewriter) follow(c *conversion, last bool) bool {
 	switch mark := r.src[r.at]; {
 	case c.action == cutPointer:
 		r.at++
-		return mark <= 1 && r.value(c.parts[1-mark].conversion, last)
+		return mark <= 1 && r.value(c.parts[mark].conversion, last)
 	case mark == 0:
 		return r.copyTo(r.at + 1)
 	case c.from.op == opPointer:
@@ -230,10 +239,8 @@ func (r *rewriter) follow(c *conversion, last bool) bool {
 
 // elements rewrites those of an array or a slice, or a map's entries.
 func (r *rewriter) elements(c *conversion, n int) bool {
-	if c.from.parts[0].isEmpty() && c.from.op != opArray {
-		if r.unpaid += min(n, maxUnpaid+1); r.unpaid > maxUnpaid {
-			return r.fail(errUnpaid)
-		}
+	if c.from.parts[0].isEmpty() && (c.from.op == opSlice && !r.makeUp(n) || c.from.op == opMap && n > 1) {
+		return false
 	}
 	for range n {
 		if c.from.op == opMap && !r.keep(c.from.parts[0]) || !r.part(&c.parts[0], false) {

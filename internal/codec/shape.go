@@ -15,16 +15,16 @@ import (
 // A shape is what Binary knows of a type. The shapes of a recursive type form a cycle. Only scratch changes
 // once a format is made.
 type shape struct {
-	typ       reflect.Type
-	heap      sys.Type   // allocates values of typ
-	op        op         // how a value is stored
-	converter *converter // which does it for opMethods and opCodec
-	label     string     // its line in a description: its kind, with an array's length or a struct's field names
-	inside    string     // if it has a converter, a hash of the type's fields, as its line ends with it
-	zeroHash  uint64     // of a parsed opCodec: that of its zero value's bytes
-	length    int        // an array's, and otherwise 1
-	fields    []field    // a struct's fields, a map's key and value, or an element
-	parts     []*shape   // of those
+	typ        reflect.Type
+	heap       sys.Type   // allocates values of typ
+	op         op         // how a value is stored
+	converter  *converter // which does it for opMethods and opCodec
+	label      string     // its line in a description: its kind, with an array's length or a struct's field names
+	fieldsHash string     // if it has a converter, a hash of the type's fields, as its line ends with it
+	zeroHash   uint64     // of a parsed opCodec: that of its zero value's bytes
+	length     int        // an array's, and otherwise 1
+	fields     []field    // a struct's fields, a map's key and value, or an element
+	parts      []*shape   // of those
 
 	plan
 	route
@@ -82,7 +82,7 @@ func (known *shapes) add(t reflect.Type, path string) (*shape, error) {
 		if !known.version1 {
 			s.label = nameOf(t) // or a netip.Prefix would pass for a netip.Addr
 		}
-		s.label, s.inside = s.converter.label+" "+s.label, fmt.Sprintf(" #%016x", hash(s.converter.label+" "+insideOf(t)))
+		s.label, s.fieldsHash = s.converter.label+" "+s.label, fmt.Sprintf(" #%016x", hash(s.converter.label+" "+insideOf(t)))
 	case opTime:
 		s.label = "time"
 	case opLocation:

@@ -1,6 +1,7 @@
 package codec
 
 import (
+	"errors"
 	"fmt"
 	"reflect"
 	"slices"
@@ -96,12 +97,18 @@ func (f *format) importer(stored description, lenient bool) (Import, error) {
 	if m.typesDiffer {
 		w.builtins = m.matchTypes(from.types)
 	}
+	deeper := *f
+	deeper.extraDepth = maxCalls
 	return func(src []byte, room *[]byte) ([]byte, error) {
 		src, err := w.apply(src, room)
 		if err != nil {
 			return nil, err
 		}
-		return f.asItIs(src, nil)
+		checked, err := f.asItIs(src, nil)
+		if errors.Is(err, ErrDamaged) && deeper.decode(src, nil, nil) == nil {
+			err = fmt.Errorf("with its new pointers, a %v is nested more than 10,000 deep; take them out", f.root.typ)
+		}
+		return checked, err
 	}, nil
 }
 
@@ -128,6 +135,7 @@ func (m *matcher) matchTypes(types []*storedType) (ofBuiltins []*conversion) {
 				"before the Load; if it was renamed or removed, declare it again until no entry has one", shorten(t.name))
 			continue
 		}
+		m.work = 0 // each has a budget of its own; their names differ, so there are no more than this program has
 		if t.conversion, t.err = m.match(t.shape, now.shape); t.err != nil {
 			t.err = located(now.typ, t.err)
 			clear(m.conversions)

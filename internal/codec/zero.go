@@ -20,11 +20,11 @@ const zeroTime = "\x00\x09\x6e\x88\xf1\xff\xff\xff\x00\x00\x00\x00"
 
 // cutZeros cuts n values of a parsed shape from the start of src, if they are zero. src has been skipped, so it has them whole.
 func cutZeros(s *shape, n int, src []byte) (rest []byte, ok bool) {
-	cut := func(n int) (start []byte) {
-		start, src = src[:n], src[n:]
+	cut := func(size int) (start []byte) {
+		start, src = src[:size], src[size:]
 		return start
 	}
-	zeros := func(n int) bool { return bytes.Count(cut(n), []byte{0}) == n }
+	zeros := func(size int) bool { return bytes.Count(cut(size), []byte{0}) == size }
 	for range n {
 		for _, h := range s.hops {
 			switch h.op {
@@ -36,8 +36,8 @@ func cutZeros(s *shape, n int, src []byte) (rest []byte, ok bool) {
 				ok = zeros(h.bytes+1-timeBytes) && string(cut(timeBytes)) == zeroTime
 			case opCodec:
 				ok = zeros(h.bytes)
-				length, n := binary.Uvarint(src)
-				ok = ok && hash(stringOf(cut(n+int(length)))) == h.shape.zeroHash
+				length, lengthBytes := binary.Uvarint(src)
+				ok = ok && hash(stringOf(cut(lengthBytes+int(length)))) == h.shape.zeroHash
 			default:
 				ok = zeros(h.bytes + 1)
 			}

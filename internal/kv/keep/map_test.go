@@ -190,3 +190,27 @@ func TestALargeMapTakesItsNextExtentBeforeItIsNeeded(t *testing.T) {
 		require.Greater(t, held-used, marginFor(st.maxBytes)+3)
 	}
 }
+
+func TestALookupIntoGivesWhatIsThereOnceItHasItsRoom(t *testing.T) {
+	SkipIfInstrumented(t) // under AddressSanitizer it takes the lock at once
+	for _, change := range []func(m *Map){
+		func(m *Map) { require.NoError(t, put(m, keyOf(1), []byte("newer"))) },
+		func(m *Map) {
+			next := Must(New(0, nil))
+			require.NoError(t, put(next, keyOf(1), []byte("newer")))
+			t.Cleanup(m.use().leave) // so that the old entries stay as they are
+			require.NoError(t, m.Replace(next))
+		},
+	} {
+		m := Must(New(0, nil))
+		t.Cleanup(m.Close)
+		require.NoError(t, put(m, keyOf(1), []byte("old")))
+		value, _ := m.LookupInto(keyOf(1), func(n int) []byte {
+			if n == len("old") {
+				change(m)
+			}
+			return nil
+		})
+		require.Equal(t, "newer", string(value))
+	}
+}

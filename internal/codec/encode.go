@@ -124,11 +124,7 @@ func (e *encoder) values(s *shape, first unsafe.Pointer, n int) bool {
 			case opPointer:
 				ok = e.follow(st.shape.parts[0], *(*unsafe.Pointer)(p), 1, 1)
 			case opSlice:
-				if slice, from := (*sliceHeader)(p), st.shape.jumpFrom; from > 0 && slice.len >= from {
-					ok = e.jumpedSlice(st.shape.parts[0], slice)
-				} else {
-					ok = e.follow(st.shape.parts[0], slice.data, slice.len, uint64(slice.len)+1)
-				}
+				ok = e.slice(st.shape, (*sliceHeader)(p))
 			case opMap:
 				ok = e.entries(st.shape, *(*unsafe.Pointer)(p))
 			case opObject:

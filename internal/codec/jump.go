@@ -38,9 +38,12 @@ func setJump(slice []byte) {
 	binary.LittleEndian.PutUint32(slice[len(jumpStart):], uint32(len(slice)-jumpBytes))
 }
 
-// jumpedSlice writes one with a jump.
-func (e *encoder) jumpedSlice(element *shape, slice *sliceHeader) bool {
-	start := e.at
+// slice writes one, with a jump if it is long enough.
+func (e *encoder) slice(s *shape, slice *sliceHeader) bool {
+	start, element := e.at, s.parts[0]
+	if s.jumpFrom == 0 || slice.len < s.jumpFrom {
+		return e.follow(element, slice.data, slice.len, uint64(slice.len)+1)
+	}
 	if !e.reserve(jumpBytes) {
 		return false
 	}

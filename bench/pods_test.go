@@ -36,7 +36,7 @@ type placement struct{ Spec struct{ NodeName string } }
 // podEnd is a Pod's last field that has a value.
 type podEnd struct{ Status struct{ QOSClass string } }
 
-// A laterPod has gained a field deep inside, and so has the bytes of a Pod nowhere on the way there.
+// A laterPod has lost many fields, and gained one deep inside.
 type laterPod struct {
 	metav1.TypeMeta
 	metav1.ObjectMeta

@@ -6,7 +6,7 @@
 // and nothing that they hand out may hold a Go pointer.
 //
 // A [Map] takes ordinary Go values, with strings, slices and times. It copies them in and out, so there
-// is nothing to free but the map itself.
+// is nothing to free but the map itself. A [Projection] reads only some of their fields.
 //
 // The package also has what every allocator in this module shares: the errors, [Size], [Stats], the
 // figures of the whole process, and one memory budget for Go and off-heap memory together.

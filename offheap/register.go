@@ -34,7 +34,8 @@ func RegisterType(samples ...any) error {
 // A struct that is an I because it embeds one is still stored by its fields, so that it keeps the others.
 //
 // encode appends to dst, which it must not keep. decode fills a zero T, and may keep src. Both must be safe for
-// concurrent use. A write also decodes what it has encoded, and is refused if either fails.
+// concurrent use. A write also decodes what it has encoded, and is refused if either fails. Save, Load and
+// Project may try them on a zero T.
 func RegisterCodec[I any](encode func(dst []byte, v I) ([]byte, error), decode func(src []byte, into I) error) error {
 	if err := codec.RegisterCodec(encode, decode); err != nil {
 		return fmt.Errorf("register a codec: %w", err)

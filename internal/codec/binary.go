@@ -30,7 +30,7 @@ var ErrDamaged = report.Invalid("the bytes are damaged")
 //
 // The rules (rules.go) say how each type is stored. By them NewBinary finds the shape of T and of each type that T
 // leads to (shape.go), and makes a plan for each (plan.go). An encoder or a decoder runs the plans. The type in an
-// interface has plans of its own, which are made when it is registered (register.go).
+// interface has plans of its own, which are made when it is registered (register.go). match.go reads one type as another.
 //
 // The T itself stays on the stack. That is safe because neither keeps its address or hands it out, except to
 // a converter (methods.go). If the plan would do that, the T is put on the heap.

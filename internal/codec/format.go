@@ -17,9 +17,9 @@ type format struct {
 	fingerprint  uint64
 	codecs       []*shape // those that a registered codec stores
 	hasInterface bool
-	hasFlatSlice bool
+	hasFlatSlice bool // whose elements' memory is their encoding
 	onlyStrings  bool // it may have text, and only in strings of its own
-	extraDepth   int  // that a decoder allows
+	extraDepth   int  // the levels that a decoder allows beyond maxDepth
 }
 
 // A framing is what an encoding has around its value.

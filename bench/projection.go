@@ -213,7 +213,21 @@ func cachedField() experiment {
 	}}
 }
 
-// A laterRecord is a record after a deploy: fields have moved, one is new, and three have other types.
+// A nextRecord is a record after a usual deploy: one field is new, and one is wider.
+type nextRecord struct {
+	ID                 int64
+	Name, Email, Phone string
+	Tags               []string
+	Scores             []int32
+	Created            time.Time
+	Address            struct {
+		Street, City string
+		Zip          int64
+	}
+	Active bool
+}
+
+// A laterRecord has changed all over: fields have moved, one is new, and three have other types.
 type laterRecord struct {
 	Name, Email string
 	ID          int64
@@ -231,7 +245,9 @@ type laterRecord struct {
 func convertingLoad() experiment {
 	const entries = 3e6
 	return experiment{name: "project/load", title: "3 million records, from a file in the page cache", rounds: 5, sides: []side{
-		{name: "into a changed struct", measure: loadingAs[laterRecord](entries)}, {name: "into the same", measure: loadingAs[record](entries)},
+		{name: "into the same struct", measure: loadingAs[record](entries)},
+		{name: "with a new field and a wider one", measure: loadingAs[nextRecord](entries)},
+		{name: "changed all over", measure: loadingAs[laterRecord](entries)},
 	}}
 }
 

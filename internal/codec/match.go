@@ -40,7 +40,7 @@ type conversion struct {
 	from, to *shape // from is nil for an add, and to for a drop
 	parts    []part
 
-	// A struct's parts are its stored fields in order, and then its new ones.
+	// A struct's parts are its stored fields in order, with its new ones among them.
 	order  []int // the parts that give the reader's fields, in its order; nil if that is their own
 	needed int   // the parts after so many are all dropped
 
@@ -200,48 +200,52 @@ func (m *matcher) matchElements(c *conversion) error {
 	return nil
 }
 
-// matchFields pairs the fields of two structs by name.
+// matchFields pairs the fields of two structs by name. A new one follows the field that the reader has before it, so that
+// it takes no reordering.
 func (m *matcher) matchFields(c *conversion) error {
-	names, order := c.to.names(), make([]int, len(c.to.names()))
-	for j := range order {
-		order[j] = -1
-	}
-	for i, name := range c.from.names() {
-		from, _ := c.from.member(i)
-		if j := slices.Index(names, name); j >= 0 {
+	stored, names := c.from.names(), c.to.names()
+	order := make([]int, len(names))
+	// take adds the reader's j'th field, unless from is nil, and then the new ones that come next.
+	take := func(j int, from *shape) (err error) {
+		for ; err == nil && j < len(names) && (from != nil || !slices.Contains(stored, names[j])); j, from = j+1, nil {
 			to, f := c.to.member(j)
-			if err := m.addPart(c, from, to, f); err != nil {
-				return err
+			if from == nil && names[j] != blank {
+				err = m.checkNew(c.from, to, f)
+			}
+			if err == nil {
+				err = m.addPart(c, from, to, f)
 			}
 			order[j], c.needed = len(c.parts)-1, len(c.parts)
+		}
+		return err
+	}
+	err := take(0, nil)
+	for i := 0; i < len(stored) && err == nil; i++ {
+		from, _ := c.from.member(i)
+		if j := slices.Index(names, stored[i]); j >= 0 {
+			err = take(j, from)
 		} else if !from.isEmpty() {
-			gone := &conversion{action: drop, from: from, name: shorten(name)}
+			gone := &conversion{action: drop, from: from, name: shorten(stored[i])}
 			if m.purpose == toLoad {
 				gone.action = dropIfZero
 			}
 			c.parts = append(c.parts, part{conversion: gone, path: "." + gone.name})
 		}
 	}
-	for j, name := range names {
-		if order[j] >= 0 {
-			continue
-		}
-		to, f := c.to.member(j)
-		switch {
-		case name == blank:
-		case m.purpose == toProject:
-			return under(f.path, fmt.Errorf("no field is stored under the name %s in %v%s", name, c.from, whereIs(name, c.from.typ)))
-		case m.purpose == toLoad && !f.IsExported():
-			return under(f.path, fmt.Errorf("this unexported %v is not in the stored %v, and its package may never leave it zero; "+
-				"if zero will do, set MapOptions.Lenient", to, c.from))
-		}
-		if err := m.addPart(c, nil, to, f); err != nil {
-			return err
-		}
-		order[j], c.needed = len(c.parts)-1, len(c.parts)
-	}
 	if !slices.IsSorted(order) {
 		c.order = order
+	}
+	return err
+}
+
+// checkNew is nil if a field that the stored struct lacks may be zero.
+func (m *matcher) checkNew(stored, to *shape, f field) error {
+	switch {
+	case m.purpose == toProject:
+		return under(f.path, fmt.Errorf("no field is stored under the name %s in %v%s", f.stored, stored, whereIs(f.stored, stored.typ)))
+	case m.purpose == toLoad && !f.IsExported():
+		return under(f.path, fmt.Errorf("this unexported %v is not in the stored %v, and its package may never leave it zero; "+
+			"if zero will do, set MapOptions.Lenient", to, stored))
 	}
 	return nil
 }

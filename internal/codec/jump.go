@@ -3,7 +3,7 @@ package codec
 import "encoding/binary"
 
 // In a Map's values, a slice that would take long to skip starts with a jump: two bytes that no mark can be, and then the
-// number of bytes that its mark and elements have. That halves the time to reach the end of a Kubernetes Pod. A reader
+// number of bytes that its mark and elements have. That saves two fifths of the time to read the end of a Kubernetes Pod. A reader
 // takes any slice with a jump or without, so older bytes need no conversion.
 const (
 	jumpStart = "\x80\x00" // a varint that is not in its shortest form

@@ -100,7 +100,7 @@ func (d *decoder) boxedString() (any, bool) {
 // A short encoding can be a chunk itself. Its strings then stay where they are, and a lookup that copies it straight into
 // one needs no buffer. That saves a Get of a small record a fifth of its time.
 
-// SuitsChunk reports whether that is best for a bare encoding of n bytes, of which most may be text.
+// SuitsChunk reports whether a bare encoding of n bytes should be one: it fits, and more than half of it may be text.
 func (f *format) SuitsChunk(n int) bool {
 	return f.onlyStrings && 2*f.root.minBytes < n && n <= chunkBytes
 }

@@ -44,7 +44,7 @@ func (s *shape) describe(notes ...*shape) description {
 	return description(text)
 }
 
-// A note is a line that says more about a shape, for a reader that may no longer have its type.
+// noteOn makes a note: a line that says more about a shape, for a reader that may no longer have its type.
 func noteOn(s *shape, label string) *shape { return &shape{label: label, parts: []*shape{s}} }
 
 // zeroNotes give a hash of each zero value that a codec stores, by which a Load knows that it can drop one.

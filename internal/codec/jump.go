@@ -32,7 +32,7 @@ func jumpAt(src []byte, at int) (end int) {
 	return at + jumpBytes + int(binary.LittleEndian.Uint32(src[at+len(jumpStart):]))
 }
 
-// setJump writes the jump of a slice, which all the other bytes are.
+// setJump fills in the jump at the start of a slice's bytes.
 func setJump(slice []byte) {
 	copy(slice, jumpStart)
 	binary.LittleEndian.PutUint32(slice[len(jumpStart):], uint32(len(slice)-jumpBytes))

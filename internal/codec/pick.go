@@ -5,7 +5,7 @@ import "unsafe"
 // Most projections want only numbers, bools and strings, and as they are stored. Those are picked straight from the
 // encoding, in half the time that it takes to rewrite and decode them.
 
-// A pick is one step of that.
+// A pick copies one field out of an encoding, or passes a part of it.
 type pick struct {
 	op           op     // opNumbers, opBools or opString for a field; opPointer for one that is cut; opNone for a part to skip
 	offset, size int    // of the field in the projection

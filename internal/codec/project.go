@@ -14,7 +14,7 @@ type Projection[P any] struct {
 	body func(src []byte) ([]byte, error) // nil if the encodings have no prefix
 }
 
-// A projector is the part of that which is the same code for every P.
+// A projector is the part of a Projection that is the same code for every P.
 type projector struct {
 	rewrite
 	picks []pick // nil if they cannot do the work

@@ -8,7 +8,7 @@ const (
 	together     = 4 // are started at once, so that their walks of the page tables overlap too
 )
 
-// A Series is the state of that. Before each lookup its user gives it the keys that it Wants, and then calls Next.
+// A Series starts those loads for Len lookups. Before each lookup its user gives it the keys that it Wants, and then calls Next.
 type Series struct {
 	Store *Store
 	Len   int

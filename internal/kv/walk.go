@@ -47,7 +47,7 @@ func (st *Store) appendKeyAndValue(dst []byte, e *entry.Entry) []byte {
 
 // Walk visits the live entries in steps. A step calls visit under a shard's lock, and then afterUnlock, which
 // says whether to go on. It covers an index page if that page's entries have no more than stepBytes, and
-// otherwise one hash. withValues says whether visit will read those.
+// otherwise one hash. withValues says whether visit will read the values, so that Walk prefetches them too.
 //
 // The steps go by ascending hash, the one order that moves, splits and resizes all leave alone. So an entry
 // that stays unchanged is visited once, and any other at most once.

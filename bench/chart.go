@@ -57,18 +57,17 @@ func (r result) column(name string) (values []float64) {
 	return values
 }
 
-// serviceChart draws the tail latency and the resident memory of service/default as bars, side by side.
+// serviceChart draws the tail latency and the resident memory of service/default as bars, side by side, under those
+// of our cache with a budget.
 func serviceChart(results []result) string {
-	const top, rowHeight, left, panelWidth, longestBar = 78, 28, 104, 330, 240
+	const top, rowHeight, left, panelWidth, longestBar = 78, 28, 164, 330, 240
 	r := resultOf(results, "service/default")
+	r.sides = append([]side{{name: "ours, with a budget"}, {name: "ours, without one"}}, r.sides[1:]...)
+	r.medians = slices.Concat(resultOf(results, "service/budget").medians[:1], r.medians)
 	d := newDrawing(left+2*panelWidth, top+len(r.sides)*rowHeight+10,
 		fmt.Sprintf("A service with %d million cached entries, at %d,000 requests a second", serviceEntries/1_000_000, arrivalRate/1000))
 	for row, s := range r.sides {
-		name := s.name
-		if row == 0 {
-			name = "this cache"
-		}
-		d.text(left-10, top+row*rowHeight+15, alignRight, name)
+		d.text(left-10, top+row*rowHeight+15, alignRight, s.name)
 	}
 	for panel, p := range []struct{ figure, title, unit string }{
 		{"p99.9 ms", "p99.9 latency (lower is better)", "ms"}, {"peak resident MiB", "Peak resident memory", "MiB"},
@@ -77,7 +76,7 @@ func serviceChart(results []result) string {
 		d.text(x, top-14, quietText, p.title)
 		for row, value := range values {
 			colour := "#afb8c1"
-			if row == 0 {
+			if row < 2 {
 				colour = ourColour
 			}
 			width := max(int(value/slices.Max(values)*longestBar), 1)

@@ -6,6 +6,7 @@ import (
 	"runtime"
 	"runtime/debug"
 	"runtime/metrics"
+	"slices"
 	"sync/atomic"
 	"syscall"
 	"time"
@@ -22,38 +23,53 @@ const (
 	arrivalRate    = 10_000     // requests a second
 	workers        = 16
 	serviceTime    = 30 * time.Second
+	flatOutTime    = 5 * time.Second
 )
 
+// mapAsCache never evicts, and takes the cap as its Limit.
+var mapAsCache = cacheKind{"Map", func(maxBytes, _ int) byteCache {
+	m := must(offheap.NewMap[key, [valueSize]byte](offheap.MapOptions{Limit: offheap.Size(maxBytes)}))
+	return byteCache{
+		func(k, v []byte) { check(m.Set(key(k), [valueSize]byte(v))) },
+		func(dst, k []byte) ([]byte, bool) {
+			value, ok := m.Get(key(k))
+			return append(dst, value[:]...), ok
+		},
+		func() {},
+	}
+}}
+
+var noCache = cacheKind{"no cache at all", func(int, int) byteCache {
+	return byteCache{func(_, _ []byte) {}, func(dst, _ []byte) ([]byte, bool) { return dst[:valueSize], true }, func() {}}
+}}
+
 func serviceExperiments() []experiment {
-	kinds := []cacheKind{ours, fastCache, freeCache, otterInBackground, lockedMap}
-	tuned := func(name string, setUp func()) side {
-		return side{name: name, measure: func() figures { setUp(); return serve(ours) }}
+	peers := []cacheKind{fastCache, freeCache, otterInBackground, lockedMap}
+	budgeted := func(measure func(cacheKind) figures, peers ...cacheKind) []side {
+		sides := cacheSides(append([]cacheKind{ours, ours, mapAsCache}, peers...), func(kind cacheKind) figures {
+			setBudget(kind)
+			return measure(kind)
+		})
+		sides[1].name, sides[1].env = "cache, GOGC=100", []string{"GOGC=100"} // so the budget leaves the collector alone
+		return sides
 	}
 	return []experiment{
-		{name: "service/default", title: "default settings", rounds: 3, long: true, sides: cacheSides(kinds, serve)},
-		{name: "service/budget", title: "one budget of 3 GiB", rounds: 1, long: true, sides: cacheSides(kinds, func(kind cacheKind) figures {
-			switch kind.name {
-			case ours.name:
-				offheap.SetMemoryLimit(serviceBudget)
-			case fastCache.name: // its entries are off-heap too
-				debug.SetMemoryLimit(serviceBudget - serviceCap)
-			default:
-				debug.SetMemoryLimit(serviceBudget)
-			}
-			return serve(kind)
-		})},
-		{name: "service/tuned", title: "our cache with fewer collections", rounds: 1, long: true, noRatio: true, sides: []side{
-			{name: "no cache at all", measure: func() figures {
-				return serve(cacheKind{open: func(int, int) byteCache {
-					return byteCache{func(_, _ []byte) {}, func(dst, _ []byte) ([]byte, bool) { return dst[:valueSize], true }, func() {}}
-				}})
-			}},
-			tuned("GOGC=1600", func() { debug.SetGCPercent(1600) }),
-			tuned("GOGC=off, budget 1.5 GiB", func() {
-				debug.SetGCPercent(-1)
-				offheap.SetMemoryLimit(1536 * miB)
-			}),
-		}},
+		{name: "service/default", title: "default settings", rounds: 3, long: true,
+			sides: cacheSides(slices.Concat([]cacheKind{ours}, peers, []cacheKind{noCache}), serve)},
+		{name: "service/budget", title: "one budget of 3 GiB", rounds: 3, long: true, sides: budgeted(serve, peers...)},
+		{name: "service/flatout", title: "one budget of 3 GiB, and as many requests as can be served", rounds: 5, long: true,
+			sides: budgeted(serveFlatOut, fastCache)},
+	}
+}
+
+func setBudget(kind cacheKind) {
+	switch kind.name {
+	case ours.name, mapAsCache.name:
+		offheap.SetMemoryLimit(serviceBudget)
+	case fastCache.name: // its entries are off-heap too
+		debug.SetMemoryLimit(serviceBudget - serviceCap)
+	default:
+		debug.SetMemoryLimit(serviceBudget)
 	}
 }
 
@@ -94,7 +110,7 @@ func serve(kind cacheKind) figures {
 	var hits atomic.Int64
 	const interval = time.Second / arrivalRate
 	requests := make(chan int, len(latencies))
-	collectorBefore, processBefore := cpuSeconds()
+	costs := measureCosts()
 	start := time.Now()
 	go arrive(requests, interval)
 	parallel(workers, func(int) {
@@ -103,15 +119,27 @@ func serve(kind cacheKind) figures {
 			latencies[i] = time.Since(start) - time.Duration(i+1)*interval
 		}
 	})
-	collector, process := cpuSeconds()
+	cost, at := costs(), percentiles(latencies, time.Millisecond)
+	return slices.Concat(figures{{"p99.9 ms", at(99.9)}, {"p99 ms", at(99)}, {"p50 ms", at(50)}}, cost,
+		figures{{"hits %", 100 * float64(hits.Load()) / float64(8*len(latencies))}})
+}
 
-	at := percentiles(latencies, time.Millisecond)
-	return figures{
-		{"p99.9 ms", at(99.9)}, {"p99 ms", at(99)}, {"p50 ms", at(50)},
-		{"collector % of CPU", 100 * (collector - collectorBefore) / (process - processBefore)},
-		{"peak resident MiB", float64(memoryNow().PeakResident) / miB},
-		{"hits %", 100 * float64(hits.Load()) / float64(8*len(latencies))},
-	}
+// serveFlatOut has each worker start its next request as soon as it has finished one.
+func serveFlatOut(kind cacheKind) figures {
+	c := kind.open(serviceCap, entrySize)
+	c.load(0, serviceEntries, valueSize)
+	runtime.GC()
+
+	var served atomic.Int64
+	costs, start := measureCosts(), time.Now()
+	parallel(workers, func(id int) {
+		n := 0
+		for ; time.Since(start) < flatOutTime; n++ {
+			handle(c, n*workers+id)
+		}
+		served.Add(int64(n))
+	})
+	return append(figures{{"requests a second", float64(served.Load()) / time.Since(start).Seconds()}}, costs()...)
 }
 
 // arrive sends as many requests as the channel holds, one each interval. A timerfd wakes it through the
@@ -130,11 +158,23 @@ func arrive(requests chan<- int, interval time.Duration) {
 	}
 }
 
-// cpuSeconds is the time that the collector has used, and the time that the whole process has.
-func cpuSeconds() (collector, process float64) {
-	sample := []metrics.Sample{{Name: "/cpu/classes/gc/total:cpu-seconds"}}
-	metrics.Read(sample)
-	var usage syscall.Rusage
-	check(syscall.Getrusage(syscall.RUSAGE_SELF, &usage))
-	return sample[0].Value.Float64(), time.Duration(usage.Utime.Nano() + usage.Stime.Nano()).Seconds()
+// measureCosts returns a function that says what the collector has cost since, and the peak of memory.
+func measureCosts() func() figures {
+	read := func() (collections, collectorSeconds, processSeconds float64) {
+		samples := []metrics.Sample{{Name: "/gc/cycles/total:gc-cycles"}, {Name: "/cpu/classes/gc/total:cpu-seconds"}}
+		metrics.Read(samples)
+		var usage syscall.Rusage
+		check(syscall.Getrusage(syscall.RUSAGE_SELF, &usage))
+		return float64(samples[0].Value.Uint64()), samples[1].Value.Float64(), time.Duration(usage.Utime.Nano() + usage.Stime.Nano()).Seconds()
+	}
+	start := time.Now()
+	collectionsBefore, collectorBefore, processBefore := read()
+	return func() figures {
+		collections, collector, process := read()
+		return figures{
+			{"collections a second", (collections - collectionsBefore) / time.Since(start).Seconds()},
+			{"collector % of CPU", 100 * (collector - collectorBefore) / (process - processBefore)},
+			{"peak resident MiB", float64(memoryNow().PeakResident) / miB},
+		}
+	}
 }

@@ -50,10 +50,14 @@ func Trim() { core.Trim() }
 // loop, and a lower limit that the program or GOMEMLIMIT set is never raised. The budget refuses no
 // off-heap allocation; the allocators' own limits do that.
 //
+// A budget also makes collections of a small Go heap rare. It keeps the next one about 64 MiB above the live
+// heap, as far as the limit allows, by moving [runtime/debug.SetGCPercent] between 100 and 1600. It does not if
+// GOGC is set in the environment, or while the program has set a percentage of its own.
+//
 // On Windows, off-heap memory stays committed once it has been used, so there the budget counts all
 // that the allocators have ever mapped, in steps of 64 MiB or more.
 //
-// A total of 0 ends the budget and restores the earlier limit. A negative one changes nothing.
+// A total of 0 ends the budget and restores the earlier limit and percentage. A negative one changes nothing.
 // Any limit that the program gives the runtime meanwhile counts as its own from then on, even one
 // that it had read back from the runtime.
 func SetMemoryLimit(total Size) Size { return Size(budget.Set(int64(total))) }

@@ -3,7 +3,7 @@
 // The goroutine that takes pages lowers the limit itself, before it can touch them. A background
 // goroutine does what can wait: it follows Go's live memory for the floor, and collects when the
 // limit has dropped below garbage that an idle program would never collect, or when the floor may
-// rest on data that has died.
+// rest on data that has died. It also keeps Go's own collections rare; see pace.go.
 package budget
 
 import (
@@ -164,6 +164,8 @@ func (b *budget) run() {
 	defer close(b.stopped)
 	ticker := time.NewTicker(period)
 	defer ticker.Stop()
+	pacer, collected := newPacer(), nextCollection()
+	defer func() { pacer.set(readGoMemory().percent, defaultPercent) }()
 	var recount recount
 	for dropped := true; ; { // the limit may have dropped before there was a channel to say so
 		var total int64
@@ -172,6 +174,7 @@ func (b *budget) run() {
 		if total == 0 {
 			return
 		}
+		pacer.set(memory.percent, percentFor(memory.marked+memory.roots))
 		if min(limit, memory.resident) > share(total, b.offHeap.Load()) { // over the budget, and Go cannot give way
 			core.TrimReserves()
 			limit = b.adjust(func() {})
@@ -187,6 +190,8 @@ func (b *budget) run() {
 		select {
 		case <-ticker.C:
 			dropped = false
+		case <-collected:
+			dropped, collected = false, nextCollection()
 		case <-drops:
 			dropped = true
 		}
@@ -197,7 +202,9 @@ type goMemory struct {
 	resident int64 // what the runtime counts against its limit
 	live     int64 // the part of that which the last collection could not free
 	marked   int64 // the part of that which is objects, and so may have died since
+	roots    int64 // the stacks and globals that the last collection scanned
 	cycles   int64 // collections so far
+	percent  int   // the collector's, as in GOGC
 }
 
 func (m goMemory) floor() int64 { return m.live + max(m.live/8, minRoom) }
@@ -215,9 +222,15 @@ func readGoMemory() goMemory {
 		{Name: "/memory/classes/heap/objects:bytes"},
 		{Name: "/gc/heap/live:bytes"},
 		{Name: "/gc/cycles/total:gc-cycles"},
+		{Name: "/gc/scan/stack:bytes"},
+		{Name: "/gc/scan/globals:bytes"},
+		{Name: "/gc/gogc:percent"},
 	}
 	metrics.Read(samples)
 	value := func(i int) int64 { return int64(samples[i].Value.Uint64()) }
 	total, released, free, objects, marked := value(0), value(1), value(2), value(3), value(4)
-	return goMemory{resident: total - released, live: total - released - free - objects + marked, marked: marked, cycles: value(5)}
+	return goMemory{
+		resident: total - released, live: total - released - free - objects + marked, marked: marked,
+		cycles: value(5), roots: value(6) + value(7), percent: int(value(8)),
+	}
 }

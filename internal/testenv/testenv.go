@@ -40,7 +40,7 @@ func Spawn(t *testing.T, argument string) (output string, err error) {
 	pattern := "^" + strings.ReplaceAll(regexp.QuoteMeta(t.Name()), "/", "$/^") + "$"
 	command := append(strings.Fields(emulator), os.Args[0], "-test.v", "-test.run="+pattern)
 	cmd := exec.Command(command[0], command[1:]...)
-	cmd.Env = append(os.Environ(), ChildVariable+"="+argument, "GORACE=atexit_sleep_ms=0", "GOGC=100", "GOMEMLIMIT=off")
+	cmd.Env = append(os.Environ(), ChildVariable+"="+argument, "GORACE=atexit_sleep_ms=0", "GOGC=", "GOMEMLIMIT=off")
 	out, err := cmd.CombinedOutput()
 	return string(out), err
 }

@@ -36,7 +36,8 @@ func cacheExperiments() []experiment {
 			sides: cacheSides(pair, func(kind cacheKind) figures { return speed(kind, zipfKeys, 100) })},
 		{name: "cache/speed/uniformset", title: "Set alone, uniform keys", rounds: 7,
 			sides: cacheSides(pair, func(kind cacheKind) figures { return speed(kind, uniformKeys, 100) })},
-		{name: "cache/speed/evict", title: "Set alone, new keys in a full 256 MiB cache", rounds: 7, sides: cacheSides(pair, setNewKeys)},
+		{name: "cache/speed/evict", title: "Set alone, new keys in a full 256 MiB cache", rounds: 7,
+			sides: cacheSides(pair, func(kind cacheKind) figures { return evictingSets(kind, 256*miB, valueSize, 2) })},
 		{name: "cache/speed/many", title: "32 keys at a time, uniform, time for each key", rounds: 7, sides: []side{
 			{name: "GetMany", measure: getMany},
 			{name: "fastcache, a loop of Gets", measure: func() figures { return speed(fastCache, uniformKeys, 0) }},
@@ -143,15 +144,16 @@ func speed(kind cacheKind, keys func(*rand.Rand) []int32, setPercent int) figure
 	})}}
 }
 
-func setNewKeys(kind cacheKind) figures {
-	c := kind.open(256*miB, entrySize)
-	c.load(0, 3*speedEntries, valueSize)
-	return figures{{"ns", nsPerOp(2, func(id int) func() int {
-		s := &scratch{next: (id + 1) << 32}
+// evictingSets writes new keys to a cache that has been filled three times over.
+func evictingSets(kind cacheKind, maxBytes, size, goroutines int) figures {
+	c := kind.open(maxBytes, keySize+size)
+	c.load(0, 3*maxBytes/(keySize+size), size)
+	return figures{{"ns", nsPerOp(goroutines, func(id int) func() int {
+		s, value := &scratch{next: (id + 1) << 32}, make([]byte, size)
 		return func() int {
 			for range round {
 				s.next++
-				c.set(s.keys[0].of(s.next), s.value[:])
+				c.set(s.keys[0].of(s.next), value)
 			}
 			return round
 		}

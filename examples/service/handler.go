@@ -7,7 +7,7 @@ import (
 	"io"
 	"net/http"
 	"net/url"
-	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -26,7 +26,7 @@ func (s *service) routes() http.Handler {
 	mux := http.NewServeMux()
 	mux.Handle("GET /kv/{key...}", orError(s.get))
 	mux.Handle("PUT /kv/{key...}", orError(s.put))
-	mux.HandleFunc("DELETE /kv/{key...}", s.delete)
+	mux.Handle("DELETE /kv/{key...}", orError(s.delete))
 	mux.Handle("GET /debug/vars", expvar.Handler())
 	mux.HandleFunc("GET /debug/pprof/offheap", serveProfile)
 	return literalKeys(mux)
@@ -58,8 +58,12 @@ func orError(handle func(http.ResponseWriter, *http.Request) error) http.Handler
 	}
 }
 
+var errNoKey = errors.New("no such key")
+
 func statusOf(err error) int {
 	switch {
+	case errors.Is(err, errNoKey):
+		return http.StatusNotFound
 	case errors.Is(err, offheap.ErrLimit):
 		return http.StatusRequestEntityTooLarge
 	case errors.Is(err, offheap.ErrNoMemory), errors.Is(err, offheap.ErrClosed):
@@ -73,6 +77,9 @@ func statusOf(err error) int {
 const usualValue = 8 << 10
 
 func (s *service) get(w http.ResponseWriter, r *http.Request) error {
+	if _, err := parseQuery(r); err != nil {
+		return err
+	}
 	a, err := arena.NewArena(arena.Options{Name: "request"})
 	if err != nil {
 		return err
@@ -84,8 +91,7 @@ func (s *service) get(w http.ResponseWriter, r *http.Request) error {
 	}
 	value, ok := s.cache.Get(buffer[:0], []byte(r.PathValue("key")))
 	if !ok {
-		http.Error(w, "no such key", http.StatusNotFound)
-		return nil
+		return errNoKey
 	}
 	w.Header().Set("Content-Type", "application/octet-stream")
 	w.Header().Set("X-Content-Type-Options", "nosniff")
@@ -94,35 +100,40 @@ func (s *service) get(w http.ResponseWriter, r *http.Request) error {
 	return nil
 }
 
+// put drops the key's older value whenever it refuses a request, as the cache's Set does. The client has a newer one.
 func (s *service) put(w http.ResponseWriter, r *http.Request) error {
-	ttl, err := parseTTL(r.URL.RawQuery)
-	if err != nil {
-		return err // a malformed request changes nothing
-	}
 	key := []byte(r.PathValue("key"))
-	if err := s.store(key, r, ttl); err != nil {
-		s.cache.Delete(key) // the client has a newer value, so the one here is stale
+	if err := s.store(key, r); err != nil {
+		s.cache.Delete(key)
 		return err
 	}
 	w.WriteHeader(http.StatusNoContent)
 	return nil
 }
 
-var ttlWord = regexp.MustCompile(`(?i)\bttl`)
-
-// parseTTL gives 0 for a query without a ttl. It refuses one that may have a ttl in another form, or the
-// entry would quietly never expire.
-func parseTTL(rawQuery string) (time.Duration, error) {
-	query, err := url.ParseQuery(rawQuery)
+// parseQuery refuses any parameter but those that are known, and any that is given twice. If it ignored a mistyped ttl,
+// the entry would quietly never expire.
+func parseQuery(r *http.Request, known ...string) (url.Values, error) {
+	query, err := url.ParseQuery(r.URL.RawQuery)
 	if err != nil {
-		return 0, fmt.Errorf("the query is malformed: %w", err)
+		return nil, fmt.Errorf("the query is malformed: %w", err)
 	}
-	text, _ := url.QueryUnescape(rawQuery) // ParseQuery has checked the escapes
-	switch mentions := len(ttlWord.FindAllString(text, 2)); {
-	case mentions == 0:
-		return 0, nil
-	case mentions > 1 || !query.Has("ttl"):
-		return 0, errors.New("give ttl once, in the form ?ttl=30s")
+	for name, values := range query {
+		if !slices.Contains(known, name) {
+			return nil, fmt.Errorf("unknown parameter %q; only a PUT takes one, in the form ?ttl=30s", name)
+		}
+		if len(values) > 1 {
+			return nil, fmt.Errorf("give %s once", name)
+		}
+	}
+	return query, nil
+}
+
+// parseTTL gives 0 for a request without a ttl.
+func parseTTL(r *http.Request) (time.Duration, error) {
+	query, err := parseQuery(r, "ttl")
+	if err != nil || !query.Has("ttl") {
+		return 0, err
 	}
 	ttl, err := time.ParseDuration(query.Get("ttl"))
 	if err != nil || ttl <= 0 {
@@ -131,7 +142,11 @@ func parseTTL(rawQuery string) (time.Duration, error) {
 	return ttl, nil
 }
 
-func (s *service) store(key []byte, r *http.Request, ttl time.Duration) error {
+func (s *service) store(key []byte, r *http.Request) error {
+	ttl, err := parseTTL(r)
+	if err != nil {
+		return err
+	}
 	a, err := arena.NewArena(arena.Options{Name: "request"})
 	if err != nil {
 		return err
@@ -170,10 +185,13 @@ func (s *service) readBody(r *http.Request, a *arena.Arena) (body []byte, err er
 	return nil, err
 }
 
-func (s *service) delete(w http.ResponseWriter, r *http.Request) {
+func (s *service) delete(w http.ResponseWriter, r *http.Request) error {
+	if _, err := parseQuery(r); err != nil {
+		return err
+	}
 	if !s.cache.Delete([]byte(r.PathValue("key"))) {
-		http.Error(w, "no such key", http.StatusNotFound)
-		return
+		return errNoKey
 	}
 	w.WriteHeader(http.StatusNoContent)
+	return nil
 }

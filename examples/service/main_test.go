@@ -135,18 +135,28 @@ func TestAValueThatCouldNotBeStoredLeavesNoOlderOne(t *testing.T) {
 	}
 }
 
-func TestAQueryWithAnUnclearTTLChangesNothing(t *testing.T) {
+func TestAPutWithAnUnclearQueryIsRefusedAndLeavesNoOlderValue(t *testing.T) {
 	r := start(t)
-	require.Equal(t, "204 ", r.do("PUT", "/kv/k?bottle=1", strings.NewReader("old")))
 	for query, cause := range map[string]string{
 		"ttl=5": `ttl "5" is not a positive duration`, "ttl": `ttl "" is not`, "ttl=-1s": `ttl "-1s" is not`,
-		"ttl=1s;x=1": "the query is malformed: invalid semicolon", "ttl=1s%": "the query is malformed",
-		"TTL=1s": "give ttl once, in the form ?ttl=30s", "ttl=1h&ttl=1s": "give ttl once", "ttl%3D1s": "give ttl once",
-		"%20ttl=1s": "give ttl once", "x=1?ttl=1s": "give ttl once", "ttl:1s": "give ttl once", "ttl_seconds=1": "give ttl once",
+		"ttl=1s;x=1": "the query is malformed: invalid semicolon", "ttl=1s%": "the query is malformed", "ttl=1h&ttl=1s": "give ttl once",
+		"tll=1s": `unknown parameter "tll"; only a PUT takes one, in the form ?ttl=30s`, "TTL=1s": `unknown parameter "TTL"`,
+		"ttl%3D1s": `unknown parameter "ttl=1s"`, "%20ttl=1s": `unknown parameter " ttl"`, "x=1?ttl=1s": `unknown parameter "x"`,
+		"ttl=1s&expires=5": `unknown parameter "expires"`, "=1s": `unknown parameter ""`, "a%0Ab": `unknown parameter "a\nb"`,
 	} {
+		require.Equal(t, "204 ", r.do("PUT", "/kv/k", strings.NewReader("old")))
 		assert.Contains(t, r.do("PUT", "/kv/k?"+query, strings.NewReader("new")), "400 "+cause)
+		assert.Equal(t, "404 no such key\n", r.do("GET", "/kv/k", nil), query)
 	}
-	assert.Equal(t, "200 old", r.do("GET", "/kv/k", nil))
+}
+
+func TestGetAndDeleteTakeNoParameter(t *testing.T) {
+	r := start(t)
+	require.Equal(t, "204 ", r.do("PUT", "/kv/k?", strings.NewReader("value")))
+	for _, method := range []string{"GET", "DELETE"} {
+		assert.Contains(t, r.do(method, "/kv/k?ttl=1s", nil), `400 unknown parameter "ttl"`)
+	}
+	assert.Equal(t, "200 value", r.do("GET", "/kv/k", nil))
 }
 
 func TestTheProfileShowsTheCache(t *testing.T) {

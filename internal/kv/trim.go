@@ -9,10 +9,11 @@ import (
 )
 
 // Trim calls pack with each segment of the logs, merges sparse index pages, and releases the extents that this leaves
-// needless. It takes ResizeMu for one step at a time.
-func (st *Store) Trim(pack func(*Shard, space.ID, *space.LocalList)) {
+// needless. It takes ResizeMu for one step at a time, and calls afterUnlock when it has packed an extent.
+func (st *Store) Trim(pack func(*Shard, space.ID, *space.LocalList), afterUnlock func()) {
 	for number := 0; !st.Closed() && number < st.Space.Extents(); number++ {
 		st.WhileOpen(func() { st.EachSegment(number, space.ForLog, pack) })
+		afterUnlock()
 	}
 	st.MergePages(index.SplitAt)
 	st.WhileOpen(func() {

@@ -45,10 +45,11 @@ type Options struct {
 // Cache maps keys to values. Every method is safe for concurrent use, Close too. Make one with
 // [New]; the zero value acts as closed.
 type Cache struct {
-	// Both are nil in the zero value. The registry closes entries once the collector finds the handle, so a
+	// All are nil in the zero value. The registry closes entries once the collector finds the handle, so a
 	// method that uses them keeps c alive until it is done.
-	entries *evict.Cache
-	handle  *registry.Handle
+	entries   *evict.Cache
+	handle    *registry.Handle
+	listeners *evict.Listeners // which entries refers to only weakly
 }
 
 // New makes an empty cache. The caller should Close it: one that is dropped keeps its memory until the
@@ -59,7 +60,7 @@ func New(o Options) (*Cache, error) {
 		return nil, registry.Refuse(kind, o.Name, "create", err)
 	}
 	handle := registry.Open(kind, o.Name, entries)
-	return &Cache{entries, &handle}, nil
+	return &Cache{entries, &handle, new(evict.Listeners)}, nil
 }
 
 // Set stores a copy of value under a copy of key, without a TTL, evicting other entries if it must.
@@ -74,6 +75,7 @@ func (c *Cache) Set(key, value []byte) error { return c.set(key, value, 0) }
 // the monotonic clock.
 func (c *Cache) SetWithTTL(key, value []byte, ttl time.Duration) error {
 	if ttl <= 0 {
+		c.entries.Drop(key)
 		return c.refuseSet(key, len(value), report.Invalid(fmt.Sprintf("the TTL is %v; it must be positive", ttl)))
 	}
 	return c.set(key, value, ttl)
@@ -88,7 +90,6 @@ func (c *Cache) set(key, value []byte, ttl time.Duration) error {
 }
 
 func (c *Cache) refuseSet(key []byte, valueLen int, cause error) error {
-	c.Delete(key)
 	return c.refuse(kv.DescribeSet(len(key), valueLen), cause)
 }
 

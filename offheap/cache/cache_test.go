@@ -274,7 +274,7 @@ func TestStatsCountAndReadWell(t *testing.T) {
 }
 
 // FuzzCache plays a cache against a map. A Get gives the latest value or a miss, and every entry that
-// is missing was counted as evicted.
+// is missing was counted as evicted. Half of the caches have an OnEvict, which must be told of each.
 func FuzzCache(f *testing.F) {
 	var keys [256][]byte
 	for id := range keys {
@@ -286,6 +286,15 @@ func FuzzCache(f *testing.F) {
 		model := map[string][]byte{}
 		lost := int64(0) // evictions that the model has noticed
 		buffer := make([]byte, 0, 1<<18)
+		listens := len(*s)/100%2 == 0
+		if listens {
+			c.OnEvict(func(key, value []byte, expired bool) {
+				if want, known := model[string(key)]; !known || !bytes.Equal(want, value) || expired {
+					t.Errorf("a key of %d bytes is told of twice, or wrongly", len(key))
+				}
+				delete(model, string(key))
+			})
+		}
 		observe := func(key []byte) {
 			value, ok := c.Get(buffer, key)
 			want, known := model[string(key)]
@@ -346,8 +355,10 @@ func FuzzCache(f *testing.F) {
 			yielded++
 		}
 		require.Equal(t, c.Len(), yielded)
-		require.LessOrEqual(t, lost+int64(len(model)-yielded), c.Stats().Evictions)
-	}, 50, 500, 5000, 5000, 5000, 20_000, 20_000, 20_000, 20_000, 20_000)
+		lost += int64(len(model) - yielded)
+		require.LessOrEqual(t, lost, c.Stats().Evictions)
+		require.False(t, listens && lost > 0, "%d entries left untold", lost)
+	}, 50, 500, 5000, 5000, 5100, 20_000, 20_000, 20_000, 20_100, 20_100)
 }
 
 func TestCacheSurvivesSystemFaults(t *testing.T) {

@@ -79,6 +79,26 @@ func TestDroppedCachesAreReleasedAndEachSiteIsReportedOnce(t *testing.T) {
 	assert.Equal(t, 3, log.count("cache dropped without Close"))
 }
 
+func TestAFunctionThatRefersToItsCacheDoesNotKeepIt(t *testing.T) {
+	if !Alone(t) {
+		return
+	}
+	var log transcript
+	slog.SetDefault(slog.New(slog.NewTextHandler(&log, nil)))
+	c := Must(New(Options{Name: "listened to", MaxBytes: miB}))
+	view, told := Must(NewTyped[string, string](c, nil)), 0
+	c.OnEvict(func(key, _ []byte, _ bool) { c.Delete(key) })
+	view.OnEvict(func(key, _ string, _ bool) {
+		view.Delete(key)
+		told++
+	})
+	runtime.GC() // which must not take the functions of a cache that is in use
+	fill(t, c, 0, 2000, 1000)
+	require.Equal(t, 2000-c.Len(), told)
+	collect(t, c.entries)
+	Await(t, func() bool { return released() && log.count("listened to") > 0 })
+}
+
 func TestWhatUsesACacheKeepsItAlive(t *testing.T) {
 	if !Alone(t) {
 		return

@@ -116,26 +116,30 @@ func (t *Typed[K, V]) SetWithTTL(key K, value V, ttl time.Duration) error {
 func (t *Typed[K, V]) Update(key K, change func(old Item[V], found bool) (Item[V], bool)) error {
 	b := kv.NewBuffer()
 	defer b.Free()
+	k, valueLen := t.keys.Encode(new(codec.KeyRoom), &key), 0
 	var refused error // in the last run, which is the one that counts
-	err := t.cache.Update(t.keys.Encode(new(codec.KeyRoom), &key), func(e Entry, present bool) (Entry, bool) {
+	err := t.cache.entries.Update(k, func(r evict.Reading) (e evict.Entry, _ evict.Verdict) {
 		var old Item[V]
-		found := present && t.decode(e.Value, nil, &old.Value) == nil
+		found := r.Found && t.decode(r.Value, nil, &old.Value) == nil
 		if refused = nil; found {
-			old.Expires = e.Expires
+			old.Expires = r.Expires
 		}
 		next, store := change(old, found)
 		switch {
+		case !store && r.Found && !found:
+			return e, evict.Drop
 		case !store:
-			return removal, present && !found
-		case !next.Expires.IsZero() && time.Until(next.Expires) <= 0: // so its value need not encode
-			return removal, true
+			return e, evict.Leave
+		case r.Removes(next.Expires): // so its value need not encode
+			return e, evict.Delete
 		}
 		if e.Value, refused = t.encode(b, &next.Value); refused != nil {
-			return removal, true
+			return e, evict.Drop
 		}
-		return Entry{e.Value, next.Expires}, true
+		e.Expires, valueLen = next.Expires, len(e.Value)
+		return e, evict.Store
 	})
-	return cmp.Or(err, refused)
+	return cmp.Or(t.cache.refuseUpdate(k, valueLen, err), refused)
 }
 
 // All is [Cache.All], but the keys and values are the caller's to keep. It passes over an entry whose key or

@@ -89,14 +89,15 @@ func (t *Typed[K, V]) decodePlain(src []byte, in *codec.Spent, value *V) error {
 	return t.plain.Decode(src, in, value)
 }
 
-// removal has expired, so an Update that stores it removes the key.
-var removal = Entry{Expires: time.Time{}.Add(1)}
-
-// drop removes a key, unless it has been given another value meanwhile.
+// drop removes an entry that does not decode, unless its key has been given another value meanwhile.
 func (c *Cache) drop(key, value []byte) {
-	_ = c.Update(key, func(old Entry, found bool) (Entry, bool) { // if it is closed, the entry is gone
-		return removal, found && bytes.Equal(old.Value, value)
+	_ = c.entries.Update(key, func(old evict.Reading) (evict.Entry, evict.Verdict) { // if it is closed, the entry is gone
+		if old.Found && bytes.Equal(old.Value, value) {
+			return evict.Entry{}, evict.Drop
+		}
+		return evict.Entry{}, evict.Leave
 	})
+	runtime.KeepAlive(c)
 }
 
 // encode gives a value's bytes, which are in b if they fit.
@@ -142,7 +143,8 @@ func (t *Typed[K, V]) set(key K, s *stamped[V], ttl time.Duration, expires bool)
 		defer b.Free()
 		var err error
 		if v, err = t.encode(b, &s.value); err != nil {
-			t.cache.Delete(k)
+			t.cache.entries.Drop(k)
+			runtime.KeepAlive(t)
 			return err
 		}
 	}

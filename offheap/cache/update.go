@@ -30,13 +30,20 @@ func (c *Cache) Touch(key []byte, ttl time.Duration) bool {
 // Update counts as a read, but as neither a hit nor a miss. It is refused as Set is, and then it too
 // drops the older value.
 func (c *Cache) Update(key []byte, change func(old Entry, found bool) (Entry, bool)) error {
-	defer runtime.KeepAlive(c)
 	valueLen := 0
-	err := c.entries.Update(key, func(old evict.Entry, found bool) (evict.Entry, bool) {
-		next, store := change(Entry(old), found)
-		valueLen = len(next.Value)
-		return evict.Entry(next), store
+	err := c.entries.Update(key, func(old evict.Reading) (evict.Entry, evict.Verdict) {
+		next, store := change(Entry(old.Entry), old.Found)
+		if valueLen = len(next.Value); !store {
+			return evict.Entry{}, evict.Leave
+		}
+		return evict.Entry(next), evict.Store
 	})
+	return c.refuseUpdate(key, valueLen, err)
+}
+
+// refuseUpdate words an Update's failure, if there is one. Every Update ends with it, so it keeps c alive.
+func (c *Cache) refuseUpdate(key []byte, valueLen int, err error) error {
+	runtime.KeepAlive(c)
 	switch {
 	case err == nil:
 		return nil

@@ -2,13 +2,15 @@
 // decides what is worth keeping.
 //
 // A Get is in get.go. A Set starts in set.go, makes room in room.go, picks a segment for that in victim.go, and
-// empties it in clean.go. Every entry that is evicted, expires or is deleted goes through expel, in shard.go.
+// empties it in clean.go. Every entry that is evicted, expires or is deleted goes through expel, in shard.go, and
+// notices.go tells the listeners of those that nobody asked to remove.
 package evict
 
 import (
 	"fmt"
 	"sync"
 	"sync/atomic"
+	"weak"
 
 	"github.com/arena/arena/internal/kv"
 	"github.com/arena/arena/internal/kv/entry"
@@ -21,9 +23,10 @@ import (
 // Cache is safe for concurrent use, and a nil one acts as closed. Its locks are taken in the order of its fields, after
 // the store's ResizeMu and before any shard's.
 type Cache struct {
-	config  atomic.Pointer[config]
-	lookups lookupCounts
-	store   kv.Store
+	config    atomic.Pointer[config]
+	listeners atomic.Pointer[weak.Pointer[Listeners]] // nil while there are none
+	lookups   lookupCounts
+	store     kv.Store
 
 	roomMu     sync.RWMutex // read-locked by Sets that have segments outside a shard's lock
 	largeSetMu sync.Mutex   // lets one very large Set at a time collect its segments
@@ -33,6 +36,7 @@ type Cache struct {
 	seed       atomic.Uint64 // see random
 	fullAt     atomic.Uint64 // see halfEmpty
 	largestCap int64         // since forgetRewrites last acted; ResizeMu guards it
+	nextExtent int           // see evictLongerThan; ResizeMu guards it
 	flights    flights
 }
 
@@ -122,7 +126,8 @@ func (c *Cache) All(yield func(kv.Copy) bool) {
 // Trim drops expired entries, packs the rest, and returns the free memory to the system.
 func (c *Cache) Trim() {
 	if c != nil {
-		c.store.Trim(func(s *kv.Shard, id space.ID, _ *space.LocalList) { c.shardAround(s).pack(id) })
+		gone := notices{cache: c}
+		c.store.Trim(func(s *kv.Shard, id space.ID, _ *space.LocalList) { c.shardAround(s).pack(id, &gone) }, gone.tell)
 	}
 }
 

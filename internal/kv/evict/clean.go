@@ -56,7 +56,7 @@ func (s *shard) clean(id space.ID, mode cleanMode, j *job) (emptied bool) {
 	if mode == evict || mode == compact && !j.followsGarbage() {
 		c.leave = logs.Gap
 	}
-	s.Clean(id, mode == sweep, func(f kv.Found) { s.cleanEntry(&f, &c) })
+	s.Clean(id, mode == sweep, func(f kv.Found) { s.cleanEntry(&f, &c, j.gone) })
 
 	left := s.Logs.Live(id)
 	switch mode {
@@ -77,12 +77,12 @@ func (s *shard) clean(id space.ID, mode cleanMode, j *job) (emptied bool) {
 // shares the first and the last of them is a fifth of its size at most.
 const requeueFrom = 10 * space.SegmentSize
 
-// cleanEntry moves or expels one entry.
-func (s *shard) cleanEntry(f *kv.Found, c *cleaning) {
+// cleanEntry moves or expels one entry. As a field of the cleaning, the notices would escape to the Go heap.
+func (s *shard) cleanEntry(f *kv.Found, c *cleaning, gone *notices) {
 	page := s.Locate(f)
 	switch {
 	case f.Expired():
-		s.expel(f, expired, page, c.leave, c.local)
+		s.expel(f, expired, page, c.leave, c.local, gone)
 		return
 	case c.mode != evict:
 		s.move(f, c.queue, c)
@@ -95,7 +95,7 @@ func (s *shard) cleanEntry(f *kv.Found, c *cleaning) {
 	}
 	if !keep && (c.evictsAll() || !c.recent(f) && !s.watched(f.Hash)) {
 		s.policy.Evicted(page.Ghosts(), f.Hash, c.queue, c.epoch, f.Size())
-		s.expel(f, evicted, page, c.leave, c.local)
+		s.expel(f, evicted, page, c.leave, c.local, gone)
 		return
 	}
 	f.SetReads(reads)
@@ -118,8 +118,8 @@ func (s *shard) move(f *kv.Found, q policy.Queue, c *cleaning) bool {
 }
 
 // pack is Trim's cleaning. It expels a segment's expired entries, and moves the others if that leaves it sparse.
-func (s *shard) pack(id space.ID) {
-	var j job
+func (s *shard) pack(id space.ID, gone *notices) {
+	j := job{gone: gone}
 	defer s.Space.FreeAll(&j.local)
 	someExpired := false
 	for e := range s.Logs.All(id) {

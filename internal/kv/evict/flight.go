@@ -95,9 +95,11 @@ func (c *Cache) Fetch(ctx context.Context, dst, key []byte, load Loader) (value 
 func (c *Cache) lead(ctx context.Context, f *flight, key []byte, load Loader) ([]byte, error) {
 	var w write
 	w.Key, w.hash = key, c.store.Hash(key)
-	defer c.unwatch(&f.watch) // last, so that nobody joins a flight that no longer notices writes
+	gone := notices{cache: c}
+	defer gone.tell()         // when the flight is over, for a listener may ask for this key
+	defer c.unwatch(&f.watch) // after its end, so that nobody joins a flight that no longer notices writes
 	defer c.flights.end(key, f)
-	if value, _, ok := c.watch(&f.watch, w.hash, nil, key, Peek); ok {
+	if value, _, ok := c.watch(&f.watch, w.hash, nil, key, Peek, &gone); ok {
 		return value, nil
 	}
 
@@ -108,7 +110,7 @@ func (c *Cache) lead(ctx context.Context, f *flight, key []byte, load Loader) ([
 	}
 	if ttl >= 0 {
 		w.Value, w.Expiry = value, entry.ExpiryIn(ttl)
-		_, _ = c.set(&w, &f.watch) // the caller has its value either way
+		_, _ = c.set(&w, &f.watch, &gone) // the caller has its value either way
 	}
 	f.hasOutcome, f.value = true, value
 	return value, nil

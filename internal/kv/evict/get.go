@@ -34,9 +34,11 @@ func (c *Cache) lookup(hash uint64, dst, key []byte, how Access) ([]byte, entry.
 	value, ok, sure := s.TryGet(&seen, hash, dst, key, how != Has)
 	switch {
 	case !sure:
+		gone := notices{cache: c}
 		s = c.lock(hash)
-		value, seen.Expiry, ok = s.lookupLocked(&seen, hash, dst, key, how)
+		value, seen.Expiry, ok = s.lookupLocked(&seen, hash, dst, key, how, &gone)
 		s.Unlock()
+		gone.tell()
 	case how != Read:
 	case ok && seen.Entry.Reads() < entry.MaxReads:
 		s.tryCountRead(&seen)
@@ -44,6 +46,16 @@ func (c *Cache) lookup(hash uint64, dst, key []byte, how Access) ([]byte, entry.
 		s.policy.Missed(seen.Ghosts, hash)
 	}
 	return value, seen.Expiry, ok
+}
+
+// has is a lookup on the way to a write, which tells the listeners later.
+func (c *Cache) has(w *write, gone *notices) bool {
+	if _, ok, sure := c.config.Load().shardFor(w.hash).TryGet(new(kv.Sighting), w.hash, nil, w.Key, false); sure {
+		return ok
+	}
+	s := c.lock(w.hash)
+	defer s.Unlock()
+	return s.findLive(w.hash, w.Key, Has, new(kv.Found), gone)
 }
 
 // tryCountRead takes the lock, since without it the bytes may be another entry's at any moment. It does not
@@ -57,9 +69,9 @@ func (s *shard) tryCountRead(seen *kv.Sighting) {
 	}
 }
 
-func (s *shard) lookupLocked(seen *kv.Sighting, hash uint64, dst, key []byte, how Access) ([]byte, entry.Instant, bool) {
+func (s *shard) lookupLocked(seen *kv.Sighting, hash uint64, dst, key []byte, how Access, gone *notices) ([]byte, entry.Instant, bool) {
 	var f kv.Found
-	if !s.findLive(hash, key, how, &f) {
+	if !s.findLive(hash, key, how, &f, gone) {
 		return dst, 0, false
 	}
 	if how != Has {
@@ -70,7 +82,7 @@ func (s *shard) lookupLocked(seen *kv.Sighting, hash uint64, dst, key []byte, ho
 
 // findLive looks a key up, and expels an entry that has expired. It tells the policy of a Read, also one that
 // misses, since no Set may follow.
-func (s *shard) findLive(hash uint64, key []byte, how Access, f *kv.Found) bool {
+func (s *shard) findLive(hash uint64, key []byte, how Access, f *kv.Found, gone *notices) bool {
 	switch {
 	case !s.Find(hash, key, f):
 		if page := s.Index.PageFor(hash); how == Read && page.Exists() {
@@ -78,7 +90,7 @@ func (s *shard) findLive(hash uint64, key []byte, how Access, f *kv.Found) bool 
 		}
 		return false
 	case f.Expired():
-		s.expelNow(f, expired)
+		s.expelNow(f, expired, gone)
 		return false
 	case how == Read:
 		f.CountRead()

@@ -6,6 +6,7 @@ import "github.com/arena/arena/internal/kv/space"
 type job struct {
 	local    space.LocalList // gets the segments that are emptied
 	ownShard *shard          // the only shard whose lock it waits for, or nil if it waits for any
+	gone     *notices        // gets the entries that are removed
 	allowance
 
 	alone       bool // no other Set is making room

@@ -13,7 +13,7 @@ import (
 // prepareReshard finds the room that reshard will need, so that it has to drop nothing: a page and two
 // open segments for each shard, and an index that may be twice as large. If the cap has grown by less than
 // that, the policy picks what goes.
-func (c *Cache) prepareReshard(n int) error {
+func (c *Cache) prepareReshard(n int, gone *notices) error {
 	entries := int(c.Count().Entries)
 	if entries == 0 {
 		return nil
@@ -25,13 +25,13 @@ func (c *Cache) prepareReshard(n int) error {
 	if errors.Is(err, report.ErrNoMemory) {
 		return err
 	}
-	c.evictTo(kv.SegmentsIn(c.config.Load().maxBytes)-need, false)
+	c.evictTo(kv.SegmentsIn(c.config.Load().maxBytes)-need, false, gone)
 	return nil
 }
 
 // reshard moves every entry to n new shards, and evicts those for which there is no room. It happens only between
 // sizes of which one is below 320 MiB, so it moves no more than that.
-func (c *Cache) reshard(n int) {
+func (c *Cache) reshard(n int, gone *notices) {
 	c.roomMu.Lock()
 	defer c.roomMu.Unlock()
 	defer c.store.Shards().LockAll()()
@@ -40,7 +40,7 @@ func (c *Cache) reshard(n int) {
 	old := c.config.Load()
 	next := *old
 	c.store.Reshard(next.newShards(n, old.global.Capacity()), index.SplitAt, &local, func(s *kv.Shard, f kv.Found) {
-		c.shardAround(s).expel(&f, evicted, index.KeyPage{}, logs.Gap, &local)
+		c.shardAround(s).expel(&f, evicted, index.KeyPage{}, logs.Gap, &local, gone)
 	})
 	next.global.ticks.Store(old.global.ticks.Load()) // the entries have kept their stamps
 	for i := range old.shards {

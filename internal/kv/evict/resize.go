@@ -34,24 +34,34 @@ func (c *Cache) changeConfig(change func(*config)) {
 
 // Resize changes the cap. It leaves the shards alone unless their number is off by more than a factor
 // of two. Only in that case do lookups wait.
-func (c *Cache) Resize(maxBytes int64) error {
-	err := report.ErrClosed
-	if c == nil {
+//
+// With listeners, a shrink goes in steps, and lets go of ResizeMu to tell them. Any call may come between two steps,
+// another Resize too, so each step starts from the cache as it then is.
+func (c *Cache) Resize(maxBytes int64) (err error) {
+	if c.Closed() {
+		return report.ErrClosed
+	}
+	if err := checkMaxBytes(maxBytes); err != nil {
 		return err
 	}
-	c.store.WhileOpen(func() {
-		switch err = checkMaxBytes(maxBytes); {
-		case err != nil:
-		case maxBytes < c.config.Load().maxBytes:
-			c.shrink(maxBytes)
-		default:
-			err = c.grow(maxBytes)
+	gone, more := notices{cache: c}, true
+	finish(func() {
+		for more {
+			more, err = false, report.ErrClosed
+			c.store.WhileOpen(func() {
+				if gone.inSteps = maxBytes < c.config.Load().maxBytes; gone.inSteps {
+					more, err = !c.shrink(maxBytes, &gone), nil
+				} else {
+					err = c.grow(maxBytes, &gone)
+				}
+			})
+			gone.tell()
 		}
 	})
 	return err
 }
 
-func (c *Cache) grow(maxBytes int64) error {
+func (c *Cache) grow(maxBytes int64, gone *notices) error {
 	before, limit := c.config.Load(), kv.SegmentsIn(maxBytes)
 	c.changeConfig(func(cf *config) {
 		cf.maxBytes, cf.maxValue = maxBytes, maxValue(maxBytes)
@@ -61,28 +71,35 @@ func (c *Cache) grow(maxBytes int64) error {
 	})
 	c.setLimit(limit)
 	if want := shardsFor(maxBytes); want > 2*len(before.shards) {
-		if err := c.prepareReshard(want); err != nil {
-			c.shrink(before.maxBytes)
+		if err := c.prepareReshard(want, gone); err != nil {
+			c.shrink(before.maxBytes, gone)
 			return err
 		}
-		c.reshard(want)
+		c.reshard(want, gone)
 		c.setLimit(limit)
 	}
 	return nil
 }
 
 // shrink evicts what will not fit, moves the rest out of the surplus extents, and releases them. Sets go
-// on beside it, and each makes its own room.
-func (c *Cache) shrink(maxBytes int64) {
+// on beside it, and each makes its own room. It is not done if the notices are full first.
+func (c *Cache) shrink(maxBytes int64, gone *notices) (done bool) {
 	limit := kv.SegmentsIn(maxBytes)
-	c.changeConfig(func(cf *config) {
-		cf.maxValue = maxValue(maxBytes)
-		cf.setCapacity(maxBytes)
-	})
-	c.evictLongerThan(maxValue(maxBytes)) // first, or all older entries would go before them
+	if c.config.Load().global.Capacity() != maxBytes { // or an earlier step has come this far
+		c.changeConfig(func(cf *config) {
+			cf.maxValue = maxValue(maxBytes)
+			cf.setCapacity(maxBytes)
+		})
+		c.nextExtent = 0
+	}
+	if c.evictLongerThan(maxValue(maxBytes), gone); gone.full() { // first, or all older entries would go before them
+		return false
+	}
 	if cf, want := c.config.Load(), shardsFor(maxBytes); 2*want < len(cf.shards) {
-		c.evictTo(max(limit, min(len(cf.shards)*kv.MinShardSegments, kv.SegmentsIn(cf.maxBytes))), true)
-		c.reshard(want)
+		if c.evictTo(max(limit, min(len(cf.shards)*kv.MinShardSegments, kv.SegmentsIn(cf.maxBytes))), true, gone); gone.full() {
+			return false
+		}
+		c.reshard(want, gone)
 	}
 
 	c.lowerLimit(limit) // so that no extent is added
@@ -92,7 +109,9 @@ func (c *Cache) shrink(maxBytes int64) {
 		if len(surplus) == 0 {
 			break
 		}
-		c.evictTo(kept-less, true)
+		if c.evictTo(kept-less, true, gone); gone.full() {
+			return false
+		}
 		c.store.Release(surplus...)
 	}
 	c.setLimit(limit)
@@ -101,15 +120,16 @@ func (c *Cache) shrink(maxBytes int64) {
 		cf.maxBytes = maxBytes
 		cf.global.forgetWrites()
 	})
+	return true
 }
 
-// evictTo lowers the limit, and cleans until it is kept or no entry is left. It ends as makeRoom does, for
-// no Set takes a segment while the store is over its limit.
-func (c *Cache) evictTo(segments int, shrinking bool) {
+// evictTo lowers the limit, and cleans until it is kept, no entry is left, or the notices are full. It ends as makeRoom
+// does, for no Set takes a segment while the store is over its limit.
+func (c *Cache) evictTo(segments int, shrinking bool, gone *notices) {
 	c.lowerLimit(segments)
 	cf := c.config.Load()
-	j := job{shrinking: shrinking}
-	for best := math.MinInt; c.store.Space.Spare() < 0; c.store.Space.FreeAll(&j.local) {
+	j := job{gone: gone, shrinking: shrinking}
+	for best := math.MinInt; c.store.Space.Spare() < 0 && !gone.full(); c.store.Space.FreeAll(&j.local) {
 		if spare := c.store.Space.Spare(); spare > best {
 			j.allowance, best = newAllowance(1), spare
 		}
@@ -125,14 +145,15 @@ func (c *Cache) evictTo(segments int, shrinking bool) {
 	}
 }
 
-// evictLongerThan evicts the values that are longer than a limit. Each runs from one segment into the next.
-func (c *Cache) evictLongerThan(limit int) {
-	for number := range c.store.Space.Extents() {
-		c.store.EachSegment(number, space.ForLog, func(s *kv.Shard, id space.ID, _ *space.LocalList) {
+// evictLongerThan evicts the values that are longer than a limit. Each runs from one segment into the next. It goes
+// on from nextExtent, until the notices are full.
+func (c *Cache) evictLongerThan(limit int, gone *notices) {
+	for ; c.nextExtent < c.store.Space.Extents() && !gone.full(); c.nextExtent++ {
+		c.store.EachSegment(c.nextExtent, space.ForLog, func(s *kv.Shard, id space.ID, _ *space.LocalList) {
 			if e, ok := s.Logs.Spilled(id, limit); ok && e.ValueLen > limit {
 				f := kv.Found{Entry: e, Hash: s.Hasher.HashOf(s.Space.Memory, &e)}
 				s.Locate(&f)
-				c.shardAround(s).expelNow(&f, evicted)
+				c.shardAround(s).expelNow(&f, evicted, gone)
 			}
 		})
 	}

@@ -14,27 +14,27 @@ var errNoRoom = errors.New("no room")
 
 // setSlow is for a Set that found too few free segments. Most make their room beside other Sets. One that
 // cannot gives back all that it has, and tries again alone. If a shrink has left too little even for that, it
-// tries once more when the shrink is over, and then the cap has room for the longest entry.
+// tries once more when the shrink is over or between its steps, and then the cap has room for the longest entry.
 //
 // So a Set never waits for room while it has segments, and nothing can wait for it in turn.
-func (c *Cache) setSlow(w *write, unless *watch, need int) (bool, error) {
+func (c *Cache) setSlow(w *write, unless *watch, need int, gone *notices) (bool, error) {
 	// A reader must find the old value until there is the new one, and a watched entry is not evicted.
-	if _, _, replaces := c.lookup(w.hash, nil, w.Key, Has); replaces && unless == nil {
+	if unless == nil && c.has(w, gone) {
 		watch := newWatch()
 		defer watch.free()
-		c.watch(watch, w.hash, nil, w.Key, Has)
+		c.watch(watch, w.hash, nil, w.Key, Has, gone)
 		defer c.unwatch(watch)
 	}
 
 	const besideOthers, alone = false, true
-	ok, err := c.makeRoomAndSet(w, unless, need, besideOthers)
+	ok, err := c.makeRoomAndSet(w, unless, need, besideOthers, gone)
 	if errors.Is(err, errNoRoom) {
-		ok, err = c.makeRoomAndSet(w, unless, need, alone)
+		ok, err = c.makeRoomAndSet(w, unless, need, alone, gone)
 	}
 	if errors.Is(err, errNoRoom) {
 		c.store.ResizeMu.Lock()
 		defer c.store.ResizeMu.Unlock()
-		ok, err = c.makeRoomAndSet(w, unless, need, alone)
+		ok, err = c.makeRoomAndSet(w, unless, need, alone, gone)
 	}
 	if errors.Is(err, errNoRoom) {
 		err = fmt.Errorf("%w: no room can be made within %s", report.ErrLimit, report.Bytes(c.config.Load().maxBytes))
@@ -46,7 +46,7 @@ func (c *Cache) setSlow(w *write, unless *watch, need int) (bool, error) {
 // those cached. Below either of these sizes it gains little, and far below them a plain copy is twice as fast.
 const streamedValue, streamingCap = 12 << 10, 128 << 20
 
-func (c *Cache) makeRoomAndSet(w *write, unless *watch, need int, alone bool) (bool, error) {
+func (c *Cache) makeRoomAndSet(w *write, unless *watch, need int, alone bool, gone *notices) (bool, error) {
 	if alone {
 		c.roomMu.Lock()
 		defer c.roomMu.Unlock()
@@ -61,7 +61,7 @@ func (c *Cache) makeRoomAndSet(w *write, unless *watch, need int, alone bool) (b
 	case !cf.fits(w):
 		return false, cf.tooLong(w)
 	}
-	j := job{alone: alone, restoring: w.mode == restore}
+	j := job{gone: gone, alone: alone, restoring: w.mode == restore}
 	j.local.Stream = len(w.Value) >= streamedValue && cf.maxBytes >= streamingCap
 	if !alone {
 		j.ownShard = cf.shardFor(w.hash)
@@ -74,7 +74,7 @@ func (c *Cache) makeRoomAndSet(w *write, unless *watch, need int, alone bool) (b
 			return false, err
 		}
 		var stored bool
-		if stored, need = c.trySet(w, unless, &j.local); need == 0 {
+		if stored, need = c.trySet(w, unless, &j.local, gone); need == 0 {
 			return stored, nil
 		}
 	}

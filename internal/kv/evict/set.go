@@ -29,7 +29,7 @@ const (
 	retime            // the value is the same, so it does not count as stored
 )
 
-// Set stores an entry, evicting others if it must. A ttl of 0 is none.
+// Set stores an entry, evicting others if it must. A ttl of 0 is none. If it is refused, it drops the key's older entry.
 func (c *Cache) Set(key, value []byte, ttl time.Duration) error {
 	if c == nil {
 		return report.ErrClosed
@@ -37,21 +37,26 @@ func (c *Cache) Set(key, value []byte, ttl time.Duration) error {
 	var w write // a literal would be built elsewhere and copied, which stalls
 	w.Key, w.Value, w.Expiry = key, value, entry.ExpiryIn(ttl)
 	w.hash = c.store.Hash(key)
-	_, err := c.set(&w, nil)
+	gone := notices{cache: c}
+	_, err := c.set(&w, nil, &gone)
+	if err != nil {
+		c.remove(w.hash, key, nil, dropped, &gone)
+	}
+	gone.tell()
 	return err
 }
 
 // set stores a write unless a watch has seen its key change. A plain Set has no watch. It reports false without
 // an error if the watch or the write's mode declines it.
-func (c *Cache) set(w *write, unless *watch) (bool, error) {
+func (c *Cache) set(w *write, unless *watch, gone *notices) (bool, error) {
 	cf := c.config.Load()
 	cf.shardFor(w.hash).Index.PrefetchToWrite(w.hash)
 	if !cf.fits(w) {
 		return false, cf.tooLong(w)
 	}
-	switch stored, need := c.trySet(w, unless, nil); {
+	switch stored, need := c.trySet(w, unless, nil, gone); {
 	case need > 0:
-		return c.setSlow(w, unless, need)
+		return c.setSlow(w, unless, need, gone)
 	case !stored && c.store.Closed():
 		return false, report.ErrClosed
 	default:
@@ -76,7 +81,7 @@ func (cf *config) tooLong(w *write) error {
 //
 // It uses a job's local list first, if it is given one. Otherwise it frees what it has left before it unlocks, as
 // roomMu requires.
-func (c *Cache) trySet(w *write, unless *watch, local *space.LocalList) (stored bool, need int) {
+func (c *Cache) trySet(w *write, unless *watch, local *space.LocalList, gone *notices) (stored bool, need int) {
 	var own space.LocalList
 	if local == nil {
 		local = &own
@@ -88,10 +93,13 @@ func (c *Cache) trySet(w *write, unless *watch, local *space.LocalList) (stored 
 	case c.store.Closed(), unless != nil && unless.changed.Load(), found && w.mode == restore && !old.Expired():
 		s.Unlock()
 		return false, 0
+	case found && unless == nil && gone.wanted() && old.Expired(): // a watch saw it live, and its write goes on from that value
+		s.expelNow(&old, expired, gone)
+		need = s.insert(w, local, gone)
 	case found:
 		need = s.rewrite(w, &old, local)
 	default:
-		need = s.insert(w, local)
+		need = s.insert(w, local, gone)
 	}
 	if s.Space.FreeAll(&own); need == 0 {
 		if s.noteChange(w.hash); w.mode != retime {
@@ -103,12 +111,12 @@ func (c *Cache) trySet(w *write, unless *watch, local *space.LocalList) (stored 
 }
 
 // insert appends the entry of a new key to the queue that the policy names, and indexes it.
-func (s *shard) insert(w *write, local *space.LocalList) (need int) {
+func (s *shard) insert(w *write, local *space.LocalList, gone *notices) (need int) {
 	page := s.Index.PageFor(w.hash)
 	for ; !page.HasRoom(index.SplitAt); page = s.Index.PageFor(w.hash) {
 		switch n := s.Index.SegmentsToGrow(w.hash); {
 		case n == 0:
-			s.evictForSlot(w.hash, local)
+			s.evictForSlot(w.hash, local, gone)
 		case s.Fill(local, n):
 			s.Split(w.hash, local)
 		default:
@@ -156,27 +164,4 @@ func (s *shard) rewrite(w *write, old *kv.Found, local *space.LocalList) (need i
 	}
 	s.Supersede(old, &w.Input, q, entry.MarksOf(reads, stamp), local)
 	return 0
-}
-
-// Delete removes a key's entry, and reports whether there was one that had not expired.
-func (c *Cache) Delete(key []byte) (was bool) {
-	if c != nil {
-		was, _ = c.delete(c.store.Hash(key), key, nil)
-	}
-	return was
-}
-
-// delete is not done if the watch, which may be nil, has seen a change.
-func (c *Cache) delete(hash uint64, key []byte, unless *watch) (was, done bool) {
-	s := c.lock(hash)
-	defer s.Unlock()
-	if unless != nil && unless.changed.Load() {
-		return false, false
-	}
-	var f kv.Found
-	if was = s.findLive(hash, key, Has, &f); was {
-		s.expelNow(&f, deleted)
-	}
-	s.noteChange(hash) // also without an entry, for a load of the key may be under way
-	return was, true
 }

@@ -98,18 +98,22 @@ func (c *Cache) lock(hash uint64) *shard {
 type reason uint8
 
 const (
-	deleted reason = iota
+	deleted reason = iota // the only one that was asked for
+	dropped               // its successor was refused, or it cannot be read
 	evicted
 	expired
 )
 
 // expel is the one way in which an entry leaves a cache, short of a rewrite or a Clear. The caller has called Seq.Begin.
-func (s *shard) expel(f *kv.Found, why reason, page index.KeyPage, leave logs.DeadBytes, local *space.LocalList) {
+func (s *shard) expel(f *kv.Found, why reason, page index.KeyPage, leave logs.DeadBytes, local *space.LocalList, gone *notices) {
 	switch why {
 	case evicted:
 		s.evictions++
 	case expired:
 		s.expirations++
+	}
+	if why != deleted && gone.wanted() {
+		gone.add(s.Space.Memory, &f.Entry, why)
 	}
 	s.noteChange(f.Hash)
 	s.Unlink(f, page, local)
@@ -117,10 +121,10 @@ func (s *shard) expel(f *kv.Found, why reason, page index.KeyPage, leave logs.De
 }
 
 // expelNow is expel for a caller that has no local list, and has not called Seq.Begin.
-func (s *shard) expelNow(f *kv.Found, why reason) {
+func (s *shard) expelNow(f *kv.Found, why reason, gone *notices) {
 	var local space.LocalList
 	s.Seq.Begin()
-	s.expel(f, why, s.Index.PageFor(f.Hash), logs.Garbage, &local)
+	s.expel(f, why, s.Index.PageFor(f.Hash), logs.Garbage, &local, gone)
 	s.Seq.End()
 	s.Space.FreeAll(&local)
 }

@@ -38,7 +38,7 @@ var changes = map[string]struct {
 	"Delete":             {func(r rig) { r.Delete(keyOf(1)) }, true},
 	"Touch":              {func(r rig) { r.Touch(keyOf(1), 0) }, true},
 	"eviction": {func(r rig) {
-		s, j := r.shardOf(0), job{}
+		s, j := r.shardOf(0), job{gone: r.notices()}
 		s.clean(max(s.Logs.First(0, math.MaxInt64), s.Logs.First(1, math.MaxInt64)), evict, &j)
 		s.Space.FreeAll(&j.local)
 	}, false},
@@ -52,7 +52,7 @@ var changes = map[string]struct {
 		})
 	}, false},
 	"Clear":      {func(r rig) { r.Clear() }, true},
-	"new shards": {func(r rig) { r.reshard(2) }, false},
+	"new shards": {func(r rig) { r.reshard(2, r.notices()) }, false},
 }
 
 func TestEveryChangeFailsTheReadsThatItOverlaps(t *testing.T) {
@@ -71,13 +71,13 @@ func TestAWatchNoticesWritesToItsKeyAndNothingElse(t *testing.T) {
 		w := r.writeOf(1, make([]byte, 10), entry.Never)
 		var watches [3]watch
 		for i := range watches {
-			r.watch(&watches[i], w.hash, nil, w.Key, Has)
+			r.watch(&watches[i], w.hash, nil, w.Key, Has, r.notices())
 		}
 		r.unwatch(&watches[1])
 		test.change(r)
 		noticed := [3]bool{watches[0].changed.Load(), watches[1].changed.Load(), watches[2].changed.Load()}
 		assert.Equal(t, [3]bool{test.writes, false, test.writes}, noticed, name)
-		stored, need := r.trySet(w, &watches[0], nil)
+		stored, need := r.trySet(w, &watches[0], nil, r.notices())
 		assert.Equal(t, test.writes, !stored && need == 0, name)
 		r.unwatch(&watches[0])
 		r.unwatch(&watches[2])
@@ -87,9 +87,9 @@ func TestAWatchNoticesWritesToItsKeyAndNothingElse(t *testing.T) {
 func TestAWatchMayEndWhileItsKeyIsWrittenAndTheShardsChange(t *testing.T) {
 	r, _ := loneShard(t)
 	var w watch
-	r.watch(&w, r.store.Hash(keyOf(1)), nil, keyOf(1), Has)
+	r.watch(&w, r.store.Hash(keyOf(1)), nil, keyOf(1), Has, r.notices())
 	r.Delete(keyOf(1))
-	r.reshard(2)
+	r.reshard(2, r.notices())
 	w.changed.Store(false) // as unwatch saw it, before those two took the lock
 	r.unwatch(&w)
 	assert.False(t, r.shardOf(1).watching)

@@ -54,8 +54,8 @@ func timeSets(b *testing.B, size int, evicting bool) (used uses) {
 			w.hash = r.store.Hash(w.Key)
 			s := r.config.Load().shardFor(w.hash)
 			s.Index.PrefetchToWrite(w.hash)
-			if _, need := r.trySet(&w, nil, nil); need > 0 {
-				Must(r.setSlow(&w, nil, need))
+			if _, need := r.trySet(&w, nil, nil, r.notices()); need > 0 {
+				Must(r.setSlow(&w, nil, need, r.notices()))
 				used.roomMu += 2 // in and out
 			}
 		}

@@ -14,7 +14,7 @@ const slotSample = 36
 
 // evictForSlot frees a slot in a page that cannot split. Of a few entries under a cursor that goes round, it
 // takes one that has expired, or else the least read. If all were read, they age.
-func (s *shard) evictForSlot(hash uint64, local *space.LocalList) {
+func (s *shard) evictForSlot(hash uint64, local *space.LocalList, gone *notices) {
 	var sample [slotSample]kv.Found
 	n, victim := 0, &sample[0]
 	s.cursor += 0x9e3779b9 // the low half of a hash picks the bucket
@@ -36,6 +36,6 @@ func (s *shard) evictForSlot(hash uint64, local *space.LocalList) {
 	}
 	victim.Hash = s.Hasher.HashOf(s.Space.Memory, &victim.Entry)
 	s.Seq.Begin()
-	s.expel(victim, why, s.Index.PageFor(hash), logs.Garbage, local)
+	s.expel(victim, why, s.Index.PageFor(hash), logs.Garbage, local, gone)
 	s.Seq.End()
 }

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"io"
 	"math"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -58,6 +59,7 @@ type load struct {
 
 	estimate estimate
 	stored   atomic.Int64
+	telling  sync.Mutex // a program with one goroutine does not expect its listeners to run on several at once
 }
 
 // storeBlock stores a block's entries a few at a time, so that their memory misses overlap.
@@ -99,12 +101,14 @@ func (ld *load) storeBlock(block *snapshot.Block) error {
 
 // storeAll counts those that it stores. It skips those that a shrink has made too long.
 func (ld *load) storeAll(writes []write, stored *int) error {
+	gone := notices{cache: ld.Cache}
+	defer ld.tell(&gone)
 	for i := range writes {
 		w := &writes[i]
-		if ld.had != nil && ld.had.mayHave(w.hash) && ld.hasOrHad(w) {
+		if ld.had != nil && ld.had.mayHave(w.hash) && ld.hasOrHad(w, &gone) {
 			continue
 		}
-		if ok, err := ld.set(w, nil); ok {
+		if ok, err := ld.set(w, nil, &gone); ok {
 			*stored++
 		} else if err != nil && !errors.Is(err, report.ErrLimit) {
 			return err
@@ -113,9 +117,17 @@ func (ld *load) storeAll(writes []write, stored *int) error {
 	return nil
 }
 
+func (ld *load) tell(gone *notices) {
+	if gone.b != nil {
+		ld.telling.Lock()
+		defer ld.telling.Unlock()
+		gone.tell()
+	}
+}
+
 // hasOrHad looks for the key first, so that an eviction between the two looks is noticed.
-func (ld *load) hasOrHad(w *write) bool {
-	_, _, has := ld.lookup(w.hash, nil, w.Key, Has)
+func (ld *load) hasOrHad(w *write, gone *notices) bool {
+	has := ld.has(w, gone)
 	if !has && !ld.evicted.Load() && ld.Count().Evictions > ld.before.Evictions {
 		ld.evicted.Store(true)
 	}

@@ -115,7 +115,7 @@ func TestALargeSetKeepsTheRoomThatItMakes(t *testing.T) {
 	}
 	cf := r.config.Load()
 	queued := func() int64 { c := cf.global.queueStats(); return (c.Probation + c.Main) / space.SegmentCost }
-	j, before := job{ownShard: &cf.shards[0]}, queued()
+	j, before := job{gone: r.notices(), ownShard: &cf.shards[0]}, queued()
 	var wait func()
 	r.holding(0, 1, func() {
 		wait = Start(func() { assert.NoError(t, r.makeRoom(cf, &j, need)) })
@@ -133,11 +133,11 @@ func TestASetThatHasWaitedForItsShardStillEvictsFromProbation(t *testing.T) {
 	for i := 500; i < 1500; i++ {
 		w := r.writeOf(i, make([]byte, 500), entry.Never)
 		w.mode = restore // to probation
-		require.NoError(t, Err(r.set(w, nil)))
+		require.NoError(t, Err(r.set(w, nil, r.notices())))
 	}
 	cf := r.config.Load()
 	s := &cf.shards[0]
-	j := job{ownShard: s, allowance: newAllowance(1)}
+	j := job{gone: r.notices(), ownShard: s, allowance: newAllowance(1)}
 	var wait func()
 	var before policy.QueueStats
 	r.holding(0, 1, func() {
@@ -147,7 +147,7 @@ func TestASetThatHasWaitedForItsShardStillEvictsFromProbation(t *testing.T) {
 			return bytes.Contains(stacks[:runtime.Stack(stacks, true)], []byte("lockFor"))
 		})
 		// Meanwhile, other Sets clean all that was old, and the rest becomes old.
-		var other job
+		other := job{gone: r.notices()}
 		for old := cf.global.maxOldRank(); s.Logs.First(logs.Order(policy.Probation), old) != 0; {
 			s.clean(s.Logs.First(logs.Order(policy.Probation), old), evict, &other)
 		}

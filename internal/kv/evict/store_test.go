@@ -42,8 +42,11 @@ func (r rig) writeOf(i int, value []byte, expiry entry.Instant) *write {
 }
 
 func (r rig) put(i int, value []byte, expiry entry.Instant) error {
-	return Err(r.set(r.writeOf(i, value, expiry), nil))
+	return Err(r.set(r.writeOf(i, value, expiry), nil, r.notices()))
 }
+
+// notices are for a step of a cache that has no listeners.
+func (r rig) notices() *notices { return &notices{cache: r.Cache} }
 
 func (r rig) get(dst []byte, i int) ([]byte, bool) {
 	value, _, ok := r.Lookup(dst, keyOf(i), Read)

@@ -15,15 +15,17 @@ func (c *Cache) Touch(key []byte, ttl time.Duration) bool {
 		return false
 	}
 	w := write{Input: entry.Input{Key: key, Expiry: entry.ExpiryIn(ttl)}, hash: c.store.Hash(key), mode: retime}
+	gone := notices{cache: c}
+	defer gone.tell()
 	for {
-		live, done := c.touchInPlace(&w)
+		live, done := c.touchInPlace(&w, &gone)
 		if done {
 			return live
 		}
 		var watch watch
 		var err error
-		if w.Value, _, live = c.watch(&watch, w.hash, nil, key, Peek); live {
-			done, err = c.set(&w, &watch)
+		if w.Value, _, live = c.watch(&watch, w.hash, nil, key, Peek, &gone); live {
+			done, err = c.set(&w, &watch, &gone)
 		}
 		if c.unwatch(&watch); done || err != nil {
 			return done
@@ -31,11 +33,11 @@ func (c *Cache) Touch(key []byte, ttl time.Duration) bool {
 	}
 }
 
-func (c *Cache) touchInPlace(w *write) (live, done bool) {
+func (c *Cache) touchInPlace(w *write, gone *notices) (live, done bool) {
 	s := c.lock(w.hash)
 	defer s.Unlock()
 	var f kv.Found
-	if !s.findLive(w.hash, w.Key, Read, &f) {
+	if !s.findLive(w.hash, w.Key, Read, &f, gone) {
 		return false, true
 	}
 	if !f.HasExpiry() {

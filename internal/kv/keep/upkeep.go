@@ -91,7 +91,7 @@ func (st *store) trim() {
 		if s.Logs.Sparse(id) {
 			compact(s, id, local)
 		}
-	})
+	}, func() {})
 	st.forgetRefusal()
 }
 

@@ -1,0 +1,42 @@
+package cache
+
+// OnEvict adds a function that is told, exactly once, of each entry that leaves unasked:
+//
+//   - It was evicted, for room or by a Resize.
+//   - It had expired, which the third argument says. That is found when the key is next used, even by a Set or a
+//     Delete, when its room is needed, or by Trim, and not at the deadline.
+//   - It was dropped, because a Set or Update of its key was refused, or a [Typed] view could not decode it.
+//
+// A live entry that is deleted or rewritten is not told of, and nor is any entry at Clear or Close. The example
+// shows how to drain the cache first.
+//
+// f runs before the call that removed the entry returns, which may even be a Get, so it may run on several goroutines
+// at once. Its bytes are a copy that is valid until it returns. The entry is gone by then: until f has put it
+// somewhere else, a Get misses, and an Update starts afresh. Two calls for one key may thus overlap or come out of
+// order. A function that adds to a total need not mind that, but one that overwrites needs a version in the value.
+//
+// f runs without a lock. It may be slow, and may call any method, Close too. If its writes evict, it is called again
+// from within them, so it must not put back all that it is given. If it panics, the other entries are still told of,
+// the write or Resize still takes effect, and then the first panic goes on to the caller.
+//
+// Functions are called in the order in which they were added, and none can be removed. A nil one is ignored. One that
+// refers to the cache does not keep a dropped cache from being released and reported.
+func (c *Cache) OnEvict(f func(key, value []byte, expired bool)) {
+	if c.entries != nil && f != nil {
+		c.entries.Listen(c.listeners, f)
+	}
+}
+
+// OnEvict is [Cache.OnEvict], but the key and the value are f's to keep. It passes over an entry whose key or value
+// does not decode.
+func (t *Typed[K, V]) OnEvict(f func(key K, value V, expired bool)) {
+	if f == nil {
+		return
+	}
+	t.cache.OnEvict(func(k, v []byte, expired bool) {
+		var value V
+		if key, ok := t.keys.Decode(k); ok && t.decode(v, nil, &value) == nil {
+			f(key, value, expired)
+		}
+	})
+}

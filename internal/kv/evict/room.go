@@ -44,6 +44,7 @@ func (c *Cache) setSlow(w *write, unless *watch, need int, gone *notices) (bool,
 
 // A long value is streamed into the segments that are emptied for it, if the cache is too large for the processor to have
 // those cached. Below either of these sizes it gains little, and far below them a plain copy is twice as fast.
+// Nor does it gain with listeners, for which the segments have just been read.
 const streamedValue, streamingCap = 12 << 10, 128 << 20
 
 func (c *Cache) makeRoomAndSet(w *write, unless *watch, need int, alone bool, gone *notices) (bool, error) {
@@ -62,7 +63,7 @@ func (c *Cache) makeRoomAndSet(w *write, unless *watch, need int, alone bool, go
 		return false, cf.tooLong(w)
 	}
 	j := job{gone: gone, alone: alone, restoring: w.mode == restore}
-	j.local.Stream = len(w.Value) >= streamedValue && cf.maxBytes >= streamingCap
+	j.local.Stream = len(w.Value) >= streamedValue && cf.maxBytes >= streamingCap && !gone.wanted()
 	if !alone {
 		j.ownShard = cf.shardFor(w.hash)
 	}

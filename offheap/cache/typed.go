@@ -118,26 +118,26 @@ func (t *Typed[K, V]) Update(key K, change func(old Item[V], found bool) (Item[V
 	defer b.Free()
 	k, valueLen := t.keys.Encode(new(codec.KeyRoom), &key), 0
 	var refused error // in the last run, which is the one that counts
-	err := t.cache.entries.Update(k, func(r evict.Reading) (e evict.Entry, _ evict.Verdict) {
+	err := t.cache.entries.Update(k, func(e evict.Entry, present bool, at evict.ReadAt) (evict.Entry, evict.Verdict) {
 		var old Item[V]
-		found := r.Found && t.decode(r.Value, nil, &old.Value) == nil
+		found := present && t.decode(e.Value, nil, &old.Value) == nil
 		if refused = nil; found {
-			old.Expires = r.Expires
+			old.Expires = e.Expires
 		}
 		next, store := change(old, found)
 		switch {
-		case !store && r.Found && !found:
+		case !store && present && !found:
 			return e, evict.Drop
 		case !store:
 			return e, evict.Leave
-		case r.Removes(next.Expires): // so its value need not encode
+		case at.Removes(next.Expires): // so its value need not encode
 			return e, evict.Delete
 		}
 		if e.Value, refused = t.encode(b, &next.Value); refused != nil {
 			return e, evict.Drop
 		}
-		e.Expires, valueLen = next.Expires, len(e.Value)
-		return e, evict.Store
+		valueLen = len(e.Value)
+		return evict.Entry{Value: e.Value, Expires: next.Expires}, evict.Store
 	})
 	return cmp.Or(t.cache.refuseUpdate(k, valueLen, err), refused)
 }

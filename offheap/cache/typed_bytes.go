@@ -91,8 +91,8 @@ func (t *Typed[K, V]) decodePlain(src []byte, in *codec.Spent, value *V) error {
 
 // drop removes an entry that does not decode, unless its key has been given another value meanwhile.
 func (c *Cache) drop(key, value []byte) {
-	_ = c.entries.Update(key, func(old evict.Reading) (evict.Entry, evict.Verdict) { // if it is closed, the entry is gone
-		if old.Found && bytes.Equal(old.Value, value) {
+	_ = c.entries.Update(key, func(old evict.Entry, found bool, _ evict.ReadAt) (evict.Entry, evict.Verdict) { // if it is closed, the entry is gone
+		if found && bytes.Equal(old.Value, value) {
 			return evict.Entry{}, evict.Drop
 		}
 		return evict.Entry{}, evict.Leave

@@ -31,12 +31,14 @@ func (c *Cache) Touch(key []byte, ttl time.Duration) bool {
 // drops the older value.
 func (c *Cache) Update(key []byte, change func(old Entry, found bool) (Entry, bool)) error {
 	valueLen := 0
-	err := c.entries.Update(key, func(old evict.Reading) (evict.Entry, evict.Verdict) {
-		next, store := change(Entry(old.Entry), old.Found)
-		if valueLen = len(next.Value); !store {
-			return evict.Entry{}, evict.Leave
+	err := c.entries.Update(key, func(old evict.Entry, found bool, _ evict.ReadAt) (evict.Entry, evict.Verdict) {
+		next, store := change(Entry(old), found)
+		valueLen = len(next.Value)
+		verdict := evict.Leave
+		if store {
+			verdict = evict.Store
 		}
-		return evict.Entry(next), evict.Store
+		return evict.Entry(next), verdict
 	})
 	return c.refuseUpdate(key, valueLen, err)
 }

@@ -14,19 +14,13 @@ type Entry struct {
 	Expires time.Time
 }
 
-// A Reading is what an Update has found.
-type Reading struct {
-	Entry
-	Found bool
+// ReadAt is when an Update looked its key up. A result that expires after that is stored, however late, so that the
+// listeners get it. Without listeners it is Never, which saves reading the clock.
+type ReadAt entry.Instant
 
-	// A result that expires after this instant is stored, however late, so that the listeners get it. Without listeners
-	// it is Never, which saves reading the clock.
-	at entry.Instant
-}
-
-// Removes reports whether a result with this deadline removes the key.
-func (r *Reading) Removes(expires time.Time) bool {
-	return !expires.IsZero() && time.Until(expires) <= 0 && entry.ExpiryAt(expires) <= r.at
+// Removes reports whether a result with this deadline asks to remove the key.
+func (at ReadAt) Removes(expires time.Time) bool {
+	return !expires.IsZero() && time.Until(expires) <= 0 && ReadAt(entry.ExpiryAt(expires)) <= at
 }
 
 // A Verdict says what an Update does with its key.
@@ -40,9 +34,12 @@ const (
 	Drop                  // remove the entry, and tell the listeners
 )
 
+// A Change gives an Update its result.
+type Change = func(old Entry, found bool, at ReadAt) (Entry, Verdict)
+
 // Update reads a key's entry, calls change without a lock, and carries out its verdict. It starts again whenever
 // the key was written meanwhile.
-func (c *Cache) Update(key []byte, change func(Reading) (Entry, Verdict)) error {
+func (c *Cache) Update(key []byte, change Change) error {
 	b := kv.NewBuffer()
 	defer b.Free()
 	b.Bytes = append(b.Bytes[:0], key...) // change may reuse the caller's
@@ -55,25 +52,26 @@ func (c *Cache) Update(key []byte, change func(Reading) (Entry, Verdict)) error 
 }
 
 // tryUpdate is not done if a write came between. b starts with the key, and gets the old value.
-func (c *Cache) tryUpdate(b *kv.Buffer, keyLen int, change func(Reading) (Entry, Verdict)) (done bool, err error) {
+func (c *Cache) tryUpdate(b *kv.Buffer, keyLen int, change Change) (done bool, err error) {
 	var w write
 	w.Key = b.Bytes[:keyLen]
 	w.hash = c.store.Hash(w.Key)
-	old, gone := Reading{at: entry.Never}, notices{cache: c}
+	at, gone := entry.Never, notices{cache: c}
 	if gone.wanted() {
-		old.at = entry.Now()
+		at = entry.Now()
 	}
 	defer gone.tell()
-	watch := newWatch()
+	watch, found := newWatch(), false
 	defer watch.free()
-	b.Bytes, w.Expiry, old.Found = c.watch(watch, w.hash, w.Key, w.Key, Read, &gone)
+	b.Bytes, w.Expiry, found = c.watch(watch, w.hash, w.Key, w.Key, Read, &gone)
 	defer c.unwatch(watch)
 	gone.tell() // change may look for an expired value where a listener puts it
 
-	if old.Found {
-		old.Entry = Entry{b.Bytes[keyLen:], w.Expiry.Time()}
+	var old Entry
+	if found {
+		old = Entry{b.Bytes[keyLen:], w.Expiry.Time()}
 	}
-	next, verdict := change(old)
+	next, verdict := change(old, found, ReadAt(at))
 	why := dropped
 	switch verdict {
 	case Leave:
@@ -82,10 +80,10 @@ func (c *Cache) tryUpdate(b *kv.Buffer, keyLen int, change func(Reading) (Entry,
 		why = deleted
 	case Store:
 		// A deadline that is kept is not converted, for the wall clock may have been set meanwhile.
-		if w.Value = next.Value; !old.Found || !next.Expires.Equal(old.Expires) {
+		if w.Value = next.Value; !found || !next.Expires.Equal(old.Expires) {
 			w.Expiry = entry.ExpiryAt(next.Expires)
 		}
-		if w.Expiry <= old.at && w.Expiry.Passed() {
+		if w.Expiry <= at && w.Expiry.Passed() {
 			why = deleted
 		} else if done, err = c.set(&w, watch, &gone); err == nil {
 			return done, nil

@@ -52,12 +52,14 @@ func Trim() { core.Trim() }
 //
 // A budget also makes collections of a small Go heap rare. It keeps the next one about 64 MiB above the live
 // heap, as far as the limit allows, by moving [runtime/debug.SetGCPercent] between 100 and 1600. It does not if
-// GOGC is set in the environment, or while the program has set a percentage of its own.
+// GOGC is set in the environment or the program has set another percentage, and it stops if the program does so
+// later. GOGC is the sure way, since a percentage that equals the budget's is taken for the budget's. A program that
+// changes it for a while, and then puts back what it found, should do so before the budget ends.
 //
 // On Windows, off-heap memory stays committed once it has been used, so there the budget counts all
 // that the allocators have ever mapped, in steps of 64 MiB or more.
 //
-// A total of 0 ends the budget and restores the earlier limit and percentage. A negative one changes nothing.
-// Any limit that the program gives the runtime meanwhile counts as its own from then on, even one
-// that it had read back from the runtime.
+// A total of 0 ends the budget and restores the earlier limit, and a percentage of 100 unless the program has
+// set its own. A negative total changes nothing. Any limit that the program gives the runtime meanwhile counts as its
+// own from then on, even one that it had read back from the runtime.
 func SetMemoryLimit(total Size) Size { return Size(budget.Set(int64(total))) }

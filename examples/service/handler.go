@@ -137,7 +137,7 @@ func parseTTL(r *http.Request) (time.Duration, error) {
 	}
 	ttl, err := time.ParseDuration(query.Get("ttl"))
 	if err != nil || ttl <= 0 {
-		return 0, fmt.Errorf("ttl %q is not a positive duration, such as 30s or 5m", query.Get("ttl"))
+		return 0, fmt.Errorf("ttl %q is not a positive duration, such as 30s, 5m or 24h", query.Get("ttl"))
 	}
 	return ttl, nil
 }

@@ -7,6 +7,8 @@
 //	curl -X DELETE localhost:8080/kv/hello
 //	curl localhost:8080/debug/vars
 //	go tool pprof -top http://localhost:8080/debug/pprof/offheap
+//
+// A PUT that is refused, for whatever reason, leaves its key without a value, since the older one is stale.
 package main
 
 import (

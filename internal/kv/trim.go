@@ -8,13 +8,19 @@ import (
 	"github.com/arena/arena/internal/kv/space"
 )
 
-// Trim calls pack with each segment of the logs, merges sparse index pages, and releases the extents that this leaves
-// needless. It takes ResizeMu for one step at a time, and calls afterUnlock when it has packed an extent.
-func (st *Store) Trim(pack func(*Shard, space.ID, *space.LocalList), afterUnlock func()) {
-	for number := 0; !st.Closed() && number < st.Space.Extents(); number++ {
-		st.WhileOpen(func() { st.EachSegment(number, space.ForLog, pack) })
-		afterUnlock()
+// TrimStep takes one step of a Trim, from 0 on, and reports whether there is another. Each but the last calls pack with
+// every segment of the logs in one extent. No lock is held between the steps.
+func (st *Store) TrimStep(step int, pack func(*Shard, space.ID, *space.LocalList)) (more bool) {
+	if more = !st.Closed() && step < st.Space.Extents(); more {
+		st.WhileOpen(func() { st.EachSegment(step, space.ForLog, pack) })
+	} else {
+		st.releaseUnneeded()
 	}
+	return more
+}
+
+// releaseUnneeded merges sparse index pages, and releases the extents that are needless then.
+func (st *Store) releaseUnneeded() {
 	st.MergePages(index.SplitAt)
 	st.WhileOpen(func() {
 		for _, s := range st.Shards().List {

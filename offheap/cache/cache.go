@@ -121,7 +121,7 @@ func (c *Cache) Delete(key []byte) bool {
 	return c.entries.Delete(key)
 }
 
-// Len is the number of entries. An expired one counts until it is looked up or its room is needed.
+// Len is the number of entries. An expired one counts until it is looked up, its room is needed, or Trim drops it.
 func (c *Cache) Len() int {
 	defer runtime.KeepAlive(c)
 	return int(c.entries.Count().Entries)
@@ -156,6 +156,9 @@ func (c *Cache) Clear() {
 // It waits for a write that is being stored, and for a Resize or Clear. It does not wait for a Get, a Save, or
 // the function of an Update or GetOrLoad. The Get gives the right value or a miss. The Update gives ErrClosed,
 // and so does a Save that has not nearly finished. A loaded value is returned, but is not stored.
+//
+// Nor does it wait for the calls of an OnEvict function, which go on for the entries that have left already. A Resize
+// that is waiting for those gives ErrClosed, unless it has nothing left to do.
 func (c *Cache) Close() error {
 	c.registered().Close()
 	c.entries.Close()

@@ -1,23 +1,26 @@
 package cache
 
-// OnEvict adds a function that is told, exactly once, of each entry that leaves unasked:
+// OnEvict adds a function that is called exactly once for each entry that the cache removes by itself:
 //
 //   - It was evicted, for room or by a Resize.
 //   - It had expired, which the third argument says. That is found when the key is next used, even by a Set or a
 //     Delete, when its room is needed, or by Trim, and not at the deadline.
-//   - It was dropped, because a Set or Update of its key was refused, or a [Typed] view could not decode it.
+//   - It was dropped, because a Set or Update of its key was refused, or a read by a [Typed] view could not decode it.
 //
-// A live entry that is deleted or rewritten is not told of, and nor is any entry at Clear or Close. The example
-// shows how to drain the cache first.
+// f is not called for a live entry that is deleted or rewritten, nor for any entry at Clear or Close. The example of
+// [Typed.OnEvict] drains the cache first.
 //
 // f runs before the call that removed the entry returns, which may even be a Get, so it may run on several goroutines
-// at once. Its bytes are a copy that is valid until it returns. The entry is gone by then: until f has put it
-// somewhere else, a Get misses, and an Update starts afresh. Two calls for one key may thus overlap or come out of
-// order. A function that adds to a total need not mind that, but one that overwrites needs a version in the value.
+// at once. A Load makes one call at a time, but may make it on a goroutine of its own. The bytes are a copy that is
+// valid until f returns.
+//
+// The entry is gone when f starts. Until f has put it somewhere else, a Get misses, and an Update starts afresh. Two
+// calls for one key may thus overlap or come out of order. A function that adds to a total need not mind that, but one
+// that overwrites needs a version in the value.
 //
 // f runs without a lock. It may be slow, and may call any method, Close too. If its writes evict, it is called again
-// from within them, so it must not put back all that it is given. If it panics, the other entries are still told of,
-// the write or Resize still takes effect, and then the first panic goes on to the caller.
+// from within them, so it must put back less than it is given. If it panics, it is still called for the other entries,
+// and a Set, Update, Resize or Trim still finishes. The first panic then goes on to the caller. A Load stops early.
 //
 // Functions are called in the order in which they were added, and none can be removed. A nil one is ignored. One that
 // refers to the cache does not keep a dropped cache from being released and reported.

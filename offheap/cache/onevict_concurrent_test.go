@@ -118,8 +118,10 @@ func TestAFunctionMayDoAnything(t *testing.T) {
 			assert.NoError(t, err)
 		}
 	}
-	// Each of these removes many entries, and says whether it has had its effect.
-	type call struct{ remove, worked func(*Cache) bool }
+	type call struct {
+		remove func(*Cache) bool // removes many entries, and reports whether it succeeded
+		worked func(*Cache) bool // says whether it has finished; nil if a panic may stop it
+	}
 	calls := map[string]call{
 		"Set":    {func(c *Cache) bool { return c.Set(keyOf(-1), long) == nil }, func(c *Cache) bool { return c.Has(keyOf(-1)) }},
 		"Update": {func(c *Cache) bool { return c.Update(keyOf(-1), put(Entry{Value: long})) == nil }, func(c *Cache) bool { return c.Has(keyOf(-1)) }},
@@ -127,14 +129,18 @@ func TestAFunctionMayDoAnything(t *testing.T) {
 			return Err(c.GetOrLoad(t.Context(), nil, keyOf(-1), gives(string(long), 0, nil))) == nil
 		}, func(c *Cache) bool { return c.Has(keyOf(-1)) }},
 		"Resize": {func(c *Cache) bool { return c.Resize(miB) == nil }, func(c *Cache) bool { return c.Stats().Limit == miB && c.Stats().Held <= miB }},
-		"Load":   {func(c *Cache) bool { return Err(c.Load(t.Context(), bytes.NewReader(file), label)) == nil }, func(*Cache) bool { return true }},
+		"Load":   {func(c *Cache) bool { return Err(c.Load(t.Context(), bytes.NewReader(file), label)) == nil }, nil},
 		"Trim": {func(c *Cache) bool {
 			for i := range n {
 				c.entries.Touch(keyOf(i), -1)
 			}
 			c.Trim()
 			return true
-		}, func(*Cache) bool { return true }},
+		}, func(c *Cache) bool { return c.Len() == 0 }},
+		"Update of an expired key": {func(c *Cache) bool {
+			c.entries.Touch(keyOf(0), -1)
+			return c.Update(keyOf(0), put(Entry{Value: long})) == nil
+		}, func(c *Cache) bool { return c.Has(keyOf(0)) }},
 	}
 	once := func(f func(*Cache)) func(*Cache, int) {
 		return func(c *Cache, nth int) {
@@ -164,13 +170,14 @@ func TestAFunctionMayDoAnything(t *testing.T) {
 	} {
 		for name, call := range calls {
 			t.Run(deed+" in "+name, func(t *testing.T) {
-				c, told, second := open(t, maxBytes), map[int]bool{}, 0
+				c, told, second := open(t, maxBytes), map[[2]int]bool{}, 0
 				for i := range n {
 					Must(0, c.SetWithTTL(keyOf(i), long[:size], time.Hour))
 				}
-				c.OnEvict(func(key, _ []byte, _ bool) {
-					assert.False(t, told[numberOf(key)])
-					told[numberOf(key)] = true
+				c.OnEvict(func(key, value []byte, _ bool) {
+					entry := [2]int{numberOf(key), len(value)}
+					assert.False(t, told[entry])
+					told[entry] = true
 					do(c, len(told))
 				})
 				c.OnEvict(func(_, _ []byte, _ bool) { second++ })
@@ -185,7 +192,7 @@ func TestAFunctionMayDoAnything(t *testing.T) {
 					assert.True(t, panicked == 1 || name == "Load" && panicked != nil, "the first goes on, of one goroutine")
 					fallthrough
 				case "Goexit":
-					assert.True(t, call.worked(c))
+					assert.True(t, call.worked == nil || call.worked(c))
 				default:
 					assert.Nil(t, panicked)
 					assert.True(t, succeeded || deed == "Close")

@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
-	"math"
 	"testing"
 	"time"
 
@@ -13,7 +12,6 @@ import (
 
 	"github.com/arena/arena/internal/kv/entry"
 	. "github.com/arena/arena/internal/testenv"
-	"github.com/arena/arena/offheap"
 )
 
 // listen records what a cache tells of, as "key=value", and with "!" after that if it had expired.
@@ -225,43 +223,4 @@ func TestTellingAllocatesNothing(t *testing.T) {
 	sets()
 	assert.Zero(t, testing.AllocsPerRun(10, sets))
 	assert.Greater(t, told, 100_000)
-}
-
-func TestAResizeOrATrimCopiesLittleAtATime(t *testing.T) {
-	const maxBytes = 64 * miB
-	for name, test := range map[string]struct {
-		size   int
-		remove func(*Cache)
-	}{
-		"Resize":                {2000, func(c *Cache) { Must(0, c.Resize(20*miB)) }},
-		"Resize to few shards":  {2000, func(c *Cache) { Must(0, c.Resize(miB)) }},
-		"Resize of long values": {200_000, func(c *Cache) { Must(0, c.Resize(miB)) }},
-		"Trim": {2000, func(c *Cache) {
-			for i := range c.Len() {
-				expire(t, c, keyOf(i))
-			}
-			c.Trim()
-			assert.Zero(t, c.Len())
-		}},
-	} {
-		c, n := open(t, maxBytes), int(maxBytes)*9/10/test.size
-		for i, value := 0, make([]byte, test.size); i < n; i++ {
-			Must(0, c.SetWithTTL(keyOf(i), value, math.MaxInt64/2))
-		}
-		told, untold := 0, 0
-		c.OnEvict(func(_, _ []byte, _ bool) {
-			if told%16 == 0 {
-				untold = max(untold, n-c.Len()-told)
-			}
-			told++
-		})
-		test.remove(c)
-		assert.Equal(t, n-c.Len(), told, name)
-		assert.Greater(t, told, n/2, name)
-		assert.Less(t, offheap.Size(untold*test.size), 5*miB, name)
-		assert.LessOrEqual(t, c.Stats().Held, c.Stats().Limit, name)
-		assert.False(t, test.size > int(c.Stats().Limit/8) && c.Len() > 0, name)
-		validate(t, c)
-		c.Close()
-	}
 }

@@ -22,6 +22,10 @@ func (c *Cache) Touch(key []byte, ttl time.Duration) bool {
 // compare-and-swap. If change returns true its Entry is stored, or removes the key if it has already
 // expired. To keep the deadline, return old.Expires.
 //
+// [Cache.OnEvict] is not told of such a removal. But once the cache has such a function, only a deadline from before
+// the Update began removes the key. With a later one the Entry is stored, so that a slow Update loses no write. So
+// work out a deadline inside change, and remove a key with one that is long past, such as time.Unix(0, 0).
+//
 // change runs without a lock, so it may use the cache. It runs again whenever the key was written
 // meanwhile, and there is no bound on the tries: Update never returns if change writes this key each
 // time, or is so slow that another goroutine always does. To give up, change returns false. It may modify

@@ -33,11 +33,14 @@ type Cache struct {
 	presizeMu  sync.Mutex   // is held while index pages are split for a Load, or merged after one
 	presized   atomic.Bool  // pages were split for a Load, and have not been looked at since
 
-	seed       atomic.Uint64 // see random
-	fullAt     atomic.Uint64 // see halfEmpty
-	largestCap int64         // since forgetRewrites last acted; ResizeMu guards it
-	nextExtent int           // see evictLongerThan; ResizeMu guards it
-	flights    flights
+	seed    atomic.Uint64 // see random
+	fullAt  atomic.Uint64 // see halfEmpty
+	flights flights
+
+	// ResizeMu guards these.
+	largestCap int64 // since forgetRewrites last acted
+	resizes    int   // that have ended well
+	nextExtent int   // see evictLongerThan
 }
 
 // A config is what Resize replaces. It does not change once it is published.
@@ -125,10 +128,14 @@ func (c *Cache) All(yield func(kv.Copy) bool) {
 
 // Trim drops expired entries, packs the rest, and returns the free memory to the system.
 func (c *Cache) Trim() {
-	if c != nil {
-		gone := notices{cache: c}
-		c.store.Trim(func(s *kv.Shard, id space.ID, _ *space.LocalList) { c.shardAround(s).pack(id, &gone) }, gone.tell)
+	if c == nil {
+		return
 	}
+	gone, number := notices{cache: c}, -1
+	gone.repeat(func() bool {
+		number++
+		return c.store.TrimStep(number, func(s *kv.Shard, id space.ID, _ *space.LocalList) { c.shardAround(s).pack(id, &gone) })
+	})
 }
 
 // Clear removes every entry and returns the memory to the system.

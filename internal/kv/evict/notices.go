@@ -37,13 +37,14 @@ func (c *Cache) Listen(head *Listeners, f func(key, value []byte, expired bool))
 type notices struct {
 	cache   *Cache
 	b       *kv.Buffer // for each a noticeHeader, the key and the value; nil if there are none
-	inSteps bool       // the call will stop to tell of them, once they are full
+	inSteps bool       // a shrink will stop to tell of them, once they are full
 }
 
-// noticeHeader is 4 bytes of value length, 2 of key length, and 1 that says whether the entry had expired.
+// noticeHeader is 4 bytes of value length, 2 of key length, and 1 for the reason.
 const noticeHeader = 7
 
-// stepBytes bounds the notices of a call that goes in steps, but for the last segment or extent that it has cleaned.
+// stepBytes bounds the notices of a shrink, but for the last segment or extent that it has cleaned. Trim goes by extents,
+// which are as large.
 const stepBytes = 2 << 20
 
 func (n *notices) wanted() bool { return n.cache.listeners.Load() != nil }
@@ -61,6 +62,20 @@ func (n *notices) add(m space.Memory, e *entry.Entry, why reason) {
 	n.b.Bytes = e.Append(b, m, seqlock.Locked, e.HeaderLen, e.KeyLen+e.ValueLen)
 }
 
+// repeat calls step until there is no more to do, and tells the listeners after each. Their panics do not end it.
+func (n *notices) repeat(step func() (more bool)) {
+	more := step()
+	if !more && n.b == nil {
+		return
+	}
+	finish(func() {
+		for n.tell(); more; n.tell() {
+			more = false // if the step itself panics
+			more = step()
+		}
+	})
+}
+
 // tell calls every listener with every entry, even if some calls panic.
 func (n *notices) tell() {
 	if n.b != nil {
@@ -69,16 +84,16 @@ func (n *notices) tell() {
 }
 
 func (n *notices) tellAll() {
-	b, spare, head := n.b, kv.NewBuffer(), n.cache.listeners.Load().Value()
+	b, spare, first := n.b, kv.NewBuffer(), n.cache.listeners.Load().Value().next.Load()
 	n.b = nil
-	rest, told := b.Bytes, head // told is the last that was called with the first of rest
+	rest, next := b.Bytes, first // both move on before a call, so that none is made twice
 	finish(func() {
 		for len(rest) > 0 {
 			keyLen, why := int(binary.LittleEndian.Uint16(rest[4:])), reason(rest[6])
 			size := keyLen + int(binary.LittleEndian.Uint32(rest))
-			l, bytes := told.next.Load(), rest[noticeHeader:][:size]
-			if told = l; l.next.Load() == nil {
-				rest, told = rest[noticeHeader+size:], head
+			l, bytes := next, rest[noticeHeader:][:size]
+			if next = l.next.Load(); next == nil {
+				rest, next = rest[noticeHeader+size:], first
 			} else {
 				spare.Bytes = append(spare.Bytes[:0], bytes...) // so that it cannot change what the next one gets
 				bytes = spare.Bytes
@@ -101,7 +116,7 @@ func finish(work func()) {
 
 func resume(work func(), done *bool) {
 	if !*done {
-		defer resume(work, done) // a Goexit cannot be recovered from
+		defer resume(work, done) // a Goexit cannot be recovered from, so each one deepens the stack
 	}
 	for !*done {
 		func() {

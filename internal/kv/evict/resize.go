@@ -35,8 +35,9 @@ func (c *Cache) changeConfig(change func(*config)) {
 // Resize changes the cap. It leaves the shards alone unless their number is off by more than a factor
 // of two. Only in that case do lookups wait.
 //
-// With listeners, a shrink goes in steps, and lets go of ResizeMu to tell them. Any call may come between two steps,
-// another Resize too, so each step starts from the cache as it then is.
+// With listeners, a shrink goes in steps, and lets go of ResizeMu to tell them. Any call may come between two steps, so
+// each starts from the cache as it then is. If another Resize has ended meanwhile, this one counts as having come just
+// before that, and stops. Otherwise the two could undo each other's work for ever.
 func (c *Cache) Resize(maxBytes int64) (err error) {
 	if c.Closed() {
 		return report.ErrClosed
@@ -44,19 +45,24 @@ func (c *Cache) Resize(maxBytes int64) (err error) {
 	if err := checkMaxBytes(maxBytes); err != nil {
 		return err
 	}
-	gone, more := notices{cache: c}, true
-	finish(func() {
-		for more {
-			more, err = false, report.ErrClosed
-			c.store.WhileOpen(func() {
-				if gone.inSteps = maxBytes < c.config.Load().maxBytes; gone.inSteps {
-					more, err = !c.shrink(maxBytes, &gone), nil
-				} else {
-					err = c.grow(maxBytes, &gone)
-				}
-			})
-			gone.tell()
-		}
+	gone, resizes := notices{cache: c}, 0
+	gone.repeat(func() (more bool) {
+		err = report.ErrClosed
+		c.store.WhileOpen(func() {
+			if err = nil; gone.inSteps && c.resizes != resizes {
+				return
+			}
+			if gone.inSteps = maxBytes < c.config.Load().maxBytes; gone.inSteps {
+				more = !c.shrink(maxBytes, &gone)
+			} else {
+				err = c.grow(maxBytes, &gone)
+			}
+			if !more && err == nil {
+				c.resizes++
+			}
+			resizes = c.resizes
+		})
+		return more
 	})
 	return err
 }
@@ -143,12 +149,17 @@ func (c *Cache) evictTo(segments int, shrinking bool, gone *notices) {
 			return
 		}
 	}
+	// Until the next step, the limit is what is in use. Over its limit, a listener's Sets would each evict more than they
+	// need, and would do the whole shrink in ever deeper calls.
+	if over := -c.store.Space.Spare(); gone.full() && over > 0 {
+		c.setLimit(min(segments+over, kv.SegmentsIn(cf.maxBytes)))
+	}
 }
 
 // evictLongerThan evicts the values that are longer than a limit. Each runs from one segment into the next. It goes
 // on from nextExtent, until the notices are full.
 func (c *Cache) evictLongerThan(limit int, gone *notices) {
-	for ; c.nextExtent < c.store.Space.Extents() && !gone.full(); c.nextExtent++ {
+	for resumed := c.nextExtent > 0; c.nextExtent < c.store.Space.Extents() && !gone.full(); {
 		c.store.EachSegment(c.nextExtent, space.ForLog, func(s *kv.Shard, id space.ID, _ *space.LocalList) {
 			if e, ok := s.Logs.Spilled(id, limit); ok && e.ValueLen > limit {
 				f := kv.Found{Entry: e, Hash: s.Hasher.HashOf(s.Space.Memory, &e)}
@@ -156,6 +167,9 @@ func (c *Cache) evictLongerThan(limit int, gone *notices) {
 				c.shardAround(s).expelNow(&f, evicted, gone)
 			}
 		})
+		if c.nextExtent++; resumed && c.nextExtent == c.store.Space.Extents() {
+			c.nextExtent, resumed = 0, false // a Trim between two steps may have moved some behind it
+		}
 	}
 }
 

@@ -39,43 +39,47 @@ type Change = func(old Entry, found bool, at ReadAt) (Entry, Verdict)
 
 // Update reads a key's entry, calls change without a lock, and carries out its verdict. It starts again whenever
 // the key was written meanwhile.
-func (c *Cache) Update(key []byte, change Change) error {
+func (c *Cache) Update(key []byte, change Change) (err error) {
 	b := kv.NewBuffer()
 	defer b.Free()
 	b.Bytes = append(b.Bytes[:0], key...) // change may reuse the caller's
-	for !c.Closed() {
-		if done, err := c.tryUpdate(b, len(key), change); done {
-			return err
-		}
-	}
-	return report.ErrClosed
+	gone := notices{cache: c}
+	gone.repeat(func() (again bool) {
+		again, err = c.tryUpdate(b, len(key), change, &gone)
+		return again
+	})
+	return err
 }
 
-// tryUpdate is not done if a write came between. b starts with the key, and gets the old value.
-func (c *Cache) tryUpdate(b *kv.Buffer, keyLen int, change Change) (done bool, err error) {
+// tryUpdate must be tried again if a write came between. b starts with the key, and gets the old value.
+func (c *Cache) tryUpdate(b *kv.Buffer, keyLen int, change Change, gone *notices) (again bool, err error) {
+	if c.Closed() {
+		return false, report.ErrClosed
+	}
 	var w write
 	w.Key = b.Bytes[:keyLen]
 	w.hash = c.store.Hash(w.Key)
-	at, gone := entry.Never, notices{cache: c}
+	at := entry.Never
 	if gone.wanted() {
 		at = entry.Now()
 	}
-	defer gone.tell()
 	watch, found := newWatch(), false
 	defer watch.free()
-	b.Bytes, w.Expiry, found = c.watch(watch, w.hash, w.Key, w.Key, Read, &gone)
+	b.Bytes, w.Expiry, found = c.watch(watch, w.hash, w.Key, w.Key, Read, gone)
 	defer c.unwatch(watch)
-	gone.tell() // change may look for an expired value where a listener puts it
+	if gone.b != nil { // the entry had expired, and change may look for its value where a listener puts it
+		return true, nil
+	}
 
 	var old Entry
 	if found {
 		old = Entry{b.Bytes[keyLen:], w.Expiry.Time()}
 	}
 	next, verdict := change(old, found, ReadAt(at))
-	why := dropped
+	why, done := dropped, false
 	switch verdict {
 	case Leave:
-		return true, nil
+		return false, nil
 	case Delete:
 		why = deleted
 	case Store:
@@ -85,10 +89,10 @@ func (c *Cache) tryUpdate(b *kv.Buffer, keyLen int, change Change) (done bool, e
 		}
 		if w.Expiry <= at && w.Expiry.Passed() {
 			why = deleted
-		} else if done, err = c.set(&w, watch, &gone); err == nil {
-			return done, nil
+		} else if done, err = c.set(&w, watch, gone); err == nil {
+			return !done, nil
 		}
 	}
-	_, done = c.remove(w.hash, w.Key, watch, why, &gone)
-	return done, err
+	_, done = c.remove(w.hash, w.Key, watch, why, gone)
+	return !done, err
 }

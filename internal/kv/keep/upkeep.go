@@ -87,11 +87,14 @@ func (st *store) releaseSurplus() {
 
 func (st *store) trim() {
 	st.WhileOpen(func() { st.fitShards(0) })
-	st.Trim(func(s *kv.Shard, id space.ID, local *space.LocalList) {
+	pack := func(s *kv.Shard, id space.ID, local *space.LocalList) {
 		if s.Logs.Sparse(id) {
 			compact(s, id, local)
 		}
-	}, func() {})
+	}
+	for step := 0; st.TrimStep(step, pack); {
+		step++
+	}
 	st.forgetRefusal()
 }
 

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"iter"
+	"runtime"
 	"time"
 
 	"github.com/arena/arena/internal/codec"
@@ -139,7 +140,11 @@ func (t *Typed[K, V]) Update(key K, change func(old Item[V], found bool) (Item[V
 		valueLen = len(e.Value)
 		return evict.Entry{Value: e.Value, Expires: next.Expires}, evict.Store
 	})
-	return cmp.Or(t.cache.refuseUpdate(k, valueLen, err), refused)
+	if err != nil {
+		return t.cache.refuseUpdate(k, valueLen, err)
+	}
+	runtime.KeepAlive(t)
+	return refused
 }
 
 // All is [Cache.All], but the keys and values are the caller's to keep. It passes over an entry whose key or

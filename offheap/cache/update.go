@@ -44,17 +44,17 @@ func (c *Cache) Update(key []byte, change func(old Entry, found bool) (Entry, bo
 		}
 		return evict.Entry(next), verdict
 	})
-	return c.refuseUpdate(key, valueLen, err)
+	if err != nil {
+		return c.refuseUpdate(key, valueLen, err)
+	}
+	runtime.KeepAlive(c)
+	return nil
 }
 
-// refuseUpdate words an Update's failure, if there is one. Every Update ends with it, so it keeps c alive.
-func (c *Cache) refuseUpdate(key []byte, valueLen int, err error) error {
-	runtime.KeepAlive(c)
-	switch {
-	case err == nil:
-		return nil
-	case errors.Is(err, offheap.ErrClosed):
-		return c.refuse("update a key", err)
+// refuseUpdate words an Update's failure.
+func (c *Cache) refuseUpdate(key []byte, valueLen int, cause error) error {
+	if errors.Is(cause, offheap.ErrClosed) {
+		return c.refuse("update a key", cause)
 	}
-	return c.refuse(kv.DescribeSet(len(key), valueLen), err)
+	return c.refuse(kv.DescribeSet(len(key), valueLen), cause)
 }

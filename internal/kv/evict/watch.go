@@ -28,11 +28,11 @@ func (w *watch) free() { spareWatches.Put(w) }
 // watch starts a watch, and at the same instant looks the key up. unwatch must follow.
 func (c *Cache) watch(w *watch, hash uint64, dst, key []byte, how Access, gone *notices) ([]byte, entry.Instant, bool) {
 	s := c.lock(hash)
-	defer s.Unlock()
 	value, expiry, ok := s.lookupLocked(new(kv.Sighting), hash, dst, key, how, gone)
 	w.hash = hash
 	w.changed.Store(false)
 	s.addWatch(w)
+	s.Unlock()
 	return value, expiry, ok
 }
 

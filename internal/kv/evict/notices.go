@@ -9,6 +9,7 @@ import (
 	"github.com/arena/arena/internal/kv/entry"
 	"github.com/arena/arena/internal/kv/seqlock"
 	"github.com/arena/arena/internal/kv/space"
+	"github.com/arena/arena/internal/sys"
 )
 
 // An entry leaves under its shard's lock, and its room may be reused at once. But a listener may do anything, so it runs
@@ -57,6 +58,7 @@ func (n *notices) add(m space.Memory, e *entry.Entry, why reason) {
 		n.b = kv.NewBuffer()
 		n.b.Bytes = n.b.Bytes[:0]
 	}
+	sys.Prefetch(m.Address(e.At), min(2*e.Size(), 4096)/64+1) // with the next entry, which is likely to follow
 	b := binary.LittleEndian.AppendUint32(n.b.Bytes, uint32(e.ValueLen))
 	b = append(binary.LittleEndian.AppendUint16(b, uint16(e.KeyLen)), byte(why))
 	n.b.Bytes = e.Append(b, m, seqlock.Locked, e.HeaderLen, e.KeyLen+e.ValueLen)

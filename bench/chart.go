@@ -70,7 +70,7 @@ func serviceChart(results []result) string {
 		d.text(left-10, top+row*rowHeight+15, alignRight, s.name)
 	}
 	for panel, p := range []struct{ figure, title, unit string }{
-		{"p99.9 ms", "p99.9 latency (lower is better)", "ms"}, {"peak resident MiB", "Peak resident memory", "MiB"},
+		{"p99 ms", "p99 latency (lower is better)", "ms"}, {"peak resident MiB", "Peak resident memory", "MiB"},
 	} {
 		values, x := r.column(p.figure), left+panel*panelWidth
 		d.text(x, top-14, quietText, p.title)

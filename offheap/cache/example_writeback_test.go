@@ -36,7 +36,7 @@ func ExampleTyped_OnEvict() {
 		panic(err) // only the types can be wrong
 	}
 
-	pending.OnEvict(func(page string, views int64, expired bool) { db.add(page, views) })
+	pending.OnEvict(func(page string, views int64, _ bool) { db.add(page, views) })
 
 	count := func(page string) error {
 		return pending.Update(page, func(item cache.Item[int64], found bool) (cache.Item[int64], bool) {

@@ -15,15 +15,14 @@ import (
 // that, the policy picks what goes.
 func (c *Cache) prepareReshard(n int, gone *notices) error {
 	entries := int(c.Count().Entries)
-	if entries == 0 {
-		return nil
-	}
-	var local space.LocalList
 	need := 3*n + logs.MoveSegments + entries/index.SplitAt
-	err := c.store.Space.Borrow(&local, need)
-	c.store.Space.FreeAll(&local)
-	if errors.Is(err, report.ErrNoMemory) {
-		return err
+	if entries > 0 { // an empty cache takes no memory for it, but Sets may yet fill that too
+		var local space.LocalList
+		err := c.store.Space.Borrow(&local, need)
+		c.store.Space.FreeAll(&local)
+		if errors.Is(err, report.ErrNoMemory) {
+			return err
+		}
 	}
 	c.evictTo(kv.SegmentsIn(c.config.Load().maxBytes)-need, false, gone)
 	return nil
@@ -38,6 +37,9 @@ func (c *Cache) reshard(n int, gone *notices) {
 	var local space.LocalList
 	defer c.store.Space.FreeAll(&local)
 	old := c.config.Load()
+	if n > len(old.shards) { // no Set can take the room now that prepareReshard has kept
+		c.setLimit(kv.SegmentsIn(old.maxBytes))
+	}
 	next := *old
 	c.store.Reshard(next.newShards(n, old.global.Capacity()), index.SplitAt, &local, func(s *kv.Shard, f kv.Found) {
 		c.shardAround(s).expel(&f, evicted, index.KeyPage{}, logs.Gap, &local, gone)

@@ -170,3 +170,12 @@ func TestAShrinkCompactsEvenIfNoSegmentIsFree(t *testing.T) {
 	require.NoError(t, r.Resize(miB))
 	assert.Zero(t, r.Count().Evictions)
 }
+
+func TestRoomForNewShardsIsKeptThoughTheCacheWasEmpty(t *testing.T) {
+	r := open(t, 8*miB)
+	require.NoError(t, r.prepareReshard(40, r.notices()))
+	r.fill(0, 10_000, 1000, entry.Never) // as Sets beside a Resize may
+	before := r.Count().Evictions
+	r.reshard(40, r.notices())
+	assert.Equal(t, before, r.Count().Evictions)
+}

@@ -223,3 +223,19 @@ func TestTellingAllocatesNothing(t *testing.T) {
 	assert.Zero(t, testing.AllocsPerRun(1000, sets), "but for pooled buffers, as they grow")
 	assert.Greater(t, told, 100_000)
 }
+
+func TestADeadlineThatPassesBetweenAnUpdatesTriesLosesNoWrite(t *testing.T) {
+	c, key := open(t, miB), []byte("k")
+	told := listen(c)
+	var deadline time.Time
+	require.NoError(t, c.Update(key, func(Entry, bool) (Entry, bool) {
+		if deadline.IsZero() {
+			deadline = time.Now().Add(time.Millisecond)
+			Await(t, func() bool { return time.Now().After(deadline) })
+			c.Delete(key) // which makes it try again
+		}
+		return Entry{[]byte("new"), deadline}, true
+	}))
+	c.Trim()
+	assert.Equal(t, []string{"k=new!"}, *told)
+}

@@ -14,7 +14,7 @@ type Entry struct {
 	Expires time.Time
 }
 
-// ReadAt is when an Update looked its key up. A result that expires after that is stored, however late, so that the
+// ReadAt is when an Update began to read its key. A result that expires after that is stored, however late, so that the
 // listeners get it. Without listeners it is Never, which saves reading the clock.
 type ReadAt entry.Instant
 
@@ -43,26 +43,25 @@ func (c *Cache) Update(key []byte, change Change) (err error) {
 	b := kv.NewBuffer()
 	defer b.Free()
 	b.Bytes = append(b.Bytes[:0], key...) // change may reuse the caller's
-	gone := notices{cache: c}
+	gone, at := notices{cache: c}, entry.Never
+	if c != nil && gone.wanted() {
+		at = entry.Now()
+	}
 	gone.repeat(func() (again bool) {
-		again, err = c.tryUpdate(b, len(key), change, &gone)
+		again, err = c.tryUpdate(b, len(key), change, at, &gone)
 		return again
 	})
 	return err
 }
 
 // tryUpdate must be tried again if a write came between. b starts with the key, and gets the old value.
-func (c *Cache) tryUpdate(b *kv.Buffer, keyLen int, change Change, gone *notices) (again bool, err error) {
+func (c *Cache) tryUpdate(b *kv.Buffer, keyLen int, change Change, at entry.Instant, gone *notices) (again bool, err error) {
 	if c.Closed() {
 		return false, report.ErrClosed
 	}
 	var w write
 	w.Key = b.Bytes[:keyLen]
 	w.hash = c.store.Hash(w.Key)
-	at := entry.Never
-	if gone.wanted() {
-		at = entry.Now()
-	}
 	watch, found := newWatch(), false
 	defer watch.free()
 	b.Bytes, w.Expiry, found = c.watch(watch, w.hash, w.Key, w.Key, Read, gone)

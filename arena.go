@@ -5,8 +5,8 @@
 // caller must not use a slice, pointer or string from the arena afterwards. Off-heap memory cannot
 // hold Go pointers; link structures with [Ref] and [SliceRef] instead, and give them text with [StringRef].
 //
-// Blocks and offsets are exactly those of LevelDB's arena. For memory that is freed piece by piece,
-// see package [offheap].
+// Blocks and offsets are exactly those of LevelDB's arena. A structure that many goroutines build at once needs
+// [Options.Concurrent] and [AtomicRef]. For memory that is freed piece by piece, see package [offheap].
 package arena
 
 import (
@@ -18,6 +18,7 @@ import (
 	"github.com/arena/arena/internal/mem"
 	"github.com/arena/arena/internal/profile"
 	"github.com/arena/arena/internal/registry"
+	"github.com/arena/arena/internal/sys"
 	"github.com/arena/arena/offheap"
 )
 
@@ -39,25 +40,36 @@ type Options struct {
 	BlockSize int
 	// Limit is the most that Stats().Held may reach; 0 is no limit. Memory is taken in pages of 8 KiB.
 	Limit offheap.Size
+	// Concurrent lets any number of goroutines allocate at once, through every function of this package. Reset,
+	// Trim and Close still need the arena to themselves.
+	//
+	// Requests are then not placed as LevelDB's are. Each processor fills a block of its own, once the arena is
+	// large enough to spare one. Blocks start at BlockSize and grow with the arena, but none is above 64 KiB.
+	Concurrent bool
 }
 
 // Arena hands out zeroed off-heap memory. Make one with [NewArena]; the zero value acts as closed.
 //
-// One goroutine at a time may allocate, Reset, Trim or Close. Stats, MemoryUsage and the Get methods of
-// handles may be called from any goroutine.
+// One goroutine at a time may allocate, Reset, Trim or Close, but with [Options.Concurrent] any number may allocate.
+// Stats, MemoryUsage and the Get methods of handles may be called from any goroutine.
 type Arena struct {
-	cursor    mem.Cursor // empty when closed, so the fast paths need no other check
+	cursor    mem.Cursor // empty when closed or concurrent, so the fast paths need no other check
 	blocks    core.Arena
 	handle    registry.Handle
 	countdown countdown
+	_         [32]byte // keeps the readers of the rest off the cursor's cache line, and makes an Arena two lines long
 
-	_   [64]byte      // keeps readers of tag off the cursor's cache line
-	tag atomic.Uint32 // marks the handles made since the last Reset; 0 when closed
+	shards     atomic.Pointer[shardTable] // nil unless concurrent and open
+	leastBlock int                        // the size of the shards' first blocks
+	tag        atomic.Uint32              // marks the handles made since the last Reset; 0 when closed
 }
 
 // NewArena makes an empty arena. The caller must Close it.
+//
+//go:noinline
 func NewArena(o Options) (*Arena, error) {
-	if err := cmp.Or(registry.CheckOption("BlockSize", o.BlockSize), registry.CheckOption("Limit", o.Limit)); err != nil {
+	if o.BlockSize < 0 || o.Limit < 0 {
+		err := cmp.Or(registry.CheckOption("BlockSize", o.BlockSize), registry.CheckOption("Limit", o.Limit))
 		return nil, registry.Refuse(kind, o.Name, "create", err)
 	}
 	blockSize := cmp.Or(o.BlockSize, defaultBlockSize)
@@ -65,16 +77,20 @@ func NewArena(o Options) (*Arena, error) {
 	if err != nil {
 		return nil, registry.Refuse(kind, o.Name, "create with BlockSize "+offheap.Size(blockSize).String(), err)
 	}
-	a := &Arena{blocks: blocks, handle: registry.Open(kind, o.Name, blocks)}
+	a := &Arena{blocks: blocks, handle: registry.OpenAt(sys.Caller(), kind, o.Name, blocks)}
+	if o.Concurrent {
+		a.leastBlock = min(blockSize, maxShardBlock)
+		a.shards.Store(&shardTable{{}})
+	}
 	a.retag()
 	return a, nil
 }
 
 // Allocate returns n zeroed bytes with no particular alignment.
-func (a *Arena) Allocate(n int) ([]byte, error) { return a.allocate(n, (*Arena).allocateSlow) }
+func (a *Arena) Allocate(n int) ([]byte, error) { return a.allocate(n, (*Arena).allocateFromShard) }
 
 // allocate takes its slow path as a parameter because the compiler rates such a call as cheap enough
-// to inline Allocate.
+// to inline Allocate. That path leads through a concurrent arena's shards to allocateSlow.
 func (a *Arena) allocate(n int, slow func(*Arena, int, int) ([]byte, error)) (b []byte, _ error) {
 	if uintptr(n-1) >= a.cursor.End-a.cursor.Next {
 		return slow(a, n, 1)
@@ -90,6 +106,7 @@ func (a *Arena) AllocateAligned(n, align int) ([]byte, error) {
 		if p, ok := a.bump(uintptr(n), uintptr(align)); ok {
 			return mem.Bytes(p, n), nil
 		}
+		return a.allocateFromShard(n, align)
 	}
 	return a.allocateSlow(n, align)
 }
@@ -106,22 +123,25 @@ func (a *Arena) bump(n, align uintptr) (uintptr, bool) {
 
 // allocateSlow serves all that the current block cannot. The core decides which block is next.
 func (a *Arena) allocateSlow(n, align int) ([]byte, error) {
-	err := cmp.Or(a.checkOpen(), mem.CheckRequest(n, align))
-	if err == nil {
-		if n == 0 {
-			return unsafe.Slice((*byte)(mem.Nowhere()), 0), nil
-		}
-		var p uintptr
-		if a.countdown.rate|profile.Rate.Load() == 0 {
-			p, err = a.blocks.AllocateSlow(&a.cursor, n, align)
-		} else {
-			p, err = a.allocateCounting(n, align)
-		}
-		if err == nil {
-			return mem.Bytes(p, n), nil
-		}
+	var p uintptr
+	err := mem.CheckRequest(n, align)
+	switch {
+	case !a.isOpen():
+		err = offheap.ErrClosed
+	case err != nil:
+	case n == 0:
+		return unsafe.Slice((*byte)(mem.Nowhere()), 0), nil
+	case a.shards.Load() != nil:
+		p, err = a.allocateConcurrently(n, align)
+	case a.countdown.rate|profile.Rate.Load() != 0:
+		p, err = a.allocateCounting(n, align)
+	default:
+		p, err = a.blocks.AllocateSlow(&a.cursor, n, align)
 	}
-	return nil, a.handle.Refuse(registry.DescribeAllocate(n, align), err)
+	if err != nil {
+		return nil, a.handle.Refuse(registry.DescribeAllocate(n, align), err)
+	}
+	return mem.Bytes(p, n), nil
 }
 
 func (a *Arena) isOpen() bool { return a.tag.Load() != 0 }
@@ -150,6 +170,7 @@ func (a *Arena) Reset() {
 	if a.isOpen() {
 		a.retag()
 		a.cursor = mem.Cursor{}
+		a.resetShards()
 		a.dropSamples()
 		a.blocks.Reset()
 	}
@@ -168,6 +189,7 @@ func (a *Arena) Close() error {
 	if a.handle.Close() {
 		a.tag.Store(0)
 		a.cursor = mem.Cursor{}
+		a.shards.Store(nil)
 		a.blocks.Destroy()
 	}
 	return nil

@@ -95,11 +95,30 @@ func NewRef[T any](a *Arena) (Ref[T], error) {
 
 // Get returns the T, or nil for a nil Ref. It panics if a is not the arena that made r, or has been
 // Reset or closed since; the check compares a 16-bit tag. Many goroutines may call Get, also beside
-// the one that allocates.
+// those that allocate.
 func (r Ref[T]) Get(a *Arena) *T { return (*T)(r.at.pointer(a)) }
 
 // IsNil reports whether r is the zero Ref.
 func (r Ref[T]) IsNil() bool { return r.at == 0 }
+
+// An AtomicRef is to a [Ref] what an [atomic.Pointer] is to a pointer, in 8 bytes that may live off-heap. A goroutine
+// that loads a Ref sees all that was written before it was stored, so a structure can be read while it is built.
+// The zero value is nil. An AtomicRef must not be copied after first use.
+type AtomicRef[T any] struct {
+	of [0]*T //nolint:unused // as in Ref
+	at atomic.Uint64
+}
+
+// Load returns the Ref that x holds.
+func (x *AtomicRef[T]) Load() Ref[T] { return Ref[T]{at: tagged(x.at.Load())} }
+
+// Store puts r in x.
+func (x *AtomicRef[T]) Store(r Ref[T]) { x.at.Store(uint64(r.at)) }
+
+// CompareAndSwap puts new in x if x holds old, and reports whether it did.
+func (x *AtomicRef[T]) CompareAndSwap(old, new Ref[T]) bool {
+	return x.at.CompareAndSwap(uint64(old.at), uint64(new.at))
+}
 
 // SliceRef is to a []T what [Ref] is to a *T, in 16 bytes. The zero SliceRef is nil.
 type SliceRef[T any] struct {

@@ -38,9 +38,16 @@ func (a *Arena) allocateCounting(n, align int) (p uintptr, err error) {
 	return p, err
 }
 
+// maybeSample is all the sampling of a concurrent arena. Its goroutines share no countdown, so each request draws one.
+func (a *Arena) maybeSample(p uintptr, n int) {
+	if profile.Distance(profile.Rate.Load()) < n {
+		a.handle.Samples().Add(p, n)
+	}
+}
+
 // dropSamples goes with emptying the cursor.
 func (a *Arena) dropSamples() {
-	if a.countdown.sampled {
+	if a.countdown.sampled || a.shards.Load() != nil {
 		a.handle.Samples().Clear()
 	}
 	a.countdown = countdown{}

@@ -24,8 +24,10 @@ func New[T any](a *Arena) (*T, error) {
 }
 
 func newSlow[T any](a *Arena) (*T, error) {
-	if err := cmp.Or(a.checkOpen(), layout.Check[T]()); err != nil {
-		return nil, a.handle.Refuse(fmt.Sprint("new ", reflect.TypeFor[T]()), err)
+	if !accepted((*T)(nil)) || !a.isOpen() {
+		if err := cmp.Or(a.checkOpen(), layout.Check[T]()); err != nil {
+			return nil, a.handle.Refuse(fmt.Sprint("new ", reflect.TypeFor[T]()), err)
+		}
 	}
 	b, err := a.AllocateAligned(int(sizeOf[T]()), int(alignOf[T]()))
 	return (*T)(unsafe.Pointer(unsafe.SliceData(b))), err

@@ -10,19 +10,43 @@
 
 static offheap_record_pool arena_records;
 
-static void *allocate_new_block(offheap_arena *arena, size_t size, size_t align) {
-  uintptr_t block = 0;
-  arena->status = offheap_extents_carve(&arena->extents, &arena->account, size,
-                                        offheap_max(align, BLOCK_ALIGN), &block);
-  if (arena->status != OFFHEAP_OK) return NULL;
+static bool is_valid(size_t size, size_t align) {
+  return size > 0 && size <= OFFHEAP_MAX_SIZE && align > 0 && align <= OFFHEAP_MAX_ALIGN &&
+         (align & (align - 1)) == 0;
+}
+
+static offheap_status carve_block(offheap_arena *arena, size_t size, size_t align,
+                                  offheap_range *dirty) {
+  if (!arena->account.cache) arena->account.cache = offheap_extentcache_of(arena->processor);
+  offheap_status status = offheap_extents_carve(&arena->extents, &arena->account, size,
+                                                offheap_max(align, BLOCK_ALIGN), dirty);
+  if (status != OFFHEAP_OK) return status;
   OFFHEAP_STORE(arena->account.in_use, arena->account.in_use + size);
   OFFHEAP_STORE(arena->usage, arena->usage + size + sizeof(void *));
-  return (void *)block;
+  return OFFHEAP_OK;
+}
+
+static void *allocate_new_block(offheap_arena *arena, size_t size, size_t align) {
+  offheap_range dirty;
+  arena->status = carve_block(arena, size, align, &dirty);
+  if (arena->status != OFFHEAP_OK) return NULL;
+  offheap_zero(dirty);
+  return (void *)dirty.start;
+}
+
+offheap_block offheap_arena_take_block(offheap_arena *arena, size_t size, size_t align) {
+  if (!is_valid(size, align)) return (offheap_block){0, OFFHEAP_INVALID};
+  offheap_range dirty;
+  pthread_mutex_lock(&arena->lock);
+  offheap_status status = carve_block(arena, size, align, &dirty);
+  pthread_mutex_unlock(&arena->lock);
+  if (status != OFFHEAP_OK) return (offheap_block){0, status};
+  offheap_zero(dirty);
+  return (offheap_block){dirty.start, OFFHEAP_OK};
 }
 
 void *offheap_arena_allocate_slow(offheap_arena *arena, size_t size, size_t align) {
-  if (size == 0 || size > OFFHEAP_MAX_SIZE || align == 0 || align > OFFHEAP_MAX_ALIGN ||
-      (align & (align - 1)) != 0) {
+  if (!is_valid(size, align) || arena->block_size > OFFHEAP_MAX_SIZE) {
     arena->status = OFFHEAP_INVALID;
     return NULL;
   }
@@ -42,15 +66,10 @@ void *offheap_arena_allocate_slow(offheap_arena *arena, size_t size, size_t alig
   return block;
 }
 
-offheap_status offheap_arena_create(size_t block_size, size_t limit, uint32_t processor,
-                                    offheap_arena **arena) {
-  if (block_size == 0 || block_size > OFFHEAP_MAX_SIZE) return OFFHEAP_INVALID;
-  offheap_extentcache *cache = offheap_extentcache_of(processor);
-  *arena = offheap_extentcache_take_record(cache);
-  if (!*arena) *arena = offheap_record_new(&arena_records, RECORD_SIZE);
-  if (!*arena) return OFFHEAP_NO_MEMORY;
-  **arena = (offheap_arena){.block_size = block_size, .account = {.limit = limit, .cache = cache}};
-  return OFFHEAP_OK;
+offheap_arena *offheap_arena_create(void) {
+  offheap_arena *arena = offheap_record_new(&arena_records, RECORD_SIZE);
+  if (arena) pthread_mutex_init(&arena->lock, NULL);
+  return arena;
 }
 
 void offheap_arena_reset(offheap_arena *arena) {
@@ -65,9 +84,16 @@ void offheap_arena_trim(offheap_arena *arena) {
 }
 
 // Newest first, so that the small early extents, which the next arena will ask for, stay warm.
-void offheap_arena_destroy(offheap_arena *arena) {
+void offheap_arena_close(offheap_arena *arena) {
   offheap_account *account = &arena->account;
   while (account->spans.last)
     offheap_account_give(account, offheap_span_of_owner_link(account->spans.last));
-  if (!offheap_extentcache_put_record(account->cache, arena)) offheap_record_delete(arena);
+  arena->cursor = arena->end = arena->usage = 0;
+  arena->account = (offheap_account){0};
+  arena->extents = (offheap_extents){0};
+}
+
+void offheap_arena_destroy(offheap_arena *arena) {
+  pthread_mutex_destroy(&arena->lock);
+  offheap_record_delete(arena);
 }

@@ -9,7 +9,7 @@
 #define DEPTH 4     // of each; on one processor, arenas open and close about in turn
 
 typedef struct {
-  void *items[DEPTH];
+  offheap_span *items[DEPTH];
   size_t count;
 } stack;
 
@@ -18,7 +18,7 @@ struct offheap_extentcache {
   _Alignas(2 * OFFHEAP_CACHE_LINE) pthread_mutex_t lock;  // taken before the page cache's
   size_t size;
   size_t borrowed;  // from the allowance for warm spans
-  stack records, spans[SIZES];
+  stack spans[SIZES];
 };
 
 static offheap_extentcache caches[CACHES];
@@ -33,14 +33,8 @@ offheap_extentcache *offheap_extentcache_of(uint32_t processor) {
   return &caches[processor % CACHES];
 }
 
-static void *pop(stack *p) {
+static offheap_span *pop(stack *p) {
   return p->count > 0 ? p->items[--p->count] : NULL;
-}
-
-static bool push(stack *p, void *item) {
-  if (p->count == DEPTH) return false;
-  p->items[p->count++] = item;
-  return true;
 }
 
 static stack *stack_for(offheap_extentcache *cache, size_t size) {
@@ -71,22 +65,11 @@ bool offheap_extentcache_put(offheap_extentcache *cache, offheap_span *span) {
   stack *p = stack_for(cache, span->size);
   if (!p || span->huge) return false;
   pthread_mutex_lock(&cache->lock);
-  bool kept = p->count < DEPTH && borrow(cache, cache->size + span->size) && push(p, span);
-  if (kept) cache->size += span->size;
-  pthread_mutex_unlock(&cache->lock);
-  return kept;
-}
-
-void *offheap_extentcache_take_record(offheap_extentcache *cache) {
-  pthread_mutex_lock(&cache->lock);
-  void *record = pop(&cache->records);
-  pthread_mutex_unlock(&cache->lock);
-  return record;
-}
-
-bool offheap_extentcache_put_record(offheap_extentcache *cache, void *record) {
-  pthread_mutex_lock(&cache->lock);
-  bool kept = push(&cache->records, record);
+  bool kept = p->count < DEPTH && borrow(cache, cache->size + span->size);
+  if (kept) {
+    p->items[p->count++] = span;
+    cache->size += span->size;
+  }
   pthread_mutex_unlock(&cache->lock);
   return kept;
 }

@@ -1,5 +1,5 @@
-// An extent cache keeps, for one processor, the small extents and the records of arenas that were
-// closed. An arena that lives for one request then writes nothing that another processor uses.
+// An extent cache keeps, for one processor, the small extents of arenas that were closed. An arena
+// that lives for one request then writes nothing that another processor uses.
 #ifndef OFFHEAP_EXTENTCACHE_H
 #define OFFHEAP_EXTENTCACHE_H
 
@@ -15,10 +15,6 @@ offheap_span *offheap_extentcache_take(offheap_extentcache *cache, size_t size);
 
 // Keeps a busy span that no account has, if there is a place for it.
 bool offheap_extentcache_put(offheap_extentcache *cache, offheap_span *span);
-
-// The same two for an arena's record.
-void *offheap_extentcache_take_record(offheap_extentcache *cache);
-bool offheap_extentcache_put_record(offheap_extentcache *cache, void *record);
 
 // Gives the spans of every extent cache to the page cache.
 void offheap_extentcaches_empty(void);

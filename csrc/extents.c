@@ -64,7 +64,8 @@ static offheap_span *take_spare(offheap_extents *extents, size_t size) {
 // Gives spares back until `size` bytes have gone or none is left, and returns how many bytes went.
 static size_t give_spares(offheap_extents *extents, offheap_account *account, size_t size) {
   size_t given = 0;
-  for (offheap_span *spare; given < size && (spare = take_spare(extents, 0));) {
+  while (given < size && extents->spare_size > 0) {
+    offheap_span *spare = take_spare(extents, 0);
     given += spare->size;
     offheap_account_give(account, spare);
   }
@@ -119,21 +120,18 @@ static offheap_status obtain(offheap_extents *extents, offheap_account *account,
   return status;
 }
 
-// Readies part of an extent for use.
-static uintptr_t hand_out(offheap_span *span, size_t offset, size_t size) {
-  uintptr_t block = span->start + offset;
-  OFFHEAP_UNPOISON(block, size);
+static offheap_range hand_out(offheap_span *span, size_t offset, size_t size) {
+  OFFHEAP_UNPOISON(span->start + offset, size);
   span->carved = offset + size;
-  offheap_span_zero(span, offset, span->carved);
-  return block;
+  return offheap_span_use(span, offset, span->carved);
 }
 
 offheap_status offheap_extents_carve(offheap_extents *extents, offheap_account *account,
-                                     size_t size, size_t align, uintptr_t *block) {
+                                     size_t size, size_t align, offheap_range *dirty) {
   offheap_span *current = extents->current;
   size_t offset = current ? offheap_round_up(current->carved, align) : 0;
   if (current && offset + size <= current->size) {
-    *block = hand_out(current, offset, size);
+    *dirty = hand_out(current, offset, size);
     return OFFHEAP_OK;
   }
 
@@ -143,7 +141,7 @@ offheap_status offheap_extents_carve(offheap_extents *extents, offheap_account *
   offheap_status status = obtain(extents, account, size, want, &span);
   if (status != OFFHEAP_OK) return status;
   if (shared) extents->last_size = want;
-  *block = hand_out(span, 0, size);
+  *dirty = hand_out(span, 0, size);
 
   // Carving goes on wherever more is left.
   if (!current || span->size - size >= current->size - current->carved) {

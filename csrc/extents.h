@@ -21,9 +21,9 @@ typedef struct {
   size_t last_size;  // of the last shared extent that was asked for
 } offheap_extents;
 
-// Carves a zeroed block.
+// Carves a block. It starts with `dirty`, which the caller must zero.
 offheap_status offheap_extents_carve(offheap_extents *extents, offheap_account *account,
-                                     size_t size, size_t align, uintptr_t *block);
+                                     size_t size, size_t align, offheap_range *dirty);
 
 // Forgets the blocks and keeps the extents.
 void offheap_extents_reset(offheap_extents *extents);

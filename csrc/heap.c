@@ -32,7 +32,7 @@ offheap_status offheap_heap_fetch_large(offheap_account *account, size_t size, o
   offheap_span *span;
   offheap_status status = offheap_account_take(account, stride, stride, &span);
   if (status != OFFHEAP_OK) return status;
-  offheap_span_zero(span, 0, size);
+  offheap_zero(offheap_span_use(span, 0, size));
   if (!offheap_slots_cut(account, span, rounded, OFFHEAP_LARGE)) {
     offheap_account_give(account, span);
     return OFFHEAP_NO_MEMORY;
@@ -69,7 +69,7 @@ offheap_status offheap_heap_resize_large(offheap_account *account, uintptr_t *ad
   span->stride = stride;
   OFFHEAP_UNPOISON(span->start + kept, size - kept);
   OFFHEAP_POISON(span->start + size, span->size - size);
-  offheap_span_zero(span, kept, size);
+  offheap_zero(offheap_span_use(span, kept, size));
   *address = span->start;
   return OFFHEAP_OK;
 }

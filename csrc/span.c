@@ -100,17 +100,21 @@ static void zero_piece(char *piece) {
 
 // A long range is zeroed backwards, so that its start, which the user will write first, is still in
 // the cache. A piece that is zero already is only read, so reuse keeps a sparse buffer sparse.
-void offheap_span_zero(offheap_span *span, size_t from, size_t to) {
-  char *start = (char *)span->start;
-  size_t end = offheap_min(to, span->dirty);
-  if (end >= from + LONG_RANGE) {
-    memset(start + end - end % PIECE, 0, end % PIECE);
-    for (end -= end % PIECE; end >= from + PIECE; end -= PIECE) {
-      if (!is_zero(start + end - PIECE)) zero_piece(start + end - PIECE);
+void offheap_zero(offheap_range range) {
+  uintptr_t end = range.start + range.size;
+  if (range.size >= LONG_RANGE) {
+    memset((char *)end - end % PIECE, 0, end % PIECE);
+    for (end -= end % PIECE; end >= range.start + PIECE; end -= PIECE) {
+      if (!is_zero((char *)end - PIECE)) zero_piece((char *)end - PIECE);
     }
   }
-  if (from < end) memset(start + from, 0, end - from);
+  memset((char *)range.start, 0, end - range.start);
+}
+
+offheap_range offheap_span_use(offheap_span *span, size_t from, size_t to) {
+  size_t end = offheap_max(offheap_min(to, span->dirty), from);
   span->dirty = offheap_max(span->dirty, to);
+  return (offheap_range){span->start + from, end - from};
 }
 
 const char *offheap_span_check(const offheap_span *span) {

@@ -64,8 +64,15 @@ void offheap_span_join(offheap_span *span, offheap_span *neighbour);           /
 void offheap_span_shift(offheap_span *span, offheap_span *next, size_t size);  // takes from next
 void offheap_span_swap(offheap_span *a, offheap_span *b);  // exchanges their pages
 
-// Readies the bytes between two offsets for use. Pages that were never written are not touched.
-void offheap_span_zero(offheap_span *span, size_t from, size_t to);
+typedef struct {
+  uintptr_t start;
+  size_t size;
+} offheap_range;
+
+// Puts the bytes between two offsets to use. Returns the first of them, as far as they may not be
+// zero, for offheap_zero, which needs no lock. So pages that were never written are not touched.
+offheap_range offheap_span_use(offheap_span *span, size_t from, size_t to);
+void offheap_zero(offheap_range range);
 
 const char *offheap_span_check(const offheap_span *span);
 

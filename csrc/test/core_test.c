@@ -28,10 +28,23 @@ static bool filled(const void *start, size_t size, unsigned char value) {
   return bytes[0] == value && memcmp(bytes, bytes + 1, size - 1) == 0;
 }
 
+static offheap_arena *open_arena(uint32_t processor) {
+  offheap_arena *arena = offheap_arena_create();
+  CHECK(arena);
+  arena->block_size = 4096;
+  arena->processor = processor;
+  return arena;
+}
+
+static void end_arena(offheap_arena *arena) {
+  offheap_arena_close(arena);
+  offheap_arena_destroy(arena);
+}
+
 static void test_arena_matches_leveldb(const char *path) {
   FILE *trace = fopen(path, "r");
-  offheap_arena *arena;
-  CHECK(trace && offheap_arena_create(4096, 0, 0, &arena) == OFFHEAP_OK);
+  CHECK(trace);
+  offheap_arena *arena = open_arena(0);
   static char *blocks[1 << 16];
   size_t count = 0, align, size, block, offset, usage;
   while (fscanf(trace, "%zu %zu %zu %zu %zu", &align, &size, &block, &offset, &usage) == 5) {
@@ -43,20 +56,22 @@ static void test_arena_matches_leveldb(const char *path) {
     CHECK(result == blocks[block] + offset && arena->usage == usage);
   }
   CHECK(count > 0 && feof(trace) && fclose(trace) == 0);
-  offheap_arena_destroy(arena);
+  end_arena(arena);
 }
 
 static void test_overflowing_sizes_are_refused(void) {
-  offheap_arena *arena;
+  offheap_arena *arena = open_arena(0);
   offheap_heap *heap;
   offheap_pool *pool;
   offheap_slot slot;
-  CHECK(offheap_arena_create(SIZE_MAX, 0, 0, &arena) == OFFHEAP_INVALID);
-  CHECK(offheap_arena_create(4096, 0, 0, &arena) == OFFHEAP_OK && offheap_arena_allocate(arena, 1));
+  CHECK(offheap_arena_allocate(arena, 1));
+  CHECK(offheap_arena_take_block(arena, SIZE_MAX - 6, 8).status == OFFHEAP_INVALID);
   CHECK(!offheap_arena_allocate(arena, SIZE_MAX) && arena->status == OFFHEAP_INVALID);
   CHECK(!offheap_arena_allocate_aligned(arena, SIZE_MAX - 6, 8));
   CHECK(!offheap_arena_allocate_slow(arena, 8, 24) && arena->status == OFFHEAP_INVALID);
-  offheap_arena_destroy(arena);
+  arena->block_size = SIZE_MAX;
+  CHECK(!offheap_arena_allocate_slow(arena, 8, 8) && arena->status == OFFHEAP_INVALID);
+  end_arena(arena);
   CHECK(offheap_pool_create(64, SIZE_MAX / 64 + 2, 0, 0, &pool) == OFFHEAP_INVALID);
   CHECK(offheap_heap_create(0, &heap) == OFFHEAP_OK);
   CHECK(offheap_heap_fetch_large(&heap->account, SIZE_MAX - 100, &slot) == OFFHEAP_INVALID);
@@ -112,6 +127,7 @@ static void test_a_tree_of_equally_spaced_spans_is_shallow(void) {
 }
 
 enum { THREADS = 6, ROUNDS = 1500, BATCH = 16 };
+static offheap_arena *shared_arena;
 static offheap_heap *shared_heap;
 static offheap_pool *shared_pool;
 
@@ -142,8 +158,7 @@ static void use_large(size_t size, size_t resized) {
 }
 
 static void use_arena_and_store(uint64_t *random) {
-  offheap_arena *arena;
-  CHECK(offheap_arena_create(4096, 0, 0, &arena) == OFFHEAP_OK);
+  offheap_arena *arena = open_arena(0);
   for (int i = 0; i < 40; i++) {
     size_t size = 1 + below(random, (size_t)1 << below(random, 18));
     void *result = offheap_arena_allocate_aligned(arena, size, (size_t)1 << below(random, 13));
@@ -151,7 +166,7 @@ static void use_arena_and_store(uint64_t *random) {
     memset(result, 1, size);
     if (i == 20) offheap_arena_reset(arena);
   }
-  offheap_arena_destroy(arena);
+  end_arena(arena);
 
   offheap_account *raw;
   uintptr_t extent;
@@ -161,6 +176,12 @@ static void use_arena_and_store(uint64_t *random) {
   offheap_raw_destroy(raw);
 }
 
+static void use_shared_arena(size_t size) {
+  offheap_block block = offheap_arena_take_block(shared_arena, size, 8);
+  CHECK(block.status == OFFHEAP_OK && filled((void *)block.start, size, 0));
+  memset((void *)block.start, 1, size);
+}
+
 static void *work(void *argument) {
   uint32_t fetcher = (uint32_t)(uintptr_t)argument;
   uint64_t random = fetcher;
@@ -168,6 +189,7 @@ static void *work(void *argument) {
     use_central(&shared_heap->centrals[below(&random, OFFHEAP_CLASSES)], fetcher, BATCH);
     use_central(&shared_heap->centrals[7], fetcher, 1 + below(&random, BATCH));
     use_central(&shared_pool->central, fetcher, 1 + below(&random, BATCH));
+    use_shared_arena(1 + below(&random, 5000));
     if (round % 8 == 0)
       use_large(OFFHEAP_MAX_SMALL + 1 + below(&random, 3 << 20), 256 + (size_t)round * 3000);
     if (round % 50 == 0) offheap_reserve_decay(&shared_heap->reserve);
@@ -183,12 +205,15 @@ static void *work(void *argument) {
 static void test_threads_share_every_tier(void) {
   CHECK(offheap_heap_create(6 << 20, &shared_heap) == OFFHEAP_OK);
   CHECK(offheap_pool_create(40, 100, 1000, 0, &shared_pool) == OFFHEAP_OK);
+  shared_arena = open_arena(0);
   pthread_t threads[THREADS];
   for (uintptr_t i = 0; i < THREADS; i++) {
     CHECK(pthread_create(&threads[i], NULL, work, (void *)(i + 1)) == 0);
   }
   for (size_t i = 0; i < THREADS; i++) CHECK(pthread_join(threads[i], NULL) == 0);
 
+  check_valid(offheap_account_check(&shared_arena->account));
+  end_arena(shared_arena);
   offheap_reserve_trim(&shared_heap->reserve);
   size_t live;
   check_valid(offheap_central_check(&shared_pool->account, &shared_pool->central, 1, &live));
@@ -201,10 +226,9 @@ static void test_threads_share_every_tier(void) {
 
 static void test_extent_caches_and_warm_spans_share_one_allowance(void) {
   for (uint32_t processor = 0; processor < 200; processor++) {
-    offheap_arena *arena;
-    CHECK(offheap_arena_create(4096, 0, processor, &arena) == OFFHEAP_OK);
+    offheap_arena *arena = open_arena(processor);
     for (int i = 0; i < 500; i++) CHECK(offheap_arena_allocate(arena, 4096));
-    offheap_arena_destroy(arena);
+    end_arena(arena);
     CHECK(offheap_pages.held > 0 && offheap_pages.held + offheap_pages.warm <= 12 << 20);
   }
 }

@@ -38,9 +38,9 @@ func NewHeap(limit int64) (Central, error) {
 // NewPool makes the one central list, class 0, of a pool.
 func NewPool(objectSize, initialCount, growCount int, limit int64) (Central, error) {
 	var pool *C.offheap_pool
-	raceOff()
+	mem.RaceOff()
 	status := C.offheap_pool_create(C.size_t(objectSize), C.size_t(initialCount), C.size_t(growCount), C.size_t(limit), &pool)
-	raceOn()
+	mem.RaceOn()
 	if err := result(status); err != nil {
 		return Central{}, err
 	}
@@ -56,9 +56,9 @@ func (c *Central) ObjectSize(class int) int { return int(c.lists[class].object_s
 // Fetch fills at least one of slots for the given processor, and returns how many. They are not zeroed.
 func (c *Central) Fetch(class, processor int, slots []Slot) (int, error) {
 	count := C.size_t(len(slots))
-	raceOff()
+	mem.RaceOff()
 	status := C.offheap_central_fetch(&c.lists[class], C.uint32_t(processor+1), (*C.offheap_slot)(&slots[0]), &count)
-	raceOn()
+	mem.RaceOn()
 	err := result(status)
 	if list := &c.lists[class]; status == C.OFFHEAP_NO_MEMORY && list.share_spans { // its counts set the size
 		err = mem.RefuseBlock(err, int64(min(list.block_size, C.offheap_account_room(c.account))))
@@ -69,9 +69,9 @@ func (c *Central) Fetch(class, processor int, slots []Slot) (int, error) {
 // Put takes back slots of one class that are not live.
 func (c *Central) Put(class int, slots []Slot) {
 	if len(slots) > 0 {
-		raceOff()
+		mem.RaceOff()
 		C.offheap_central_put(&c.lists[class], (*C.offheap_slot)(&slots[0]), C.size_t(len(slots)))
-		raceOn()
+		mem.RaceOn()
 		mem.Changed()
 	}
 }
@@ -79,17 +79,17 @@ func (c *Central) Put(class int, slots []Slot) {
 // FetchLarge takes a slot of n zeroed bytes in a span of its own.
 func (c *Central) FetchLarge(n int) (Slot, error) {
 	var slot C.offheap_slot
-	raceOff()
+	mem.RaceOff()
 	status := C.offheap_heap_fetch_large(c.account, C.size_t(n), &slot)
-	raceOn()
+	mem.RaceOn()
 	return Slot(slot), result(status)
 }
 
 // PutLarge takes back a slot from FetchLarge.
 func (c *Central) PutLarge(slot Slot) {
-	raceOff()
+	mem.RaceOff()
 	C.offheap_heap_put_large(c.account, C.offheap_slot(slot))
-	raceOn()
+	mem.RaceOn()
 	mem.Changed()
 }
 
@@ -97,9 +97,9 @@ func (c *Central) PutLarge(slot Slot) {
 // zeroed, and returns its address. It moves only to grow, and fails only then.
 func (c *Central) ResizeLarge(address uintptr, kept, n int) (uintptr, error) {
 	at := C.uintptr_t(address)
-	raceOff()
+	mem.RaceOff()
 	status := C.offheap_heap_resize_large(c.account, &at, C.size_t(kept), C.size_t(n))
-	raceOn()
+	mem.RaceOn()
 	return uintptr(at), result(status)
 }
 

@@ -4,7 +4,6 @@ package core
 
 /*
 // These take pages, and so call back into Go in a build with -race, but in no other.
-#cgo nocallback offheap_arena_allocate_slow
 #cgo noescape offheap_central_fetch
 #cgo nocallback offheap_central_fetch
 #cgo noescape offheap_heap_fetch_large
@@ -13,6 +12,3 @@ package core
 #cgo nocallback offheap_heap_resize_large
 */
 import "C"
-
-func raceOff() {}
-func raceOn()  {}

@@ -14,5 +14,11 @@ func RaceRelease(uintptr, int) {}
 // RaceAcquire does nothing.
 func RaceAcquire(uintptr, int) {}
 
+// RaceOff does nothing.
+func RaceOff() {}
+
+// RaceOn does nothing.
+func RaceOn() {}
+
 // GoRegion gives none.
 func GoRegion(int) uintptr { return 0 }

@@ -62,3 +62,10 @@ func RaceRelease(address uintptr, size int) { eachSyncObject(address, size, runt
 
 // RaceAcquire tells the detector that a range's new user comes after those who released its pages.
 func RaceAcquire(address uintptr, size int) { eachSyncObject(address, size, runtime.RaceAcquire) }
+
+// RaceOff hides the goroutine's synchronisation from the detector until RaceOn. It would take each cgo call to come
+// after all earlier ones, and each lock or atomic likewise, which would hide the races of two goroutines that allocate.
+func RaceOff() { runtime.RaceDisable() }
+
+// RaceOn undoes RaceOff.
+func RaceOn() { runtime.RaceEnable() }

@@ -20,19 +20,18 @@ var lists [128]list // more processors share them
 func enlist(e *entry) {
 	l := &lists[sys.Processor()%len(lists)]
 	l.mu.Lock()
-	defer l.mu.Unlock()
 	if e.list, e.prev = l, l.last; e.prev != nil {
 		e.prev.next = e
 	} else {
 		l.first = e
 	}
 	l.last = e
+	l.mu.Unlock()
 }
 
 func unlist(e *entry) {
 	l := e.list
 	l.mu.Lock()
-	defer l.mu.Unlock()
 	if e.prev != nil {
 		e.prev.next = e.next
 	} else {
@@ -44,6 +43,7 @@ func unlist(e *entry) {
 		l.last = e.prev
 	}
 	e.prev, e.next = nil, nil
+	l.mu.Unlock()
 }
 
 // listed returns the entries of every list, oldest first.

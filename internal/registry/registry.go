@@ -43,8 +43,14 @@ type Handle struct {
 
 // Open lists an allocator. The exported constructor calls it directly, so that its caller is the site.
 func Open(kind, name string, source Source) Handle {
-	e := &entry{kind: kind, name: name, source: source, opened: sys.Now()}
-	runtime.Callers(3, e.caller[:])
+	var site [1]uintptr
+	runtime.Callers(3, site[:])
+	return OpenAt(site[0], kind, name, source)
+}
+
+// OpenAt is Open for a constructor that has its site from [sys.Caller].
+func OpenAt(site uintptr, kind, name string, source Source) Handle {
+	e := &entry{kind: kind, name: name, caller: [1]uintptr{site}, source: source, opened: sys.Now()}
 	enlist(e)
 	return Handle{Identity{e}, newLeakDetector(e)}
 }

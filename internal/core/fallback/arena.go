@@ -2,6 +2,7 @@ package fallback
 
 import (
 	"errors"
+	"sync"
 	"sync/atomic"
 
 	"github.com/arena/arena/internal/mem"
@@ -29,6 +30,8 @@ type arena struct {
 	spareSize int
 	tails     int // the sum of the used extents' tails
 	lastSize  int // of the last extent that was asked for small blocks
+
+	mu sync.Mutex // only TakeBlock needs it
 }
 
 // A carving is an extent, and how much of it blocks have taken.
@@ -37,10 +40,13 @@ type carving struct {
 	carved int
 }
 
-func (c *carving) carve(offset, size int) uintptr {
+// carve returns a block, which the caller must zero.
+func (c *carving) carve(offset, size int) extent {
+	rest := c.extent
+	rest.cut(offset)
 	c.carved = offset + size
-	c.zero(offset, c.carved)
-	return c.start + uintptr(offset)
+	c.dirty = max(c.dirty, c.carved)
+	return rest.cut(size)
 }
 
 // tail is the size of the whole pages after the blocks, or of the whole huge pages if the extent is that long.
@@ -76,13 +82,28 @@ func (a *arena) AllocateSlow(cursor *mem.Cursor, n, align int) (uintptr, error) 
 	}
 }
 
-func (a *arena) newBlock(size, align int) (block uintptr, _ error) {
+func (a *arena) newBlock(size, align int) (uintptr, error) {
+	block, err := a.carveBlock(size, align)
+	block.zero(0, block.size)
+	return block.start, err
+}
+
+// TakeBlock returns a zeroed block. Unlike the other methods, it may be called by many goroutines at once.
+func (a *arena) TakeBlock(size, align int) (uintptr, error) {
+	a.mu.Lock()
+	block, err := a.carveBlock(size, align)
+	a.mu.Unlock()
+	block.zero(0, block.size)
+	return block.start, err
+}
+
+func (a *arena) carveBlock(size, align int) (block extent, _ error) {
 	if offset := roundUp(a.current.carved, max(align, blockAlign)); offset+size <= a.current.size {
 		block = a.current.carve(offset, size)
 	} else {
 		x, err := a.obtain(size)
 		if err != nil {
-			return 0, err
+			return extent{}, err
 		}
 		c := carving{extent: x}
 		if block = c.carve(0, size); c.size-size >= a.current.size-a.current.carved { // carving goes on wherever more is left

@@ -54,17 +54,17 @@ var zeros [piece]byte
 //
 //go:norace
 func (x *extent) zero(from, to int) {
-	end := min(to, x.dirty)
-	if end >= from+longRange {
-		clear(mem.Bytes(x.start+uintptr(end-end%piece), end%piece))
-		for end -= end % piece; end >= from+piece; end -= piece {
-			if b := mem.Bytes(x.start+uintptr(end-piece), piece); !bytes.Equal(b, zeros[:]) {
+	start, end := x.start+uintptr(from), x.start+uintptr(min(to, x.dirty))
+	if end >= start+longRange {
+		clear(mem.Bytes(end-end%piece, int(end%piece)))
+		for end -= end % piece; end >= start+piece; end -= piece {
+			if b := mem.Bytes(end-piece, piece); !bytes.Equal(b, zeros[:]) {
 				clear(b)
 			}
 		}
 	}
-	if from < end {
-		clear(mem.Bytes(x.start+uintptr(from), end-from))
+	if start < end {
+		clear(mem.Bytes(start, int(end-start)))
 	}
 	x.dirty = max(x.dirty, to)
 }

@@ -132,7 +132,7 @@ func (a *Arena) allocateSlow(n, align int) ([]byte, error) {
 	case n == 0:
 		return unsafe.Slice((*byte)(mem.Nowhere()), 0), nil
 	case a.shards.Load() != nil:
-		p, err = a.allocateConcurrently(n, align)
+		p, err = a.allocateConcurrently(sys.Processor(), n, align)
 	case a.countdown.rate|profile.Rate.Load() != 0:
 		p, err = a.allocateCounting(n, align)
 	default:

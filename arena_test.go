@@ -89,34 +89,36 @@ func TestUsageStaysWithinATenthOfTheBytesRequested(t *testing.T) {
 }
 
 func TestBadRequestsChangeNothing(t *testing.T) {
-	a := open(t, Options{Name: "small", Limit: offheap.MiB})
-	kept := Must(a.Allocate(3))
-	before := a.Stats()
-	for _, c := range []struct {
-		n, align int
-		want     error
-		text     string
-	}{
-		{-1, 1, offheap.ErrInvalid, "negative"},
-		{math.MinInt, 8, offheap.ErrInvalid, "negative"},
-		{math.MaxInt, 1, offheap.ErrInvalid, "overflows"},
-		{math.MaxInt - 3, 8, offheap.ErrInvalid, "overflows"},
-		{8, 0, offheap.ErrInvalid, "power of two"},
-		{8, -8, offheap.ErrInvalid, "power of two"},
-		{0, 3, offheap.ErrInvalid, "aligned to 3"},
-		{8, 8192, offheap.ErrInvalid, "power of two"},
-		{2 << 20, 1, offheap.ErrLimit, `arena "small": allocate 2.0 MiB (2097152 bytes): limit reached: 8.0 KiB held, limit 1.0 MiB`},
-	} {
-		_, err := a.AllocateAligned(c.n, c.align)
-		require.ErrorIs(t, err, c.want)
-		require.ErrorContains(t, err, c.text)
-		if c.align == 1 {
-			_, err = a.Allocate(c.n)
+	bothKinds(t, func(t *testing.T, concurrent bool) {
+		a := open(t, Options{Name: "small", Limit: offheap.MiB, Concurrent: concurrent})
+		kept := Must(a.Allocate(3))
+		before := a.Stats()
+		for _, c := range []struct {
+			n, align int
+			want     error
+			text     string
+		}{
+			{-1, 1, offheap.ErrInvalid, "negative"},
+			{math.MinInt, 8, offheap.ErrInvalid, "negative"},
+			{math.MaxInt, 1, offheap.ErrInvalid, "overflows"},
+			{math.MaxInt - 3, 8, offheap.ErrInvalid, "overflows"},
+			{8, 0, offheap.ErrInvalid, "power of two"},
+			{8, -8, offheap.ErrInvalid, "power of two"},
+			{0, 3, offheap.ErrInvalid, "aligned to 3"},
+			{8, 8192, offheap.ErrInvalid, "power of two"},
+			{2 << 20, 1, offheap.ErrLimit, `arena "small": allocate 2.0 MiB (2097152 bytes): limit reached: 8.0 KiB held, limit 1.0 MiB`},
+		} {
+			_, err := a.AllocateAligned(c.n, c.align)
 			require.ErrorIs(t, err, c.want)
+			require.ErrorContains(t, err, c.text)
+			if c.align == 1 {
+				_, err = a.Allocate(c.n)
+				require.ErrorIs(t, err, c.want)
+			}
 		}
-	}
-	assert.Equal(t, before, a.Stats())
-	assert.Equal(t, address(kept)+3, address(Must(a.Allocate(1))))
+		assert.Equal(t, before, a.Stats())
+		assert.Equal(t, address(kept)+3, address(Must(a.Allocate(1))))
+	})
 }
 
 func TestBadOptionsAreRefused(t *testing.T) {
@@ -130,50 +132,56 @@ func TestBadOptionsAreRefused(t *testing.T) {
 }
 
 func TestSizeZeroTakesNoMemory(t *testing.T) {
-	a := open(t, Options{})
-	assert.Equal(t, []byte{}, Must(a.Allocate(0)))
-	assert.Zero(t, address(Must(a.AllocateAligned(0, 4096)))%4096)
-	assert.NotNil(t, Must(New[struct{}](a)))
-	assert.Len(t, Must(MakeSlice[struct{}](a, math.MaxInt, math.MaxInt)), math.MaxInt)
-	assert.Equal(t, []int{}, Must(MakeSlice[int](a, 0, 0)))
-	assert.Equal(t, []int{}, Must(NewSliceRef[int](a, 0)).Get(a))
-	assert.NotNil(t, Must(NewRef[struct{}](a)).Get(a))
-	assert.Zero(t, a.Stats().Held)
+	bothKinds(t, func(t *testing.T, concurrent bool) {
+		a := open(t, Options{Concurrent: concurrent})
+		assert.Equal(t, []byte{}, Must(a.Allocate(0)))
+		assert.Zero(t, address(Must(a.AllocateAligned(0, 4096)))%4096)
+		assert.NotNil(t, Must(New[struct{}](a)))
+		assert.Len(t, Must(MakeSlice[struct{}](a, math.MaxInt, math.MaxInt)), math.MaxInt)
+		assert.Equal(t, []int{}, Must(MakeSlice[int](a, 0, 0)))
+		assert.Equal(t, []int{}, Must(NewSliceRef[int](a, 0)).Get(a))
+		assert.NotNil(t, Must(NewRef[struct{}](a)).Get(a))
+		assert.Zero(t, a.Stats().Held)
+	})
 }
 
 func TestClosedAndZeroArenasRefuseEverything(t *testing.T) {
-	closed := open(t, Options{Name: "gone"})
-	Must(New[int](closed))
-	require.NoError(t, closed.Close())
-	for _, a := range []*Arena{closed, {}} {
-		a.Reset()
-		a.Trim()
-		require.NoError(t, a.Close())
-		for _, err := range []error{
-			Err(a.Allocate(1)), Err(a.Allocate(0)), Err(a.AllocateAligned(8, 8)),
-			Err(New[int](a)), Err(New[struct{}](a)), Err(MakeSlice[int](a, 0, 0)),
-			Err(Append(a, make([]int, 0, 9), 1)), Err(CopySlice(a, []int{1})), Err(CopyString(a, "")),
-			Err(NewRef[int](a)), Err(NewSliceRef[int](a, 1)),
-		} {
-			require.ErrorIs(t, err, offheap.ErrClosed)
+	bothKinds(t, func(t *testing.T, concurrent bool) {
+		closed := open(t, Options{Name: "gone", Concurrent: concurrent})
+		Must(New[int](closed))
+		require.NoError(t, closed.Close())
+		for _, a := range []*Arena{closed, {}} {
+			a.Reset()
+			a.Trim()
+			require.NoError(t, a.Close())
+			for _, err := range []error{
+				Err(a.Allocate(1)), Err(a.Allocate(0)), Err(a.AllocateAligned(8, 8)),
+				Err(New[int](a)), Err(New[struct{}](a)), Err(MakeSlice[int](a, 0, 0)),
+				Err(Append(a, make([]int, 0, 9), 1)), Err(CopySlice(a, []int{1})), Err(CopyString(a, "")),
+				Err(NewRef[int](a)), Err(NewSliceRef[int](a, 1)),
+			} {
+				require.ErrorIs(t, err, offheap.ErrClosed)
+			}
+			assert.Zero(t, a.MemoryUsage())
+			assert.Zero(t, a.Stats().Held)
 		}
-		assert.Zero(t, a.MemoryUsage())
-		assert.Zero(t, a.Stats().Held)
-	}
-	assert.Equal(t, "gone", closed.Stats().Name)
-	assert.Equal(t, 8*offheap.KiB, closed.Stats().Peak)
+		assert.Equal(t, "gone", closed.Stats().Name)
+		assert.Equal(t, 8*offheap.KiB, closed.Stats().Peak)
+	})
 }
 
 func TestNineTenthsOfALimitCanBeAllocated(t *testing.T) {
-	for _, limit := range []offheap.Size{offheap.MiB, 1_500_000, 5 * offheap.MiB, 65 * offheap.MiB} {
-		a := open(t, Options{Limit: limit})
-		// Each size also inherits the extents that the one before it left.
-		for _, size := range []int{64, 1000, 1025, 5000, 8193, 20_000, 40_000, 65_537, 100_000, 16, int(limit * 95 / 100), 64} {
-			assert.GreaterOrEqual(t, exhaust(t, a, size), int(limit*9/10), "size %d, limit %v", size, limit)
-			assert.LessOrEqual(t, a.Stats().Peak, limit)
-			a.Reset()
+	bothKinds(t, func(t *testing.T, concurrent bool) {
+		for _, limit := range []offheap.Size{offheap.MiB, 1_500_000, 5 * offheap.MiB, 65 * offheap.MiB} {
+			a := open(t, Options{Limit: limit, Concurrent: concurrent})
+			// Each size also inherits the extents that the one before it left.
+			for _, size := range []int{64, 1000, 1025, 5000, 8193, 20_000, 40_000, 65_537, 100_000, 16, int(limit * 95 / 100), 64} {
+				assert.GreaterOrEqual(t, exhaust(t, a, size), int(limit*9/10), "size %d, limit %v", size, limit)
+				assert.LessOrEqual(t, a.Stats().Peak, limit)
+				a.Reset()
+			}
 		}
-	}
+	})
 }
 
 func TestNineTenthsOfALimitWithLargeRequestsAndBlocks(t *testing.T) {
@@ -240,58 +248,64 @@ func TestResetKeepsTheMemoryAndDoesNotPileItUp(t *testing.T) {
 }
 
 func TestTrimGivesBackWhatNoAllocationUses(t *testing.T) {
-	a := open(t, Options{})
-	for _, live := range [][]int{nil, {100}, {100, 3 << 20}, {300_000, 100, 5000}} {
-		Must(a.Allocate(20 << 20))
-		Must(a.Allocate(30 << 20))
-		a.Reset()
-		var kept [][]byte
-		for _, n := range live {
-			kept = append(kept, Must(a.Allocate(n)))
-			Fill(kept[len(kept)-1], 7)
+	bothKinds(t, func(t *testing.T, concurrent bool) {
+		a := open(t, Options{Concurrent: concurrent})
+		for _, live := range [][]int{nil, {100}, {100, 3 << 20}, {300_000, 100, 5000}} {
+			Must(a.Allocate(20 << 20))
+			Must(a.Allocate(30 << 20))
+			a.Reset()
+			var kept [][]byte
+			for _, n := range live {
+				kept = append(kept, Must(a.Allocate(n)))
+				Fill(kept[len(kept)-1], 7)
+			}
+			usage := a.MemoryUsage()
+			a.Trim()
+			assert.LessOrEqual(t, a.Stats().Held, a.Stats().InUse+offheap.Size(len(live))*mem.PageSize, live)
+			assert.Equal(t, usage, a.MemoryUsage())
+			for _, n := range []int{10, 4000, 1 << 20} {
+				b := Must(a.Allocate(n))
+				require.True(t, Filled(b, 0))
+				Fill(b, 9)
+			}
+			for _, b := range kept {
+				assert.True(t, Filled(b, 7))
+			}
+			require.NoError(t, a.blocks.Check())
+			a.Reset()
+			a.Trim()
+			assert.Zero(t, a.Stats().Held)
 		}
-		usage := a.MemoryUsage()
-		a.Trim()
-		assert.LessOrEqual(t, a.Stats().Held, a.Stats().InUse+offheap.Size(len(live))*mem.PageSize, live)
-		assert.Equal(t, usage, a.MemoryUsage())
-		for _, n := range []int{10, 4000, 1 << 20} {
-			b := Must(a.Allocate(n))
-			require.True(t, Filled(b, 0))
-			Fill(b, 9)
-		}
-		for _, b := range kept {
-			assert.True(t, Filled(b, 7))
-		}
-		require.NoError(t, a.blocks.Check())
-		a.Reset()
-		a.Trim()
-		assert.Zero(t, a.Stats().Held)
-	}
+	})
 }
 
 func TestARequestAboveFourGiB(t *testing.T) {
-	const n = 4<<30 + 5
-	a := open(t, Options{})
-	b := Must(a.Allocate(n))
-	b[0], b[n-1] = 1, 2
-	assert.Equal(t, []byte{1, 0, 2}, []byte{b[0], b[1<<32], b[n-1]})
-	assert.EqualValues(t, n+8, a.MemoryUsage())
+	bothKinds(t, func(t *testing.T, concurrent bool) {
+		const n = 4<<30 + 5
+		a := open(t, Options{Concurrent: concurrent})
+		b := Must(a.Allocate(n))
+		b[0], b[n-1] = 1, 2
+		assert.Equal(t, []byte{1, 0, 2}, []byte{b[0], b[1<<32], b[n-1]})
+		assert.EqualValues(t, n+8, a.MemoryUsage())
+	})
 }
 
 func TestAllocationsStayOffTheGoHeap(t *testing.T) {
-	SkipIfInstrumented(t)
-	a := open(t, Options{})
-	assert.Zero(t, testing.AllocsPerRun(10, func() {
-		for range 1000 {
-			Must(a.Allocate(100))
-			Must(a.AllocateAligned(2000, 64))
-			Must(New[[3]int](a))
-			Must(Append(a, Must(MakeSlice[int32](a, 1, 1)), 1, 2))
-			Must(CopyString(a, "text"))
-			Must(NewRef[int](a)).Get(a)
-		}
-		a.Reset()
-	}))
+	bothKinds(t, func(t *testing.T, concurrent bool) {
+		SkipIfInstrumented(t)
+		a := open(t, Options{Concurrent: concurrent})
+		assert.Zero(t, testing.AllocsPerRun(10, func() {
+			for range 1000 {
+				Must(a.Allocate(100))
+				Must(a.AllocateAligned(2000, 64))
+				Must(New[[3]int](a))
+				Must(Append(a, Must(MakeSlice[int32](a, 1, 1)), 1, 2))
+				Must(CopyString(a, "text"))
+				Must(NewRef[int](a)).Get(a)
+			}
+			a.Reset()
+		}))
+	})
 }
 
 func TestFiguresMayBeReadBesideTheOwner(t *testing.T) {
@@ -314,6 +328,43 @@ func TestFiguresMayBeReadBesideTheOwner(t *testing.T) {
 	wg.Wait()
 }
 
+func TestANewArenaHasNothingOfAClosedOne(t *testing.T) {
+	for range 20 {
+		old := open(t, Options{Limit: offheap.MiB, BlockSize: 100})
+		exhaust(t, old, 20_000)
+		require.NoError(t, old.Close())
+
+		a := open(t, Options{})
+		assert.Equal(t, offheap.Stats{Kind: kind, Site: old.Stats().Site}, a.Stats())
+		Must(a.Allocate(1))
+		assert.EqualValues(t, defaultBlockSize+8, a.MemoryUsage())
+		assert.Equal(t, []offheap.Size{8 * offheap.KiB, offheap.MiB}, []offheap.Size{a.Stats().Peak, old.Stats().Limit})
+		require.NoError(t, a.Close())
+	}
+}
+
+func nextLine() string {
+	_, file, line, _ := runtime.Caller(1)
+	return fmt.Sprintf("%s:%d", file, line+1)
+}
+
+func TestTheSiteIsTheLineThatCalledNewArena(t *testing.T) {
+	check := func(want string, a *Arena) {
+		t.Helper()
+		assert.Equal(t, want, a.Stats().Site)
+		require.NoError(t, a.Close())
+	}
+	site := nextLine()
+	check(site, Must(NewArena(Options{})))
+	for _, byValue := range []func(Options) (*Arena, error){NewArena} {
+		site = nextLine()
+		check(site, Must(byValue(Options{})))
+	}
+	site = nextLine()
+	inlined := func() (*Arena, error) { return NewArena(Options{}) }
+	check(site, Must(inlined()))
+}
+
 func TestAViewOutlivesADroppedArena(t *testing.T) {
 	if !Alone(t) {
 		return
@@ -332,7 +383,8 @@ func TestAViewOutlivesADroppedArena(t *testing.T) {
 func FuzzArena(f *testing.F) {
 	Fuzz(f, func(t *testing.T, s *Script) {
 		limit := offheap.Size(s.Next(4)) * 3 * offheap.MiB
-		a := open(t, Options{BlockSize: s.Size(18), Limit: limit})
+		concurrent := s.Next(2) == 1
+		a := open(t, Options{BlockSize: s.Size(18), Limit: limit, Concurrent: concurrent})
 		defer offheap.SetProfileRate(0)
 		var live [][]byte
 		for len(*s) > 0 {
@@ -344,7 +396,11 @@ func FuzzArena(f *testing.F) {
 				a.Trim()
 			}
 			before := a.Stats()
-			b, err := a.AllocateAligned(n, align)
+			allocate := a.AllocateAligned
+			if processor := s.Next(40); concurrent && n > 0 && processor < 20 {
+				allocate = func(n, align int) ([]byte, error) { return allocateOn(a, processor, n, align) }
+			}
+			b, err := allocate(n, align)
 			if err != nil {
 				require.ErrorIs(t, err, offheap.ErrLimit)
 				require.Equal(t, before, a.Stats())
@@ -368,8 +424,8 @@ func FuzzArena(f *testing.F) {
 
 func TestArenaSurvivesSystemFaults(t *testing.T) {
 	Faults(t, func(ok func(error) bool, heal func()) {
-		use := func() {
-			a, err := NewArena(Options{})
+		use := func(concurrent bool) {
+			a, err := NewArena(Options{Concurrent: concurrent})
 			if !ok(err) {
 				return
 			}
@@ -389,9 +445,9 @@ func TestArenaSurvivesSystemFaults(t *testing.T) {
 			require.NoError(t, a.Close())
 			offheap.Trim()
 		}
-		use()
-		use()
+		use(false)
+		use(true)
 		heal()
-		use()
+		use(false)
 	})
 }

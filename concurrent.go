@@ -76,10 +76,10 @@ func (s *shard) bump(n, align int) (p uintptr) {
 	return p
 }
 
-// allocateConcurrently is the slow path of a concurrent arena. It tries a new block for this processor's shard, then
+// allocateConcurrently is the slow path of a concurrent arena. It tries a new block for the processor's shard, then
 // a block for the request alone, and then what is left in every shard.
-func (a *Arena) allocateConcurrently(n, align int) (p uintptr, err error) {
-	s, size := a.chooseShard()
+func (a *Arena) allocateConcurrently(processor, n, align int) (p uintptr, err error) {
+	s, size := a.chooseShard(processor)
 	if p = a.refill(s, size, n, align); p == 0 {
 		p, err = a.blocks.TakeBlock(n, align)
 	}
@@ -93,10 +93,10 @@ func (a *Arena) allocateConcurrently(n, align int) (p uintptr, err error) {
 	return p, nil
 }
 
-// chooseShard returns this processor's shard, and the size of its next block. If the processor shares one, and the
+// chooseShard returns a processor's shard, and the size of its next block. If the processor shares one, and the
 // arena has grown enough, it first doubles the table.
-func (a *Arena) chooseShard() (_ *shard, blockSize int) {
-	processor, unused := sys.Processor(), int(a.blocks.MemoryUsage())/unusedShare
+func (a *Arena) chooseShard(processor int) (_ *shard, blockSize int) {
+	unused := int(a.blocks.MemoryUsage()) / unusedShare
 	for {
 		table := a.shards.Load()
 		share := unused / len(*table)

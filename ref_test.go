@@ -46,6 +46,47 @@ func TestHandlesLinkOffHeapStructures(t *testing.T) {
 	assert.Len(t, seen, 300)
 }
 
+func TestAnAtomicRefHoldsARef(t *testing.T) {
+	assert.EqualValues(t, 8, unsafe.Sizeof(AtomicRef[int]{}))
+	a := open(t, Options{})
+	Must(a.Allocate(1))
+	x, first, second := Must(New[AtomicRef[int]](a)), Must(NewRef[int](a)), Must(NewRef[int](a))
+	assert.Zero(t, uintptr(unsafe.Pointer(x))%8)
+	assert.True(t, x.Load().IsNil())
+	assert.False(t, x.CompareAndSwap(first, second))
+	assert.True(t, x.CompareAndSwap(Ref[int]{}, first))
+	assert.Equal(t, first, x.Load())
+	x.Store(second)
+	assert.Same(t, second.Get(a), x.Load().Get(a))
+
+	var onGoHeap AtomicRef[int]
+	onGoHeap.Store(first)
+	a.Reset()
+	assert.Panics(t, func() { onGoHeap.Load().Get(a) })
+}
+
+// Under -race, only the AtomicRef orders a node's writer before its readers.
+func TestAStackOfAtomicRefsIsReadWhileItIsBuilt(t *testing.T) {
+	type node struct {
+		next  Ref[node]
+		depth int
+	}
+	const workers, each = 8, 2000
+	a := open(t, Options{Concurrent: true})
+	top := Must(New[AtomicRef[node]](a))
+	Parallel(workers, func(int) {
+		for range each {
+			ref := Must(NewRef[node](a))
+			for n, pushed := ref.Get(a), false; !pushed; pushed = top.CompareAndSwap(n.next, ref) {
+				if *n = (node{top.Load(), 1}); !n.next.IsNil() {
+					n.depth += n.next.Get(a).depth
+				}
+			}
+		}
+	})
+	assert.Equal(t, workers*each, top.Load().Get(a).depth)
+}
+
 func TestNilHandlesGetNil(t *testing.T) {
 	for _, a := range []*Arena{open(t, Options{}), {}, nil} {
 		assert.Nil(t, Ref[int]{}.Get(a))

@@ -137,3 +137,13 @@ func TestTypedFunctionsStayOffTheGoHeap(t *testing.T) {
 		}
 	}))
 }
+
+// A type that has not been checked yet takes the slow path, though the block has room.
+func TestTheFirstOfATypeIsPlacedLikeAnyOther(t *testing.T) {
+	type one struct{ _ int64 }
+	type other struct{ _ int64 }
+	a := open(t, Options{})
+	start := address(Must(a.Allocate(8)))
+	assert.Equal(t, start+8, uintptr(unsafe.Pointer(Must(New[one](a)))))
+	assert.Equal(t, start+16, uintptr(unsafe.Pointer(&Must(MakeSlice[other](a, 1, 1))[0])))
+}

@@ -94,6 +94,12 @@ func arenaExperiments() []experiment {
 		requestExperiment("256B", 256),
 		requestExperiment("6k", 6_000),
 		requestExperiment("200k", 200_000),
+		concurrentExperiment("64B/1M", 64, miB),
+		concurrentExperiment("64B/16M", 64, 16*miB),
+		concurrentExperiment("64B/64M", 64, 64*miB),
+		concurrentExperiment("1k", 1000, 16*miB),
+		concurrentExperiment("10k", 10_000, 16*miB),
+		concurrentExperiment("100k", 100_000, 16*miB),
 		{name: "arena/collect", title: "a full collection with 10 million objects live", rounds: 7, sides: []side{
 			{name: "arena", measure: func() figures {
 				a := newArena()

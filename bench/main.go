@@ -56,7 +56,7 @@ type experiment struct {
 func main() {
 	log.SetFlags(0)
 	flag.Parse()
-	all := slices.Concat(arenaExperiments(), heapExperiments(), tenfoldExperiments(), cacheExperiments(), onEvictExperiments(), ttlExperiments(), coresExperiments(), typedExperiments(), valueExperiments(), codecExperiments(), mapExperiments(), mapSelfExperiments(), projectionExperiments(), snapshotExperiments(), hitExperiments(), serviceExperiments())
+	all := slices.Concat(arenaExperiments(), memtableExperiments(), heapExperiments(), tenfoldExperiments(), cacheExperiments(), onEvictExperiments(), ttlExperiments(), coresExperiments(), typedExperiments(), valueExperiments(), codecExperiments(), mapExperiments(), mapSelfExperiments(), projectionExperiments(), snapshotExperiments(), hitExperiments(), serviceExperiments())
 	if *only != "" {
 		if !measureHere(all, flag.Arg(0), *only) && (*only != ours.name || !printHitTable()) {
 			log.Fatalf("experiment %q has no side %q", flag.Arg(0), *only)

@@ -82,7 +82,7 @@ size_t offheap_slots_take(offheap_span *span, offheap_slot *slots, size_t count)
 
 bool offheap_slots_put(offheap_span *span, offheap_slot slot) {
   size_t i = slot.live - (uintptr_t)span->live;
-  if (i >= span->capacity || (bits(span)[i / 64] & bit(i))) return false;
+  if (i >= span->capacity || span->live[i] || (bits(span)[i / 64] & bit(i))) return false;
   OFFHEAP_POISON(slot.address, span->object_size);
   bits(span)[i / 64] |= bit(i);
   span->available++;

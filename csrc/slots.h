@@ -34,7 +34,7 @@ void offheap_slots_give_all(offheap_account *account);
 // Takes up to count available slots, lowest first, and returns how many it took.
 size_t offheap_slots_take(offheap_span *span, offheap_slot *slots, size_t count);
 
-// Makes a slot available. Returns false if it already was.
+// Makes a slot available. Returns false if it already was, is live, or is not the span's.
 bool offheap_slots_put(offheap_span *span, offheap_slot slot);
 
 // Validates a span, and adds the size of its live objects to *live.

@@ -8,6 +8,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/arena/arena"
 	. "github.com/arena/arena/internal/testenv"
 )
 
@@ -28,6 +29,17 @@ func after(end func(allFour, []byte), allocate func(allFour) []byte) func(allFou
 	}
 }
 
+func inConcurrentArena(end func(*arena.Arena)) func(allFour) *byte {
+	return func(allFour) *byte {
+		a := Must(arena.NewArena(arena.Options{Concurrent: true}))
+		Fill(Must(a.Allocate(10)), 1)
+		b := Must(a.Allocate(10))
+		b[0] = 1
+		end(a)
+		return &b[0]
+	}
+}
+
 func TestAddressSanitizerReportsMisuse(t *testing.T) {
 	SkipOnFallback(t)
 	fromArena := func(all allFour) []byte { return Must(all.arena.Allocate(10)) }
@@ -38,17 +50,19 @@ func TestAddressSanitizerReportsMisuse(t *testing.T) {
 	closeAll := func(all allFour, _ []byte) { all.close(t) }
 
 	misuses := map[string]func(allFour) *byte{
-		"arena, after Reset":     after(func(all allFour, _ []byte) { all.arena.Reset() }, fromArena),
-		"arena, after Close":     after(closeAll, fromArena),
-		"pool, after Free":       after(func(all allFour, b []byte) { Must(0, all.pool.Free((*[64]byte)(b))) }, fromPool),
-		"pool, after Close":      after(closeAll, fromPool),
-		"heap, after Free":       after(free, small),
-		"heap, large after Free": after(free, large),
-		"heap, after Close":      after(closeAll, small),
-		"heap, after Reallocate": after(func(all allFour, b []byte) { Must(all.heap.Reallocate(b, 1000)) }, small),
-		"heap, past 61 B":        pastTheEnd(61),
-		"heap, past 64 B":        pastTheEnd(64),
-		"heap, past 1 MiB":       pastTheEnd(1 << 20),
+		"arena, after Reset":            after(func(all allFour, _ []byte) { all.arena.Reset() }, fromArena),
+		"arena, after Close":            after(closeAll, fromArena),
+		"concurrent arena, after Reset": inConcurrentArena((*arena.Arena).Reset),
+		"concurrent arena, after Close": inConcurrentArena(func(a *arena.Arena) { Must(0, a.Close()) }),
+		"pool, after Free":              after(func(all allFour, b []byte) { Must(0, all.pool.Free((*[64]byte)(b))) }, fromPool),
+		"pool, after Close":             after(closeAll, fromPool),
+		"heap, after Free":              after(free, small),
+		"heap, large after Free":        after(free, large),
+		"heap, after Close":             after(closeAll, small),
+		"heap, after Reallocate":        after(func(all allFour, b []byte) { Must(all.heap.Reallocate(b, 1000)) }, small),
+		"heap, past 61 B":               pastTheEnd(61),
+		"heap, past 64 B":               pastTheEnd(64),
+		"heap, past 1 MiB":              pastTheEnd(1 << 20),
 	}
 	if misuse := misuses[Child()]; misuse != nil {
 		p := misuse(openAll("", 0))

@@ -62,10 +62,14 @@ func TestTheProfileNamesWhoHoldsMemoryNotWhoFreedIt(t *testing.T) {
 		kind       string
 		size, rate int
 	}{
-		{"arena", 64, 512}, {"arena", 5000, 4096}, {"pool", 64, 512},
+		{"arena", 64, 512}, {"arena", 5000, 4096}, {"concurrent arena", 64, 512}, {"concurrent arena", 20_000, 4096}, {"pool", 64, 512},
 		{"heap", 64, 512}, {"heap", 8, 8}, {"heap", 20 << 10, 16 << 10}, {"heap", 264 << 10, 64 << 10},
 	} {
 		all := openAll("", 0) // first, so that it has to notice the change
+		if c.kind == "concurrent arena" {
+			require.NoError(t, all.arena.Close())
+			all.arena, c.kind = Must(arena.NewArena(arena.Options{Concurrent: true})), "arena"
+		}
 		sampleAt(t, offheap.Size(c.rate))
 		take, free := all.heap.Allocate, all.heap.Free
 		switch c.kind {

@@ -65,7 +65,22 @@ func TestRacesOnOffHeapBytesAreReported(t *testing.T) {
 			return Must(all.heap.Allocate(8 << 10))
 		}),
 	}
+	// Both goroutines use one shard, and the second either fits in the first one's block or takes another.
+	inConcurrentArena := func(requests int) func(allFour) {
+		return func(allFour) {
+			a := Must(arena.NewArena(arena.Options{Concurrent: true}))
+			p := &Must(a.Allocate(10))[0]
+			allocate := func() {
+				for range requests {
+					Must(a.Allocate(100))
+				}
+			}
+			inTurn(func() { firstWriter(p); allocate() }, func() { allocate(); secondWriter(p) })
+		}
+	}
+	races["concurrent arena"] = inConcurrentArena(1)
 	if core.Cgo { // the fallback's locks order its slow paths
+		races["between a concurrent arena's blocks"] = inConcurrentArena(100)
 		races["between slow paths"] = func(all allFour) {
 			p, own := &Must(all.heap.Allocate(10))[0], Must(all.heap.Allocate(300_000))
 			inTurn(func() {
@@ -87,6 +102,18 @@ func TestRacesOnOffHeapBytesAreReported(t *testing.T) {
 		assert.Regexp(t, `(?s)DATA RACE\nWrite at [^\n]*\n +\S+secondWriter\(\)\n +\S+race_test.go:\d+.*Previous write at [^\n]*\n +\S+firstWriter`, output, name)
 		assert.Equal(t, 1, strings.Count(output, "DATA RACE"), output)
 	}
+}
+
+func TestAResetBesideAConcurrentArenasAllocationIsReported(t *testing.T) {
+	if Child() != "" {
+		a := Must(arena.NewArena(arena.Options{Concurrent: true}))
+		Must(a.Allocate(1))
+		inTurn(func() { Must(a.Allocate(1)) }, a.Reset)
+		return
+	}
+	output, err := Spawn(t, "child")
+	require.Error(t, err)
+	assert.Regexp(t, `(?s)DATA RACE.*Reset`, output)
 }
 
 // Each user fills memory and gives it up in its own way. The allocators are made beforehand, so that
@@ -134,6 +161,14 @@ func TestReuseIsNoRace(t *testing.T) {
 		for _, second := range users {
 			inTurn(first(), offheap.Trim, second())
 		}
+	}
+
+	// One goroutine closes an arena, another starts a concurrent arena's block on its pages, and a third uses that.
+	for _, first := range users[:2] {
+		a := Must(arena.NewArena(arena.Options{Concurrent: true}))
+		small := func() { Fill(Must(a.Allocate(100)), 1) }
+		inTurn(first(), func() { Must(a.Allocate(1)) }, small, small, func() { fill(5000, a.Allocate) })
+		require.NoError(t, a.Close())
 	}
 
 	// One goroutine frees, another empties the spans, a third fetches a batch, and a fourth uses it.

@@ -66,7 +66,7 @@ func (c *Central) Fetch(class, processor int, slots []Slot) (int, error) {
 	return int(count), err
 }
 
-// Put takes back slots of one class that are not live.
+// Put takes back slots of one class. It drops one that has come back already, or is live again.
 func (c *Central) Put(class int, slots []Slot) {
 	if len(slots) > 0 {
 		mem.RaceOff()
@@ -85,7 +85,7 @@ func (c *Central) FetchLarge(n int) (Slot, error) {
 	return Slot(slot), result(status)
 }
 
-// PutLarge takes back a slot from FetchLarge.
+// PutLarge is Put for a slot from FetchLarge.
 func (c *Central) PutLarge(slot Slot) {
 	mem.RaceOff()
 	C.offheap_heap_put_large(c.account, C.offheap_slot(slot))

@@ -63,6 +63,7 @@ func compare(t *testing.T, limitBits int, onC, onGo func(*run)) {
 
 type arena interface {
 	AllocateSlow(cursor *mem.Cursor, n, align int) (uintptr, error)
+	TakeBlock(size, align int) (uintptr, error)
 	MemoryUsage() int64
 	Usage() mem.Usage
 	Reset()
@@ -84,7 +85,12 @@ func playArena[A arena](open func(blockSize int, limit int64) (A, error)) func(*
 			}
 			var cursor mem.Cursor
 			n, align := r.size(bits), 1<<r.IntN(13)
-			_, err := a.AllocateSlow(&cursor, n, align)
+			var err error
+			if r.IntN(4) == 0 {
+				_, err = a.TakeBlock(n, align)
+			} else {
+				_, err = a.AllocateSlow(&cursor, n, align)
+			}
 			u := a.Usage()
 			r.note(fmt.Sprint("allocate ", n), err, int64(cursor.End-cursor.Next), a.MemoryUsage(), u.InUse, u.Held, u.Peak)
 		}
@@ -96,7 +102,10 @@ func TestTheCoresArenasAgree(t *testing.T) {
 	compare(t, 27, playArena(core.NewArena), playArena(fallback.NewArena))
 }
 
-type slot interface{ Address() uintptr }
+type slot interface {
+	Address() uintptr
+	Mark(state mem.State)
+}
 
 type span[S slot] interface {
 	SlotAt(address uintptr) (S, bool)
@@ -153,6 +162,7 @@ func playCentral[S slot, P span[S]](r *run, c central[S, P]) {
 			r.note(fmt.Sprint("resize to ", large), err, c.Usage().InUse)
 			found, _ := c.Find(address)
 			slots[0], _ = found.SlotAt(address)
+			slots[0].Mark(mem.Free) // as the others are
 		default:
 			c.PutLarge(slots[0])
 			slots = slots[1:]
@@ -185,4 +195,73 @@ func TestTheCoresPoolsAgree(t *testing.T) {
 			playCentral(r, c)
 		}
 	})
+}
+
+// putTwice has slots of a class come back twice, as they do after two frees have raced.
+func putTwice[S slot, P span[S]](t *testing.T, c central[S, P], class int) {
+	t.Helper()
+	defer c.Destroy()
+	live := map[uintptr]S{}
+	fetch := func() S {
+		slots := make([]S, 1)
+		if class == mem.Large {
+			slots[0] = Must(c.FetchLarge(mem.MaxSmall + 1))
+		} else {
+			Must(c.Fetch(class, 0, slots))
+		}
+		require.NotContains(t, live, slots[0].Address(), "it was handed out twice")
+		slots[0].Mark(mem.Live)
+		live[slots[0].Address()] = slots[0]
+		return slots[0]
+	}
+	put := func(s S) {
+		if class == mem.Large {
+			c.PutLarge(s)
+		} else {
+			c.Put(class, []S{s})
+		}
+	}
+	free := func(s S) {
+		delete(live, s.Address())
+		s.Mark(mem.Free)
+		put(s)
+	}
+
+	// The slot's span has other objects or none, and the slot is handed out again before its second return or not.
+	for _, neighbours := range []int{0, 1, 2} {
+		for _, between := range []int{0, 1, 3} {
+			for range neighbours {
+				fetch()
+			}
+			twice := fetch()
+			free(twice)
+			for range between {
+				fetch()
+			}
+			before := c.Usage().InUse
+			put(twice)
+			require.Equal(t, before, c.Usage().InUse, "%d neighbours, %d between", neighbours, between)
+			for range 4 {
+				fetch()
+			}
+			require.Equal(t, c.Usage().InUse, Must(c.Check()))
+			for _, s := range live {
+				free(s)
+			}
+			require.Zero(t, c.Usage().InUse)
+		}
+	}
+}
+
+func TestBothCoresDropASlotThatComesBackTwice(t *testing.T) {
+	for _, class := range []int{0, 7, mem.Classes - 1, mem.Large} {
+		c := Must(core.NewHeap(0))
+		putTwice(t, &c, class)
+		putTwice(t, Must(fallback.NewHeap(0)), class)
+	}
+	c := Must(core.NewPool(64, 0, 0, 0))
+	putTwice(t, &c, 0)
+	putTwice(t, Must(fallback.NewPool(64, 0, 0, 0)), 0)
+	require.NoError(t, core.CheckPages())
+	require.NoError(t, fallback.CheckPages())
 }

@@ -106,7 +106,7 @@ func (c *central) Fetch(class, _ int, slots []Slot) (int, error) {
 	for ; n < len(slots) && l.first != nil; n++ {
 		s := l.first
 		last := len(s.available) - 1
-		if slots[n], s.available = s.slot(int(s.available[last])), s.available[:last]; last == 0 {
+		if slots[n], s.available = s.fetch(int(s.available[last])), s.available[:last]; last == 0 {
 			l.remove(s)
 		}
 	}
@@ -154,6 +154,7 @@ func (c *central) obtain(least, want int) (extent, error) {
 func (c *central) newSpan(x extent, class, objectSize int) *span {
 	x.dirty = x.size
 	s := &span{extent: x, owner: c, class: class, objectSize: objectSize, live: make([]mem.State, x.size/objectSize)}
+	s.fetched = make([]bool, len(s.live))
 	s.mapTo(s)
 	c.spans[s] = true
 	return s
@@ -189,7 +190,7 @@ func (l *classList) link(prev, next *span) {
 	*forward, *back = next, prev
 }
 
-// Put takes back slots of one class that are not live.
+// Put takes back slots of one class. It drops one that has come back already, or is live again.
 func (c *central) Put(class int, slots []Slot) {
 	if len(slots) == 0 {
 		return
@@ -197,8 +198,8 @@ func (c *central) Put(class int, slots []Slot) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	for _, slot := range slots {
-		s, ok := c.Find(slot.address)
-		if !ok || s.class != class { // two frees raced, and the first emptied the span
+		s, ok := c.takeBack(slot)
+		if !ok {
 			continue
 		}
 		c.inUse.Add(-int64(s.objectSize))
@@ -210,6 +211,22 @@ func (c *central) Put(class int, slots []Slot) {
 			c.give(c.forget(s.span))
 		}
 	}
+}
+
+// takeBack finds the span of a slot that is fetched and not live, and marks it as not fetched. Any other slot comes
+// from the second of two frees that raced, both of which passed the checks.
+func (c *central) takeBack(slot Slot) (_ Span, ok bool) {
+	s, ok := c.Find(slot.address)
+	if !ok {
+		return s, false
+	}
+	own, _ := s.SlotAt(slot.address)
+	i := s.indexOf(own.address)
+	if own != slot || !s.fetched[i] || s.State(slot) != mem.Free {
+		return s, false
+	}
+	s.fetched[i] = false
+	return s, true
 }
 
 // giveAll gives spans back in the order of their addresses, so that they merge and are released in long runs.
@@ -259,10 +276,10 @@ func (c *central) Check() (live int64, _ error) {
 			}
 		}
 		for _, i := range s.available {
-			sound = sound && s.State(s.slot(int(i))) == mem.Free && (s.prev != nil || c.lists[s.class].first == s)
+			sound = sound && s.State(s.slot(int(i))) == mem.Free && !s.fetched[i] && (s.prev != nil || c.lists[s.class].first == s)
 		}
 	}
-	return live, errors.Join(invariant(sound, "an available slot is listed, and not live"),
+	return live, errors.Join(invariant(sound, "an available slot is listed, and neither fetched nor live"),
 		invariant(c.held.Load() == int64(held) && c.inUse.Load() == int64(fetched), "the counters are those of the spans"))
 }
 

@@ -14,18 +14,18 @@ func (c *central) FetchLarge(n int) (Slot, error) {
 		c.mu.Unlock()
 		return Slot{}, err
 	}
-	slot := c.newSpan(x, mem.Large, x.size).slot(0)
+	slot := c.newSpan(x, mem.Large, x.size).fetch(0)
 	c.inUse.Add(int64(x.size))
 	c.mu.Unlock()
 	x.zero(0, n)
 	return slot, nil
 }
 
-// PutLarge takes back a slot from FetchLarge.
+// PutLarge is Put for a slot from FetchLarge.
 func (c *central) PutLarge(slot Slot) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if s, ok := c.Find(slot.address); ok {
+	if s, ok := c.takeBack(slot); ok {
 		c.inUse.Add(-int64(s.objectSize))
 		c.give(c.forget(s.span))
 	}
@@ -85,7 +85,7 @@ func (c *central) respan(address uintptr, size int) (x, old extent, err error) {
 	c.charge(x.size - s.size)
 	c.inUse.Add(int64(size - s.objectSize))
 	resized := c.newSpan(x, mem.Large, size)
-	if resized.slot(0).Mark(mem.Live); x.size > size {
+	if resized.fetch(0).Mark(mem.Live); x.size > size {
 		c.roomy[resized] = true
 	}
 	return x, old, nil

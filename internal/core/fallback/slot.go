@@ -32,6 +32,7 @@ type span struct {
 
 	// The owner's lock guards the rest.
 	available  []uint16 // the slots that have not been fetched
+	fetched    []bool   // for each slot, whether it is missing from available
 	prev, next *span    // in its class's list, while it has an available slot
 }
 
@@ -75,6 +76,11 @@ func (c *central) Find(address uintptr) (Span, bool) {
 }
 
 func (s *span) slot(i int) Slot { return Slot{s.start + uintptr(i*s.objectSize), &s.live[i]} }
+
+func (s *span) fetch(i int) Slot {
+	s.fetched[i] = true
+	return s.slot(i)
+}
 
 func (s *span) isEmpty() bool { return len(s.available) == len(s.live) }
 

@@ -1,0 +1,1 @@
+../examples/memtable/memtable.go

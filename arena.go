@@ -77,7 +77,8 @@ func NewArena(o Options) (*Arena, error) {
 	if err != nil {
 		return nil, registry.Refuse(kind, o.Name, "create with BlockSize "+offheap.Size(blockSize).String(), err)
 	}
-	a := &Arena{blocks: blocks, handle: registry.OpenAt(sys.Caller(), kind, o.Name, blocks)}
+	site := sys.Caller() // which is why this function is not inlined
+	a := &Arena{blocks: blocks, handle: registry.OpenAt(site, kind, o.Name, blocks)}
 	if o.Concurrent {
 		a.leastBlock = min(blockSize, maxShardBlock)
 		a.shards.Store(&shardTable{{}})

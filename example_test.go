@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"log"
 	"strings"
+	"sync"
 
 	"github.com/arena/arena"
 	"github.com/arena/arena/offheap"
@@ -43,6 +44,49 @@ func ExampleRef() {
 		fmt.Print(n.value)
 	}
 	// Output: 210
+}
+
+func ExampleAtomicRef() {
+	a, _ := arena.NewArena(arena.Options{Concurrent: true})
+	defer a.Close()
+
+	type item struct {
+		next  arena.Ref[item]
+		value int
+	}
+	var top arena.AtomicRef[item]
+	push := func(value int) error {
+		ref, err := arena.NewRef[item](a)
+		if err != nil {
+			return err
+		}
+		for {
+			next := top.Load()
+			*ref.Get(a) = item{next, value} // fill it in before others can find it
+			if top.CompareAndSwap(next, ref) {
+				return nil
+			}
+		}
+	}
+
+	var wg sync.WaitGroup
+	for value := 1; value <= 100; value++ {
+		wg.Add(1)
+		go func() {
+			defer wg.Done()
+			if err := push(value); err != nil {
+				log.Print(err)
+			}
+		}()
+	}
+	wg.Wait()
+
+	sum := 0
+	for it := top.Load().Get(a); it != nil; it = it.next.Get(a) {
+		sum += it.value
+	}
+	fmt.Println(sum)
+	// Output: 5050
 }
 
 func ExampleStringRef() {

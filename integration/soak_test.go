@@ -54,7 +54,7 @@ func TestSoak(t *testing.T) {
 			expect(Filled(old[:], byte(i)) && all.pool.Free(old) == nil)
 		}
 
-		a := Must(arena.NewArena(arena.Options{}))
+		a := Must(arena.NewArena(arena.Options{Concurrent: i%2 == 0}))
 		key := binary.LittleEndian.AppendUint32(nil, random.Uint32N(1<<random.IntN(20)))
 		value := stamp(Must(a.Allocate(min(size(), 1<<20))), key[0])
 		got, _ := all.cache.Get(Must(a.Allocate(size()))[:0], key)

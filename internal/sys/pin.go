@@ -1,5 +1,5 @@
 // Package sys is what the library needs of the runtime, the processor and the system, beside memory itself:
-// pinning, prefetching, streaming, the real clock, typed allocation, and readings of the process.
+// pinning, prefetching, streaming, the real clock, typed allocation, a caller's address, and readings of the process.
 package sys
 
 import _ "unsafe" // for linkname

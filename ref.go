@@ -105,7 +105,7 @@ func (r Ref[T]) IsNil() bool { return r.at == 0 }
 // that loads a Ref sees all that was written before it was stored, so a structure can be read while it is built.
 // The zero value is nil. An AtomicRef must not be copied after first use.
 type AtomicRef[T any] struct {
-	of [0]*T //nolint:unused // as in Ref
+	_  [0]*T // forbids conversion to an AtomicRef of another type
 	at atomic.Uint64
 }
 

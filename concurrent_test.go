@@ -166,3 +166,25 @@ func TestGoroutinesThatWaitForABlockTakeOneBetweenThem(t *testing.T) {
 	Parallel(50, func(int) { assert.NotZero(t, a.refill(a.shards.Load().of(0), defaultBlockSize, 8, 8)) })
 	assert.EqualValues(t, defaultBlockSize, a.Stats().InUse)
 }
+
+func TestRequestsOfOneSizeLeaveNoTails(t *testing.T) {
+	for _, size := range []int{820, 13_200} {
+		a := open(t, Options{Concurrent: true})
+		const count = 1000
+		for range count {
+			Must(allocateOn(a, 0, size, 1))
+		}
+		assert.Less(t, a.Stats().InUse, offheap.Size(count*size+maxShardBlock), size)
+	}
+}
+
+func TestResetEmptiesTheOneShardOfASmallArena(t *testing.T) {
+	a := open(t, Options{Concurrent: true})
+	for range 3 {
+		first := address(Must(a.Allocate(1)))
+		Must(a.AllocateAligned(0, 64))
+		assert.Equal(t, first+1, address(Must(a.Allocate(1))))
+		assert.EqualValues(t, defaultBlockSize, a.Stats().InUse)
+		a.Reset()
+	}
+}

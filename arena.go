@@ -5,8 +5,8 @@
 // caller must not use a slice, pointer or string from the arena afterwards. Off-heap memory cannot
 // hold Go pointers; link structures with [Ref] and [SliceRef] instead, and give them text with [StringRef].
 //
-// Blocks and offsets are exactly those of LevelDB's arena. A structure that many goroutines build at once needs
-// [Options.Concurrent] and [AtomicRef]. For memory that is freed piece by piece, see package [offheap].
+// A structure that many goroutines build at once needs [Options.Concurrent] and [AtomicRef]. Without that option,
+// blocks and offsets are exactly those of LevelDB's arena. For memory that is freed piece by piece, see package [offheap].
 package arena
 
 import (
@@ -43,8 +43,9 @@ type Options struct {
 	// Concurrent lets any number of goroutines allocate at once, through every function of this package. Reset,
 	// Trim and Close still need the arena to themselves.
 	//
-	// Requests are then not placed as LevelDB's are. Each processor fills a block of its own, once the arena is
-	// large enough to spare one. Blocks start at BlockSize and grow with the arena, but none is above 64 KiB.
+	// Requests are then not placed as LevelDB's are. In a small arena all goroutines share one block, and in a
+	// larger one each processor has its own. BlockSize gives only the size of the first blocks: they grow with
+	// the arena up to 64 KiB, and a larger BlockSize counts as that.
 	Concurrent bool
 }
 

@@ -99,9 +99,9 @@ func (a *Arena) chooseShard(processor int) (_ *shard, blockSize int) {
 	unused := int(a.blocks.MemoryUsage()) / unusedShare
 	for {
 		table := a.shards.Load()
-		share := unused / len(*table)
-		if processor < len(*table) || share/2 < a.leastBlock {
-			return table.of(processor), min(max(share, a.leastBlock), maxShardBlock)
+		share := unused / len(*table) / a.leastBlock // counted in the least blocks, whose multiples fill pages well
+		if processor < len(*table) || share < 2 {
+			return table.of(processor), min(max(share, 1)*a.leastBlock, maxShardBlock)
 		}
 		doubled := slices.Clone(*table)
 		for range *table {

@@ -64,7 +64,7 @@ func memtableExperiment(name string, keys, valueSize, goroutines, garbage int) e
 	}
 	title := fmt.Sprintf("%d keys with values of %d B, on %d goroutines, with %d B of garbage for each call", keys, valueSize, goroutines, garbage)
 	return experiment{name: name, title: title, rounds: 7, sides: []side{
-		{name: "arena", measure: func() figures { return measure(must(NewMemtable(0))) }},
+		{name: "arena", measure: func() figures { return measure(must(NewMemtable("bench", 0))) }},
 		{name: "Go pointers", measure: func() figures { return measure(new(goMemtable)) }},
 	}}
 }
@@ -75,9 +75,9 @@ type goMemtable struct {
 }
 
 type goNode struct {
-	tower  goTower
-	entry  []byte
-	keyLen int
+	tower goTower
+	entry []byte
+	keyAt int
 }
 
 type goTower []atomic.Pointer[goNode]
@@ -87,8 +87,8 @@ func (m *goMemtable) Put(key, value []byte) error {
 	for height < maxHeight && rand.IntN(4) == 0 {
 		height++
 	}
-	n := &goNode{make(goTower, height), make([]byte, len(key)+len(value)), len(key)}
-	copy(n.entry[copy(n.entry, key):], value)
+	n := &goNode{make(goTower, height), make([]byte, len(value)+len(key)), len(value)}
+	copy(n.entry[copy(n.entry, value):], key)
 
 	var before [maxHeight]goTower
 	for level, links := maxHeight-1, goTower(m.head[:]); level >= 0; level-- {
@@ -108,7 +108,7 @@ func (m *goMemtable) Put(key, value []byte) error {
 func (links goTower) seek(level int, key []byte) (goTower, *goNode) {
 	for {
 		n := links[level].Load()
-		if n == nil || bytes.Compare(n.entry[:n.keyLen], key) >= 0 {
+		if n == nil || bytes.Compare(n.entry[n.keyAt:], key) >= 0 {
 			return links, n
 		}
 		links = n.tower
@@ -120,8 +120,8 @@ func (m *goMemtable) Get(key []byte) ([]byte, bool) {
 	for level, links := maxHeight-1, goTower(m.head[:]); level >= 0; level-- {
 		links, n = links.seek(level, key)
 	}
-	if n != nil && bytes.Equal(n.entry[:n.keyLen], key) {
-		return n.entry[n.keyLen:], true
+	if n != nil && bytes.Equal(n.entry[n.keyAt:], key) {
+		return n.entry[:n.keyAt], true
 	}
 	return nil, false
 }

@@ -23,7 +23,7 @@ func main() {
 }
 
 func run(limit offheap.Size, out io.Writer) error {
-	table, err := NewMemtable(limit)
+	table, err := NewMemtable("users", limit)
 	if err != nil {
 		return err
 	}

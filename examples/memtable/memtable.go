@@ -18,33 +18,44 @@ const maxHeight = 12
 // A Memtable is a sorted map of byte keys and values, as a lock-free skip list in an arena. Any number of goroutines may
 // call its methods at once, except Close. The slices that it returns must not be changed, and are valid until Close.
 //
-// Nothing is ever removed. As in LevelDB, a key that is put again gets a new node, which goes before the old ones.
+// Nothing is ever removed. As in LevelDB, a key that is put again gets a new node, which goes before the old ones. To
+// delete a key, put a value that means so to you.
 type Memtable struct {
 	arena *arena.Arena
+	limit offheap.Size
 	head  [maxHeight]arena.AtomicRef[node]
 	full  sync.Once
 }
 
 type node struct {
-	tower  arena.SliceRef[arena.AtomicRef[node]]
-	entry  arena.SliceRef[byte] // the key, and then the value
-	keyLen int
+	tower arena.SliceRef[arena.AtomicRef[node]]
+	entry arena.SliceRef[byte] // the value, and then the key
+	keyAt int
 }
 
 // A tower has a node's links to the next node, one for each level that it is on.
 type tower []arena.AtomicRef[node]
 
-// NewMemtable makes a table that holds up to limit bytes of memory. The caller must Close it.
-func NewMemtable(limit offheap.Size) (*Memtable, error) {
-	a, err := arena.NewArena(arena.Options{Name: "memtable", Limit: limit, Concurrent: true})
+// ErrTooLarge is for an entry that is refused however empty the table is.
+var ErrTooLarge = errors.New("memtable: an entry may take half of the limit at most")
+
+// NewMemtable makes a table that holds up to limit bytes of memory, or any amount if that is 0. The caller must Close it.
+func NewMemtable(name string, limit offheap.Size) (*Memtable, error) {
+	a, err := arena.NewArena(arena.Options{Name: name, Limit: limit, Concurrent: true})
 	if err != nil {
 		return nil, err
 	}
-	return &Memtable{arena: a}, nil
+	return &Memtable{arena: a, limit: limit}, nil
 }
 
-// Put stores copies of a key and its value. When the table is full, it returns offheap.ErrLimit.
+// Put stores copies of a key and its value. It returns offheap.ErrLimit when the table is too full for them.
+//
+// Other Puts may be running then, and smaller ones may still succeed. So wait for all writers before you write a full
+// table out: for example, let them hold a sync.RWMutex for reading, and lock it to give them a new table.
 func (m *Memtable) Put(key, value []byte) error {
+	if m.limit != 0 && offheap.Size(len(key)+len(value)) > m.limit/2 {
+		return ErrTooLarge
+	}
 	ref, err := m.newNode(key, value)
 	if errors.Is(err, offheap.ErrLimit) {
 		m.full.Do(func() { slog.Info("the memtable is full", "stats", m.arena.Stats()) })
@@ -70,24 +81,25 @@ func (m *Memtable) Put(key, value []byte) error {
 	return nil
 }
 
-// newNode makes its three parts one after another, so they lie side by side, and a search reads few cache lines.
+// newNode makes the entry first, since it is the likeliest to be refused. The key, the node and the tower then lie side
+// by side, so a search reads few cache lines.
 func (m *Memtable) newNode(key, value []byte) (ref arena.Ref[node], err error) {
 	height := 1
 	for height < maxHeight && rand.IntN(4) == 0 {
 		height++
 	}
-	n := node{keyLen: len(key)}
-	if n.tower, err = arena.NewSliceRef[arena.AtomicRef[node]](m.arena, height); err != nil {
+	n := node{keyAt: len(value)}
+	if n.entry, err = arena.NewSliceRef[byte](m.arena, len(value)+len(key)); err != nil {
 		return ref, err
 	}
 	if ref, err = arena.NewRef[node](m.arena); err != nil {
 		return ref, err
 	}
-	if n.entry, err = arena.NewSliceRef[byte](m.arena, len(key)+len(value)); err != nil {
+	if n.tower, err = arena.NewSliceRef[arena.AtomicRef[node]](m.arena, height); err != nil {
 		return ref, err
 	}
 	entry := n.entry.Get(m.arena)
-	copy(entry[copy(entry, key):], value)
+	copy(entry[copy(entry, value):], key)
 	*ref.Get(m.arena) = n
 	return ref, nil
 }
@@ -105,8 +117,8 @@ func (m *Memtable) seek(links tower, level int, key []byte) (tower, arena.Ref[no
 	}
 }
 
-func (m *Memtable) key(n *node) []byte   { return n.entry.Get(m.arena)[:n.keyLen:n.keyLen] }
-func (m *Memtable) value(n *node) []byte { return n.entry.Get(m.arena)[n.keyLen:] }
+func (m *Memtable) key(n *node) []byte   { return n.entry.Get(m.arena)[n.keyAt:] }
+func (m *Memtable) value(n *node) []byte { return n.entry.Get(m.arena)[:n.keyAt:n.keyAt] }
 
 // Get returns the value that was last put for a key.
 func (m *Memtable) Get(key []byte) (value []byte, found bool) {
@@ -133,7 +145,7 @@ func (m *Memtable) All() iter.Seq2[[]byte, []byte] {
 	}
 }
 
-// Close releases the table's memory. No other call may be running, or come later.
+// Close releases the table's memory. No other call may be running, or come later. Clone what you keep from Get or All.
 func (m *Memtable) Close() error {
 	slog.Info("closing the memtable", "stats", m.arena.Stats())
 	return m.arena.Close()

@@ -30,7 +30,7 @@ func captureLog(t *testing.T) *strings.Builder {
 func open(t *testing.T, limit offheap.Size) *Memtable {
 	t.Helper()
 	captureLog(t)
-	table, err := NewMemtable(limit)
+	table, err := NewMemtable("test", limit)
 	require.NoError(t, err)
 	t.Cleanup(func() { require.NoError(t, table.Close()) })
 	return table
@@ -85,8 +85,8 @@ func TestItAgreesWithASortedMap(t *testing.T) {
 		clear(value)
 	}
 	requireSame(t, want, table)
-	for key := range table.All() {
-		assert.Equal(t, len(key), cap(key), "an append to it would change the value")
+	for _, value := range table.All() {
+		assert.Equal(t, len(value), cap(value), "an append to it would change the key")
 		break
 	}
 }
@@ -161,6 +161,23 @@ func TestAFullTableKeepsWhatItTook(t *testing.T) {
 	require.ErrorIs(t, table.Put([]byte("0"), make([]byte, 5000)), offheap.ErrLimit)
 	assert.Greater(t, len(want), 800)
 	requireSame(t, want, table)
+}
+
+func TestAnEntryFitsAnEmptyTableOrIsTooLarge(t *testing.T) {
+	for limit := 8 * offheap.KiB; limit < offheap.MiB; limit += limit / 7 {
+		table := open(t, limit)
+		require.ErrorIs(t, table.Put([]byte("k"), make([]byte, limit/2)), ErrTooLarge)
+		require.NoError(t, table.Put(nil, make([]byte, limit/2)), limit)
+	}
+}
+
+func TestRefusedPutsDoNotFillATable(t *testing.T) {
+	table, large := open(t, 256*offheap.KiB), make([]byte, 100<<10)
+	for range 10_000 {
+		_ = table.Put(nil, large) // two fit
+	}
+	require.ErrorIs(t, table.Put(nil, large), offheap.ErrLimit)
+	assert.NoError(t, table.Put([]byte("small"), make([]byte, 1000)))
 }
 
 func TestTheCommandLogsItsMemoryWhenFullAndWhenClosed(t *testing.T) {

@@ -65,6 +65,8 @@ func remedy(part reflect.Type) string {
 		return "; use an array, or an arena.SliceRef"
 	case part.Kind() == reflect.Pointer:
 		return "; use an index, or an arena.Ref"
+	case part.Kind() == reflect.UnsafePointer:
+		return "; if it is inside an atomic.Pointer, use an arena.AtomicRef"
 	}
 	return ""
 }

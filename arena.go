@@ -167,7 +167,7 @@ func (a *Arena) Stats() offheap.Stats {
 }
 
 // Reset ends every allocation and handle, and keeps the memory for the next ones, which zero it again.
-// Under a Limit, the arena then takes exactly the requests that a new one would.
+// Under a Limit, an arena that is not concurrent then takes exactly the requests that a new one would.
 func (a *Arena) Reset() {
 	if a.isOpen() {
 		a.retag()

@@ -1,6 +1,7 @@
 package arena
 
 import (
+	"errors"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -8,13 +9,14 @@ import (
 	"github.com/arena/arena/internal/mem"
 	"github.com/arena/arena/internal/profile"
 	"github.com/arena/arena/internal/sys"
+	"github.com/arena/arena/offheap"
 )
 
 // A concurrent arena leaves its own cursor empty, and has one in each of its shards. Like RocksDB's, it gives each
 // processor a shard, so two processors meet only when they take blocks from the core.
 //
 // It starts with one shard, which all processors use. The shards and their blocks then grow with the arena, so what
-// lies unused in them is small beside the rest, however many processors there are:
+// lies unused in them is small beside the rest, however many processors there are. Whenever a shard takes a block,
 //
 //	shards × block size <= max(BlockSize, MemoryUsage / unusedShare)
 //
@@ -22,6 +24,10 @@ import (
 // processor. So any goroutine may use any shard, and at the limit they finish each other's blocks.
 const (
 	unusedShare = 8
+
+	// A request above a sixteenth of a block gets a block of its own. So the tail that a smaller one abandons is less
+	// than that. LevelDB's quarter would be too much for blocks that have grown to 64 KiB.
+	tailShare = 16
 
 	// A shard's cursor has an address, and in its other bits the number of bytes that are left from there.
 	leftBits      = 64 - mem.AddressBits
@@ -111,11 +117,11 @@ func (a *Arena) chooseShard(processor int) (_ *shard, blockSize int) {
 	}
 }
 
-// refill gives the shard a new block of up to size bytes, and takes the request from it. It returns 0 if there is
-// no memory for one, or by LevelDB's rule, if the request is above a quarter of it.
+// refill gives the shard a new block of up to size bytes, and takes the request from it. It returns 0 if the request
+// is too large for one, or there is no memory for one.
 func (a *Arena) refill(s *shard, size, n, align int) uintptr {
-	stride := (n + align - 1) &^ (align - 1)
-	if stride > size/4 {
+	least := tailShare * max(n, align)
+	if size < least {
 		return 0
 	}
 	s.lock()
@@ -123,13 +129,16 @@ func (a *Arena) refill(s *shard, size, n, align int) uintptr {
 	if p := s.bump(n, align); p != 0 { // another goroutine came first
 		return p
 	}
-	for ; stride <= size/4; size /= 2 { // at the limit, the last blocks are shorter
-		size -= size % stride // so that more requests like this one leave no tail
-		if p, err := a.blocks.TakeBlock(size, align); err == nil {
+	for ; size >= least; size /= 2 { // at the limit, the last blocks are shorter
+		p, err := a.blocks.TakeBlock(size, align)
+		if err == nil {
 			mem.RaceOff()
 			s.cursor.Store(uint64(p+uintptr(n))<<leftBits | uint64(size-n))
 			mem.RaceOn()
 			return p
+		}
+		if !errors.Is(err, offheap.ErrLimit) {
+			break
 		}
 	}
 	return 0

@@ -167,14 +167,16 @@ func TestGoroutinesThatWaitForABlockTakeOneBetweenThem(t *testing.T) {
 	assert.EqualValues(t, defaultBlockSize, a.Stats().InUse)
 }
 
-func TestRequestsOfOneSizeLeaveNoTails(t *testing.T) {
-	for _, size := range []int{820, 13_200} {
-		a := open(t, Options{Concurrent: true})
-		const count = 1000
-		for range count {
-			Must(allocateOn(a, 0, size, 1))
+func TestSmallAndLargeRequestsInTurnFillNineTenthsOfALimit(t *testing.T) {
+	for _, limit := range []int{1 << 20, 8 << 20} {
+		for large := 300; large < 20_000; large += large / 5 {
+			a, total := open(t, Options{Concurrent: true, Limit: offheap.Size(limit)}), 0
+			for i := 0; Err(allocateOn(a, i%4, 24, 8)) == nil && Err(allocateOn(a, i%4, large, 1)) == nil; i++ {
+				total += 24 + large
+			}
+			assert.Greater(t, total, limit*9/10, large)
+			require.NoError(t, a.Close())
 		}
-		assert.Less(t, a.Stats().InUse, offheap.Size(count*size+maxShardBlock), size)
 	}
 }
 

@@ -1,5 +1,5 @@
 // LevelDB's arena: allocations are bumped out of blocks, and freed all together. One thread uses it
-// at a time, but for offheap_arena_take_block. Memory comes back zeroed.
+// at a time, except for offheap_arena_take_block. Memory comes back zeroed.
 //
 // Go repeats the two inline fast paths on its own copy of the cursor, and calls the slow one.
 #ifndef OFFHEAP_ARENA_H

@@ -38,7 +38,7 @@ size_t offheap_central_block_size(const offheap_central *central, size_t count);
 offheap_status offheap_central_fetch(offheap_central *central, uint32_t fetcher,
                                      offheap_slot *slots, size_t *count);
 
-// Takes back slots. It drops one that has come back already, or is live again.
+// Takes back slots. It drops one that is back already, or is live again.
 void offheap_central_put(offheap_central *central, const offheap_slot *slots, size_t count);
 
 // Gives back the empty spans and the rest of the block.

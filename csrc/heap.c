@@ -44,16 +44,13 @@ offheap_status offheap_heap_fetch_large(offheap_account *account, size_t size, o
 
 void offheap_heap_put_large(offheap_account *account, offheap_slot slot) {
   offheap_span *span = offheap_addrmap_get(slot.address);
-  // Two frees that raced may both have passed the check in Go. No lock is held here, so the span
-  // goes to the one that clears its stamp.
+  // Two frees that raced may both have passed the check in Go. The second stops here if it can.
+  // No lock is held, so what is read of the span counts only if its stamp is the same afterwards.
   uintptr_t stamp = OFFHEAP_LOAD(span->stamp);
-  if (!offheap_span_has_slots_of(span, account) || span->size_class != OFFHEAP_LARGE ||
-      span->start != slot.address || span->live[0] ||
-      !__sync_bool_compare_and_swap(&span->stamp, stamp, 0)) {
-    return;
-  }
+  bool fetched = offheap_span_has_slots_of(span, account) && span->size_class == OFFHEAP_LARGE &&
+                 span->start == slot.address && (uintptr_t)span->live == slot.live;
+  if (!fetched || *(uint8_t *)slot.live || !offheap_slots_uncut(span, stamp)) return;
   OFFHEAP_SUB(account->in_use, span->object_size);
-  offheap_record_delete(span->live);
   offheap_account_give(account, span);
 }
 

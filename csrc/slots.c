@@ -4,8 +4,12 @@
 #include "poison.h"
 #include "record.h"
 
-// A record holds the live bytes and then the bits. There is a pool for each length in cache lines.
-static offheap_record_pool records[OFFHEAP_MAX_SLOTS * 9 / 8 / OFFHEAP_CACHE_LINE];
+// A record holds an unused word, the live bytes and then the bits. Its pool links deleted records
+// through that word, which is thus safe from a free that raced and writes its live byte late.
+#define LIVE_OFFSET sizeof(void *)
+
+// There is a pool for each length in cache lines.
+static offheap_record_pool records[OFFHEAP_MAX_SLOTS * 9 / 8 / OFFHEAP_CACHE_LINE + 1];
 
 static size_t bits_offset(size_t capacity) {
   return offheap_round_up(capacity, sizeof(uint64_t));
@@ -29,11 +33,11 @@ bool offheap_slots_cut(offheap_account *account, offheap_span *span, size_t obje
   size_t stride = offheap_slots_stride(account, object_size);
   size_t capacity = offheap_min(span->size / stride, OFFHEAP_MAX_SLOTS);
   size_t words = (capacity + 63) / 64;
-  size_t length = bits_offset(capacity) + words * sizeof(uint64_t);
-  uint8_t *live = offheap_record_new(&records[(length - 1) / OFFHEAP_CACHE_LINE], length);
-  if (!live) return false;
+  size_t length = LIVE_OFFSET + bits_offset(capacity) + words * sizeof(uint64_t);
+  uint8_t *record = offheap_record_new(&records[(length - 1) / OFFHEAP_CACHE_LINE], length);
+  if (!record) return false;
 
-  span->live = live;
+  span->live = record + LIVE_OFFSET;
   span->object_size = object_size;
   span->stride = stride;
   // Exact for multiples of the stride below 4 GiB, and a longer span has a single slot.
@@ -53,11 +57,14 @@ bool offheap_slots_cut(offheap_account *account, offheap_span *span, size_t obje
   return true;
 }
 
+bool offheap_slots_uncut(offheap_span *span, uintptr_t stamp) {
+  if (!stamp || !__sync_bool_compare_and_swap(&span->stamp, stamp, 0)) return false;
+  offheap_record_delete(span->live - LIVE_OFFSET);
+  return true;
+}
+
 void offheap_slots_give_span(offheap_account *account, offheap_span *span) {
-  if (span->stamp) {
-    OFFHEAP_STORE(span->stamp, 0);
-    offheap_record_delete(span->live);
-  }
+  offheap_slots_uncut(span, span->stamp);
   offheap_account_give(account, span);
 }
 

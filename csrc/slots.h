@@ -25,6 +25,9 @@ size_t offheap_slots_stride(const offheap_account *account, size_t object_size);
 bool offheap_slots_cut(offheap_account *account, offheap_span *span, size_t object_size,
                        uint32_t size_class);
 
+// Undoes the cut that has the given stamp. Of several threads that try at once, one succeeds.
+bool offheap_slots_uncut(offheap_span *span, uintptr_t stamp);
+
 // Undoes the cut, if any, and gives the span back.
 void offheap_slots_give_span(offheap_account *account, offheap_span *span);
 

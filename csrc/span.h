@@ -69,8 +69,8 @@ typedef struct {
   size_t size;
 } offheap_range;
 
-// Puts the bytes between two offsets to use. Returns the first of them, as far as they may not be
-// zero, for offheap_zero, which needs no lock. So pages that were never written are not touched.
+// Puts the bytes between two offsets to use. Returns the prefix of them that may be dirty, for
+// offheap_zero, which needs no lock. So pages that were never written are not touched.
 offheap_range offheap_span_use(offheap_span *span, size_t from, size_t to);
 void offheap_zero(offheap_range range);
 

@@ -66,7 +66,7 @@ func (c *Central) Fetch(class, processor int, slots []Slot) (int, error) {
 	return int(count), err
 }
 
-// Put takes back slots of one class. It drops one that has come back already, or is live again.
+// Put takes back slots of one class. It drops one that is back already, or is live again.
 func (c *Central) Put(class int, slots []Slot) {
 	if len(slots) > 0 {
 		mem.RaceOff()

@@ -233,8 +233,10 @@ func putTwice[S slot, P span[S]](t *testing.T, c central[S, P], class int) {
 			for range neighbours {
 				fetch()
 			}
-			twice := fetch()
+			twice, other := fetch(), fetch()
+			free(other)
 			free(twice)
+			twice.Mark(mem.Free) // as the second free does
 			for range between {
 				fetch()
 			}

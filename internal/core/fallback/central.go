@@ -190,7 +190,7 @@ func (l *classList) link(prev, next *span) {
 	*forward, *back = next, prev
 }
 
-// Put takes back slots of one class. It drops one that has come back already, or is live again.
+// Put takes back slots of one class. It drops one that is back already, or is live again.
 func (c *central) Put(class int, slots []Slot) {
 	if len(slots) == 0 {
 		return

@@ -18,9 +18,10 @@ type list struct {
 var lists [128]list // more processors share them
 
 func enlist(e *entry) {
-	l := &lists[sys.Processor()%len(lists)]
+	e.list = uint8(sys.Processor() % len(lists))
+	l := &lists[e.list]
 	l.mu.Lock()
-	if e.list, e.prev = l, l.last; e.prev != nil {
+	if e.prev = l.last; e.prev != nil {
 		e.prev.next = e
 	} else {
 		l.first = e
@@ -30,7 +31,7 @@ func enlist(e *entry) {
 }
 
 func unlist(e *entry) {
-	l := e.list
+	l := &lists[e.list]
 	l.mu.Lock()
 	if e.prev != nil {
 		e.prev.next = e.next

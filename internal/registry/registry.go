@@ -17,21 +17,21 @@ import (
 // Source reads an allocator's counters. It must not keep the Handle's owner reachable.
 type Source interface{ Usage() mem.Usage }
 
-// entry is the record of one allocator.
+// entry is the record of one allocator. It just fits 128 bytes, which makes a short-lived arena faster.
 type entry struct {
 	kind, name string
 	caller     [1]uintptr
 
-	mu     sync.Mutex // held while source is read, so Close waits for readers
-	source Source     // nil once closed
-	final  mem.Usage
-	leaked bool
+	mu          sync.Mutex // held while source is read, so Close waits for readers
+	source      Source     // nil once closed
+	peak, limit int64      // as they were then
+	leaked      bool
+
+	list       uint8         // its index in lists
+	opened     time.Duration // orders the entries of different lists
+	prev, next *entry        // guarded by the list's mu
 
 	samples profile.Samples
-
-	opened     time.Duration // orders the entries of different lists
-	list       *list
-	prev, next *entry // guarded by list.mu
 }
 
 // Handle is an allocator's hold on its entry. If it is collected before Close, that is a leak.
@@ -73,7 +73,7 @@ func (e *entry) close() bool {
 		return false
 	}
 	last := e.source.Usage()
-	e.source, e.final = nil, mem.Usage{Peak: last.Peak, Limit: last.Limit}
+	e.source, e.peak, e.limit = nil, last.Peak, last.Limit
 	e.samples.Clear()
 	unlist(e)
 	return true
@@ -130,7 +130,7 @@ func read[Size ~int64](e *entry) (stats Stats[Size], isOpen bool) {
 
 func (e *entry) usage() mem.Usage {
 	if e.source == nil {
-		return e.final
+		return mem.Usage{Peak: e.peak, Limit: e.limit}
 	}
 	return e.source.Usage()
 }

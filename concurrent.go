@@ -39,11 +39,12 @@ type shardTable []*shard
 
 func (t shardTable) of(processor int) *shard { return t[processor&(len(t)-1)] }
 
-// A shard's cursor and lock are hidden from the race detector, since allocating orders nothing for the user.
+// A shard's atomics and lock are hidden from the race detector, since allocating orders nothing for the user.
 type shard struct {
 	cursor atomic.Uint64 // next<<leftBits | left
+	point  atomic.Uint64 // the address of the profile's next sample, which may be far past the block
 	mu     sync.Mutex    // held to replace the block, so that all who find it full take one between them
-	_      [112]byte     // processors fetch cache lines in pairs
+	_      [104]byte     // processors fetch cache lines in pairs
 }
 
 // allocateFromShard is the fast path of a concurrent arena, and sends any other to the slow path. align is valid.
@@ -51,10 +52,12 @@ func (a *Arena) allocateFromShard(n, align int) ([]byte, error) {
 	if table := a.shards.Load(); table != nil && n > 0 {
 		processor := sys.Pin() // this is sys.Processor, which is too long to be inlined
 		sys.Unpin()
-		if p := table.of(processor).bump(n, align); p != 0 {
+		s := table.of(processor)
+		if p := s.bump(n, align); p != 0 {
 			mem.RaceAcquire(p, n)
-			if profile.Rate.Load() != 0 {
-				a.maybeSample(p, n)
+			if profile.Rate.Load() != 0 && uint64(p)+uint64(n) > s.point.Load() {
+				s.drawPoint(p + uintptr(n))
+				a.handle.Samples().Add(p, n)
 			}
 			return mem.Bytes(p, n), nil
 		}
@@ -95,7 +98,9 @@ func (a *Arena) allocateConcurrently(processor, n, align int) (p uintptr, err er
 		}
 	}
 	mem.RaceAcquire(p, n)
-	a.maybeSample(p, n)
+	if profile.Distance(profile.Rate.Load()) < n {
+		a.handle.Samples().Add(p, n)
+	}
 	return p, nil
 }
 
@@ -132,6 +137,7 @@ func (a *Arena) refill(s *shard, size, n, align int) uintptr {
 	for ; size >= least; size /= 2 { // at the limit, the last blocks are shorter
 		p, err := a.blocks.TakeBlock(size, align)
 		if err == nil {
+			s.drawPoint(p + uintptr(n))
 			mem.RaceOff()
 			s.cursor.Store(uint64(p+uintptr(n))<<leftBits | uint64(size-n))
 			mem.RaceOn()
@@ -166,6 +172,13 @@ func (a *Arena) resetShards() {
 	default:
 		a.shards.Store(&shardTable{{}})
 	}
+}
+
+func (s *shard) drawPoint(from uintptr) {
+	point := uint64(from) + uint64(profile.Distance(profile.Rate.Load()))
+	mem.RaceOff()
+	s.point.Store(point)
+	mem.RaceOn()
 }
 
 func (s *shard) lock() {

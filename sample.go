@@ -2,7 +2,7 @@ package arena
 
 import "github.com/arena/arena/internal/profile"
 
-// A countdown leads to the arena's next sample. The fast paths know nothing of it: if the sample
+// A countdown leads to an ordinary arena's next sample. The fast paths know nothing of it: if the sample
 // point is in the current block, the cursor's End is moved there, so the slow path gets that request.
 type countdown struct {
 	rate    int64   // at which it was drawn; with 0, nothing is hidden
@@ -36,13 +36,6 @@ func (a *Arena) allocateCounting(n, align int) (p uintptr, err error) {
 	c.hidden, c.beyond = uintptr(max(left-distance, 0)), max(distance-left, 0)
 	a.cursor.End -= c.hidden
 	return p, err
-}
-
-// maybeSample is all the sampling of a concurrent arena. Its goroutines share no countdown, so each request draws one.
-func (a *Arena) maybeSample(p uintptr, n int) {
-	if profile.Distance(profile.Rate.Load()) < n {
-		a.handle.Samples().Add(p, n)
-	}
 }
 
 // dropSamples goes with emptying the cursor.

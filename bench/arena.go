@@ -96,7 +96,6 @@ func arenaExperiments() []experiment {
 		requestExperiment("200k", 200_000),
 		concurrentExperiment("64B/1M", 64, miB),
 		concurrentExperiment("64B/16M", 64, 16*miB),
-		concurrentExperiment("64B/64M", 64, 64*miB),
 		concurrentExperiment("1k", 1000, 16*miB),
 		concurrentExperiment("10k", 10_000, 16*miB),
 		concurrentExperiment("100k", 100_000, 16*miB),

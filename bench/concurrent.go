@@ -41,17 +41,17 @@ func concurrentExperiment(name string, size, total int) experiment {
 	}
 	return experiment{
 		name: "arena/concurrent/" + name, title: fmt.Sprintf("%d B, written once, Reset after each %d MiB", size, total/miB),
-		rounds: 7, noRatio: true, sides: []side{{name: "arena", measure: measure}},
+		rounds: 9, noRatio: true, sides: []side{{name: "arena", measure: measure}},
 	}
 }
 
 // fillTogether runs a goroutine for each of the arenas, and returns the time per allocation of all of them together.
-// They start at once, and stop when one has made its share of n. This is done twice, and the second time counts, so
-// that the processors' caches hold what this side left in them.
+// They start at once, and stop when one has made its share of n. Only the last of several fills counts, since the
+// processors' caches take that long to forget the side before.
 func fillTogether(n int, allocate func(a *arena.Arena, n int), arenas ...*arena.Arena) (ns float64) {
 	const steps = 64
 	step := max(n/len(arenas)/steps, 1)
-	for range 2 {
+	for range 8 {
 		var waiting, made atomic.Int64
 		var stop atomic.Bool
 		took := make([]time.Duration, len(arenas))

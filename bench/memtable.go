@@ -63,7 +63,7 @@ func memtableExperiment(name string, keys, valueSize, goroutines, garbage int) e
 		return figures{{"Put, ns", put}, {"Get, ns", get}, {"resident, MiB", float64(memoryNow().Resident-before) / miB}}
 	}
 	title := fmt.Sprintf("%d keys with values of %d B, on %d goroutines, with %d B of garbage for each call", keys, valueSize, goroutines, garbage)
-	return experiment{name: name, title: title, rounds: 7, sides: []side{
+	return experiment{name: name, title: title, rounds: 5, sides: []side{
 		{name: "arena", measure: func() figures { return measure(must(NewMemtable("bench", 0))) }},
 		{name: "Go pointers", measure: func() figures { return measure(new(goMemtable)) }},
 	}}

@@ -26,7 +26,7 @@ func WriteProfile(w io.Writer) error {
 // 512 KiB, as for Go's own heap, is cheap enough to leave on.
 //
 // A change holds at once for pools and heaps, and may stop the world briefly for each, as their Trim
-// does. An arena follows from its next block at the latest. Earlier samples stay until their memory is freed.
+// does. An arena follows from its next block. Earlier samples stay until their memory is freed.
 func SetProfileRate(rate Size) Size {
 	if rate < 0 {
 		return Size(profile.Rate.Load())

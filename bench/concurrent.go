@@ -41,7 +41,7 @@ func concurrentExperiment(name string, size, total int) experiment {
 	}
 	return experiment{
 		name: "arena/concurrent/" + name, title: fmt.Sprintf("%d B, written once, Reset after each %d MiB", size, total/miB),
-		rounds: 9, noRatio: true, sides: []side{{name: "arena", measure: measure}},
+		rounds: 13, noRatio: true, sides: []side{{name: "arena", measure: measure}},
 	}
 }
 

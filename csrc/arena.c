@@ -8,6 +8,9 @@
 // With a line to spare, since processors fetch lines in pairs and the next record is another's.
 #define RECORD_SIZE (sizeof(offheap_arena) + OFFHEAP_CACHE_LINE)
 
+// A microsecond or two.
+#define LOCK_TRIES 200
+
 static offheap_record_pool arena_records;
 
 static bool is_valid(size_t size, size_t align) {
@@ -34,10 +37,18 @@ static void *allocate_new_block(offheap_arena *arena, size_t size, size_t align)
   return (void *)dirty.start;
 }
 
+// The lock is held for far less time than it takes to sleep and be woken, so this tries a while.
+static void lock(offheap_arena *arena) {
+  for (int i = 0; i < LOCK_TRIES; i++) {
+    if (pthread_mutex_trylock(&arena->lock) == 0) return;
+  }
+  pthread_mutex_lock(&arena->lock);
+}
+
 offheap_block offheap_arena_take_block(offheap_arena *arena, size_t size, size_t align) {
   if (!is_valid(size, align)) return (offheap_block){0, OFFHEAP_INVALID};
   offheap_range dirty;
-  pthread_mutex_lock(&arena->lock);
+  lock(arena);
   offheap_status status = carve_block(arena, size, align, &dirty);
   pthread_mutex_unlock(&arena->lock);
   if (status != OFFHEAP_OK) return (offheap_block){0, status};

@@ -8,7 +8,7 @@
 // With a line to spare, since processors fetch lines in pairs and the next record is another's.
 #define RECORD_SIZE (sizeof(offheap_arena) + OFFHEAP_CACHE_LINE)
 
-// A microsecond or two.
+// About as long as it takes to carve a few blocks.
 #define LOCK_TRIES 200
 
 static offheap_record_pool arena_records;

@@ -19,7 +19,7 @@ const maxHeight = 12
 // call its methods at once, except Close. The slices that it returns must not be changed, and are valid until Close.
 //
 // Nothing is ever removed. As in LevelDB, a key that is put again gets a new node, which goes before the old ones. To
-// delete a key, put a value that means so to you.
+// delete a key, put a tombstone: a value of your own choice.
 type Memtable struct {
 	arena *arena.Arena
 	limit offheap.Size

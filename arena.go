@@ -78,7 +78,7 @@ func NewArena(o Options) (*Arena, error) {
 	if err != nil {
 		return nil, registry.Refuse(kind, o.Name, "create with BlockSize "+offheap.Size(blockSize).String(), err)
 	}
-	site := sys.Caller() // which is why this function is not inlined
+	site := sys.Caller() // it needs this function to have a frame, hence go:noinline
 	a := &Arena{blocks: blocks, handle: registry.OpenAt(site, kind, o.Name, blocks)}
 	if o.Concurrent {
 		a.leastBlock = min(blockSize, maxShardBlock)

@@ -98,7 +98,7 @@ func (a *Arena) allocateConcurrently(processor, n, align int) (p uintptr, err er
 		}
 	}
 	mem.RaceAcquire(p, n)
-	if profile.Distance(profile.Rate.Load()) < n {
+	if profile.Sampled(n) {
 		a.handle.Samples().Add(p, n)
 	}
 	return p, nil
@@ -174,6 +174,7 @@ func (a *Arena) resetShards() {
 	}
 }
 
+// drawPoint picks the next sample point at random, at or after an address.
 func (s *shard) drawPoint(from uintptr) {
 	point := uint64(from) + uint64(profile.Distance(profile.Rate.Load()))
 	mem.RaceOff()

@@ -16,7 +16,7 @@ func concurrentExperiment(name string, size, total int) experiment {
 	measure := func() figures {
 		ordinary, other, concurrent := newArena(), newArena(), must(arena.NewArena(arena.Options{Concurrent: true}))
 		var mu sync.Mutex
-		free := func(a *arena.Arena, n int) { allocateEach(a, size, n) }
+		unlocked := func(a *arena.Arena, n int) { allocateEach(a, size, n) }
 		locked := func(a *arena.Arena, n int) {
 			for range n {
 				mu.Lock()
@@ -28,8 +28,8 @@ func concurrentExperiment(name string, size, total int) experiment {
 		}
 		var rounds []figures
 		for start, n := time.Now(), total/size; time.Since(start) < time.Second; {
-			plain, apart := fillTogether(n, free, ordinary), fillTogether(n, free, ordinary, other)
-			one, two := fillTogether(n, free, concurrent), fillTogether(n, free, concurrent, concurrent)
+			plain, apart := fillTogether(n, unlocked, ordinary), fillTogether(n, unlocked, ordinary, other)
+			one, two := fillTogether(n, unlocked, concurrent), fillTogether(n, unlocked, concurrent, concurrent)
 			behindMutex := fillTogether(n, locked, ordinary, ordinary)
 			rounds = append(rounds, figures{
 				{"ordinary, ns", plain}, {"concurrent, ns", one}, {"on two goroutines, ns", two}, {"behind a mutex on two, ns", behindMutex},

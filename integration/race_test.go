@@ -104,16 +104,19 @@ func TestRacesOnOffHeapBytesAreReported(t *testing.T) {
 	}
 }
 
-func TestAResetBesideAConcurrentArenasAllocationIsReported(t *testing.T) {
-	if Child() != "" {
+func TestAResetOrCloseBesideAConcurrentArenasAllocationIsReported(t *testing.T) {
+	ends := map[string]func(*arena.Arena){"Reset": (*arena.Arena).Reset, "Close": func(a *arena.Arena) { Must(0, a.Close()) }}
+	if end := ends[Child()]; end != nil {
 		a := Must(arena.NewArena(arena.Options{Concurrent: true}))
 		Must(a.Allocate(1))
-		inTurn(func() { Must(a.Allocate(1)) }, a.Reset)
+		inTurn(func() { Must(a.Allocate(1)) }, func() { end(a) })
 		return
 	}
-	output, err := Spawn(t, "child")
-	require.Error(t, err)
-	assert.Regexp(t, `(?s)DATA RACE.*Reset`, output)
+	for name := range ends {
+		output, err := Spawn(t, name)
+		require.Error(t, err, name)
+		assert.Regexp(t, `(?s)DATA RACE.*\(\*Arena\)\.`+name, output)
+	}
 }
 
 // Each user fills memory and gives it up in its own way. The allocators are made beforehand, so that

@@ -7,6 +7,7 @@ import (
 
 	"github.com/arena/arena/internal/core"
 	"github.com/arena/arena/internal/mem"
+	"github.com/arena/arena/internal/profile"
 	"github.com/arena/arena/internal/report"
 	"github.com/arena/arena/internal/sys"
 )
@@ -108,7 +109,7 @@ func (f *Front) resizeSlow(b []byte, n, align int) (resized []byte, size int, sp
 	size = roundUp(n, mem.PageSize)
 	span, _ = f.central.Find(address)
 	slot, _ = span.SlotAt(address)
-	f.markLive(slot, size, sampledUnlisted(size)) // to the profile it is a new allocation
+	f.markLive(slot, size, profile.Sampled(size)) // to the profile it is a new allocation
 	return mem.Bytes(address, n), size, false, nil
 }
 

@@ -34,9 +34,6 @@ func (l *list) draw(objectSize int) {
 	l.countdown, l.due = uint16(min(objects, math.MaxUint16)), objects <= math.MaxUint16
 }
 
-// sampledUnlisted is count for an object that comes from no list.
-func sampledUnlisted(size int) bool { return profile.Distance(profile.Rate.Load()) < size }
-
 // markLive hands a slot to the user.
 func (f *Front) markLive(slot core.Slot, size int, sampled bool) {
 	slot.Mark(mem.Live)

@@ -8,6 +8,7 @@ import (
 
 	"github.com/arena/arena/internal/core"
 	"github.com/arena/arena/internal/mem"
+	"github.com/arena/arena/internal/profile"
 	"github.com/arena/arena/internal/registry"
 	"github.com/arena/arena/internal/report"
 	"github.com/arena/arena/internal/sys"
@@ -74,7 +75,7 @@ func (f *Front) fetch(class, n int) (address uintptr, spares bool, err error) {
 	size := roundUp(n, mem.PageSize)
 	if class == mem.Large {
 		slot, err = f.central.FetchLarge(n)
-		sampled = sampledUnlisted(size)
+		sampled = profile.Sampled(size)
 	} else {
 		size = f.central.ObjectSize(class)
 		slot, sampled, err = f.refill(class, size)
@@ -97,7 +98,7 @@ func (f *Front) refill(class, size int) (_ core.Slot, sampled bool, _ error) {
 	want := 1
 	processor, l := f.pinList(class)
 	if l == nil {
-		sampled = sampledUnlisted(size)
+		sampled = profile.Sampled(size)
 	} else if sampled = l.count(size); l.hasSlot() {
 		defer sys.Unpin()
 		return l.pop(), sampled, nil

@@ -31,6 +31,9 @@ func Distance(rate int64) int {
 	return int(min(rand.ExpFloat64()*float64(rate), never))
 }
 
+// Sampled draws whether an allocation that no countdown covers has a sample point in it.
+func Sampled(size int) bool { return Distance(Rate.Load()) < size }
+
 // maxDepth is how many of the innermost frames a sample keeps.
 const maxDepth = 64
 

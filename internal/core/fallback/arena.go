@@ -31,7 +31,7 @@ type arena struct {
 	tails     int // the sum of the used extents' tails
 	lastSize  int // of the last extent that was asked for small blocks
 
-	mu sync.Mutex // only TakeBlock needs it
+	mu sync.Mutex // held by TakeBlock while it carves
 }
 
 // A carving is an extent, and how much of it blocks have taken.
@@ -68,10 +68,10 @@ func NewArena(blockSize int, limit int64) (Arena, error) {
 // AllocateSlow serves a request that does not fit at cursor, which it may move to a new block.
 func (a *arena) AllocateSlow(cursor *mem.Cursor, n, align int) (uintptr, error) {
 	if n > a.blockSize/4 {
-		return a.newBlock(n, align)
+		return a.TakeBlock(n, align)
 	}
 	for size := a.blockSize; ; size /= 2 { // at the limit, the last of some very long blocks are shorter
-		block, err := a.newBlock(size, align)
+		block, err := a.TakeBlock(size, align)
 		if err == nil {
 			*cursor = mem.Cursor{Next: block + uintptr(n), End: block + uintptr(size)}
 			return block, nil
@@ -80,12 +80,6 @@ func (a *arena) AllocateSlow(cursor *mem.Cursor, n, align int) (uintptr, error) 
 			return 0, err
 		}
 	}
-}
-
-func (a *arena) newBlock(size, align int) (uintptr, error) {
-	block, err := a.carveBlock(size, align)
-	block.zero(0, block.size)
-	return block.start, err
 }
 
 // TakeBlock returns a zeroed block. Unlike the other methods, it may be called by many goroutines at once.

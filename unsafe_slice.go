@@ -26,7 +26,7 @@ func New[T any](a *Arena) (*T, error) {
 func newSlow[T any](a *Arena) (*T, error) {
 	if !accepted((*T)(nil)) || !a.isOpen() {
 		if err := cmp.Or(a.checkOpen(), layout.Check[T]()); err != nil {
-			return nil, a.handle.Refuse(fmt.Sprint("new ", reflect.TypeFor[T]()), err)
+			return nil, a.handle.Refuse(fmt.Sprint("new ", reflect.TypeFor[T]()), layout.ForArena(err))
 		}
 	}
 	b, err := a.AllocateAligned(int(sizeOf[T]()), int(alignOf[T]()))
@@ -49,7 +49,7 @@ func MakeSlice[T any](a *Arena, len, cap int) ([]T, error) {
 func makeSliceSlow[T any](a *Arena, len, cap int) ([]T, error) {
 	size, err := layout.Slice[T](len, cap)
 	if err != nil {
-		return nil, a.handle.Refuse(layout.DescribeSlice[T](len, cap), cmp.Or(a.checkOpen(), err))
+		return nil, a.handle.Refuse(layout.DescribeSlice[T](len, cap), cmp.Or(a.checkOpen(), layout.ForArena(err)))
 	}
 	b, err := a.AllocateAligned(size, int(alignOf[T]()))
 	if err != nil {
@@ -74,7 +74,7 @@ func Append[T any](a *Arena, s []T, v ...T) ([]T, error) {
 
 func appendSlow[T any](a *Arena, s, v []T) ([]T, error) {
 	if err := cmp.Or(a.checkOpen(), layout.Check[T]()); err != nil {
-		return s, a.handle.Refuse(fmt.Sprint("append to []", reflect.TypeFor[T]()), err)
+		return s, a.handle.Refuse(fmt.Sprint("append to []", reflect.TypeFor[T]()), layout.ForArena(err))
 	}
 	if len(v) <= cap(s)-len(s) {
 		return append(s, v...), nil

@@ -41,7 +41,7 @@ func TestTypedFunctionsRefusePointers(t *testing.T) {
 	}
 	require.ErrorContains(t, Err(New[[]int](a)), "[]int; use an array, or an arena.SliceRef")
 	require.ErrorContains(t, Err(New[*int](a)), "*int; use an index, or an arena.Ref")
-	require.ErrorContains(t, Err(New[[2]atomic.Pointer[int]](a)), "use an arena.AtomicRef")
+	require.ErrorContains(t, Err(New[[2]atomic.Pointer[int]](a)), "use an index in an atomic.Int64, or an arena.AtomicRef")
 	require.ErrorContains(t, Err(New[time.Time](a)), "*time.Location; store a time as its UnixNano")
 	assert.NotContains(t, Err(New[map[int]int](a)).Error(), ";")
 }

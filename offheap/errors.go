@@ -8,7 +8,7 @@ import (
 // Every error in this module wraps one of these; test for them with [errors.Is]. After a failure
 // the allocator, and all that it handed out, stay usable.
 var (
-	// ErrClosed means that the allocator was closed, or was not made by its constructor.
+	// ErrClosed means that the allocator, Map or cache was closed, or was not made by its constructor.
 	ErrClosed = report.ErrClosed
 	// ErrInvalid means that a size, alignment or option makes no sense, or overflows.
 	ErrInvalid = report.ErrInvalid

@@ -120,7 +120,8 @@ func (m *Map[K, V]) Delete(key K) bool {
 // change returns true its value is stored, or refused as in Set. change gets a copy, which it may keep.
 //
 // change runs without a lock, so it may use the map. It runs again whenever the key's value has changed meanwhile, and
-// there is no bound on the tries: Update never returns if change gives this key a new value each time.
+// there is no bound on the tries. So a slow change on a hot key can starve: Update does not return for as long as
+// another goroutine always writes first, or change itself gives this key a new value. To give up, change returns false.
 func (m *Map[K, V]) Update(key K, change func(old V, found bool) (V, bool)) error {
 	defer runtime.KeepAlive(m)
 	k := m.keys.Encode(new(codec.KeyRoom), &key)

@@ -3,6 +3,7 @@ package offheap
 import (
 	"math"
 	"runtime"
+	"sync/atomic"
 	"testing"
 	"unsafe"
 
@@ -110,7 +111,20 @@ func TestPoolRefusesBadOptions(t *testing.T) {
 		require.ErrorIs(t, Err(NewPool[object](o)), ErrInvalid, o)
 	}
 	require.ErrorIs(t, Err(NewPool[object](PoolOptions{InitialCount: 1 << 20, Limit: MiB})), ErrLimit)
-	require.ErrorIs(t, Err(NewPool[*int](PoolOptions{})), ErrPointers)
+}
+
+func TestAPoolOrAHeapAdvisesOnlyWhatItCanHold(t *testing.T) {
+	h := Must(NewHeap(HeapOptions{}))
+	defer func() { require.NoError(t, h.Close()) }()
+	for advice, err := range map[string]error{
+		"use an array of bytes":           Err(NewPool[struct{ Name string }](PoolOptions{})),
+		"use an index":                    Err(NewPool[*int](PoolOptions{})),
+		"use an index in an atomic.Int64": Err(NewPool[atomic.Pointer[int]](PoolOptions{})),
+		"use an array":                    Err(MakeSlice[[]int](h, 1, 1)),
+	} {
+		require.ErrorIs(t, err, ErrPointers)
+		assert.Regexp(t, advice+"$", err.Error())
+	}
 }
 
 func TestARefusedBlockNamesItsSize(t *testing.T) {

@@ -2,6 +2,7 @@
 package layout
 
 import (
+	"errors"
 	"fmt"
 	"math/bits"
 	"reflect"
@@ -44,7 +45,7 @@ func check(t reflect.Type, id uintptr) error {
 	result, known := results.Load(t)
 	if !known {
 		if part := Find(t, IsPointer); part != nil {
-			result = fmt.Errorf("%w: %v%s", report.ErrPointers, part, remedy(part.Type))
+			result = pointerError{part}
 		} else {
 			accepted[id/32%1024].CompareAndSwap(0, id)
 		}
@@ -54,21 +55,41 @@ func check(t reflect.Type, id uintptr) error {
 	return err
 }
 
-// remedy says what can stand in for a part that holds a pointer, if anything can.
-func remedy(part reflect.Type) string {
+// A pointerError names the part that holds a pointer, and says what can stand in for it in any allocator.
+type pointerError struct{ part *Part }
+
+func (pointerError) Unwrap() error { return report.ErrPointers }
+
+func (e pointerError) Error() string {
+	advice, _ := remedy(e.part.Type)
+	return fmt.Sprintf("%v: %v%s", report.ErrPointers, e.part, advice)
+}
+
+// ForArena adds the handle that can stand in too, if err is from Check. It returns any other err as it is.
+func ForArena(err error) error {
+	var e pointerError
+	if errors.As(err, &e) {
+		if _, handle := remedy(e.part.Type); handle != "" {
+			return fmt.Errorf("%w, or an arena.%s", err, handle)
+		}
+	}
+	return err
+}
+
+func remedy(part reflect.Type) (advice, handle string) {
 	switch {
 	case part == reflect.TypeFor[*time.Location]():
-		return "; store a time as its UnixNano"
+		return "; store a time as its UnixNano", ""
 	case part.Kind() == reflect.String:
-		return "; use an array of bytes, or an arena.StringRef"
+		return "; use an array of bytes", "StringRef"
 	case part.Kind() == reflect.Slice:
-		return "; use an array, or an arena.SliceRef"
+		return "; use an array", "SliceRef"
 	case part.Kind() == reflect.Pointer:
-		return "; use an index, or an arena.Ref"
+		return "; use an index", "Ref"
 	case part.Kind() == reflect.UnsafePointer:
-		return "; if it is inside an atomic.Pointer, use an arena.AtomicRef"
+		return "; in place of an atomic.Pointer, use an index in an atomic.Int64", "AtomicRef"
 	}
-	return ""
+	return "", ""
 }
 
 var (

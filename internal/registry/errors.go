@@ -15,7 +15,7 @@ type Identity struct{ entry *entry }
 func (i Identity) Refuse(request string, cause error) error {
 	e := i.entry
 	if e == nil {
-		return fmt.Errorf("%s: %w: it was not made by its constructor", request, report.ErrClosed)
+		return fmt.Errorf("%s: %w, since it was not made by its constructor", request, report.ErrClosed)
 	}
 	if errors.Is(cause, report.ErrLimit) && errors.Unwrap(cause) == nil {
 		e.mu.Lock()

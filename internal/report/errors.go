@@ -1,12 +1,12 @@
 // Package report has what users are told: the sentinel errors, which package offheap exports and
-// documents, and the wording of byte counts and names in errors and logs.
+// documents, and the wording of sizes, counts and names in errors and logs.
 package report
 
 import "errors"
 
 // The sentinels.
 var (
-	ErrClosed   = errors.New("allocator is closed")
+	ErrClosed   = errors.New("it is closed")
 	ErrInvalid  = errors.New("invalid argument")
 	ErrLimit    = errors.New("limit reached")
 	ErrNoMemory = errors.New("the operating system refused memory")

@@ -4,6 +4,7 @@ import (
 	"fmt"
 
 	"github.com/dustin/go-humanize"
+	"github.com/dustin/go-humanize/english"
 )
 
 // Bytes rounds n to binary units: "1.2 GiB".
@@ -20,6 +21,11 @@ func Exact(n int64) string {
 		return Bytes(n)
 	}
 	return fmt.Sprintf("%s (%d bytes)", Bytes(n), n)
+}
+
+// Count puts n before a noun in the right number: "1 entry", "2,048 entries".
+func Count(n int64, noun string) string {
+	return humanize.Comma(n) + " " + english.PluralWord(int(n), noun, "")
 }
 
 // Allocator names an allocator. The name is quoted, so no text in it can break a log line.

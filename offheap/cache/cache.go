@@ -71,8 +71,9 @@ func New(o Options) (*Cache, error) {
 // now be stale.
 func (c *Cache) Set(key, value []byte) error { return c.set(key, value, 0) }
 
-// SetWithTTL is Set for an entry that expires after ttl, which must be positive. Time is measured on
-// the monotonic clock.
+// SetWithTTL is Set for an entry that expires after ttl, which must be positive. A TTL runs on the
+// monotonic clock, as Go's timers do. Setting the date does not move it, and it stands still while the machine is
+// suspended.
 func (c *Cache) SetWithTTL(key, value []byte, ttl time.Duration) error {
 	if ttl <= 0 {
 		c.entries.Drop(key)

@@ -5,9 +5,8 @@ import (
 	"log/slog"
 	"runtime"
 
-	"github.com/dustin/go-humanize"
-
 	"github.com/arena/arena/internal/registry"
+	"github.com/arena/arena/internal/report"
 	"github.com/arena/arena/offheap"
 )
 
@@ -31,8 +30,8 @@ func (c *Cache) Stats() Stats {
 //
 //	cache "users": 230 MiB in use, 256 MiB held, limit 256 MiB, 2,031,616 entries, 93.4% hit ratio, ...
 func (s Stats) String() string {
-	return fmt.Sprintf("%v, %s entries, %s hit ratio, %s evictions, %s expirations", s.Stats,
-		humanize.Comma(s.Entries), s.hitRatio(), humanize.Comma(s.Evictions), humanize.Comma(s.Expirations))
+	return fmt.Sprintf("%v, %s, %s hit ratio, %s, %s", s.Stats, report.Count(s.Entries, "entry"), s.hitRatio(),
+		report.Count(s.Evictions, "eviction"), report.Count(s.Expirations, "expiration"))
 }
 
 // LogValue gives slog the attributes of [offheap.Stats.LogValue], the counts and the hit ratio.

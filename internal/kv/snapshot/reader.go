@@ -9,6 +9,8 @@ import (
 	"strings"
 	"syscall"
 	"time"
+
+	"github.com/arena/arena/internal/report"
 )
 
 // A Reader reads one snapshot, and no byte after it. Errors of the io.Reader come back as they are,
@@ -232,7 +234,7 @@ func (r *Reader) readFull(b []byte) error {
 	n, err := io.ReadFull(r.r, b)
 	r.offset += int64(n)
 	if errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) { // neither may pass for the end mark
-		return refuse("it is cut short after %d bytes: %w", r.offset, io.ErrUnexpectedEOF)
+		return refuse("it is cut short after %s: %w", report.Count(r.offset, "byte"), io.ErrUnexpectedEOF)
 	}
 	return err
 }

@@ -5,7 +5,6 @@ import (
 	"bytes"
 	"compress/gzip"
 	"errors"
-	"fmt"
 	"io"
 	"io/fs"
 	"os"
@@ -218,7 +217,7 @@ func TestEveryFlippedBitAndEveryCutIsCaught(t *testing.T) {
 	}) / uint64(8*len(file))
 	assert.Less(t, perLoad, uint64(4<<10), "no damaged length was believed")
 	for n := 1; n < len(file); n++ {
-		requireRefused(t, file[:n], saved, fmt.Sprintf("cut short after %d bytes", n))
+		requireRefused(t, file[:n], saved, "cut short after "+report.Count(int64(n), "byte"))
 	}
 }
 

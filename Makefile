@@ -29,9 +29,12 @@ test: ## Run the tests; needs only Go and make, and a C compiler for the C core
 
 # The path goes through the environment, so that no character in it means anything to the shell.
 demo: export DEMO_DIR := $(value DIR)
-demo: ## Count the distinct lines of Go's source, or of DIR=path, in an arena, a Map and a Go map
-	@case "$$DEMO_DIR" in "~" | "~/"*) DEMO_DIR="$$HOME$${DEMO_DIR#?}" ;; esac; \
-	go run ./examples/lines "$${DEMO_DIR:-$$(go env GOROOT)/src}"
+demo: ## Keep a million records in a Map and in a Go map; with DIR=path, count that folder's lines, in an arena too
+	@case "$$DEMO_DIR" in \
+	"") go run ./examples/records ;; \
+	"~" | "~/"*) go run ./examples/lines "$$HOME$${DEMO_DIR#?}" ;; \
+	*) go run ./examples/lines "$$DEMO_DIR" ;; \
+	esac
 
 lint: ## Run go vet, golangci-lint, clang-format, and the C compiler with warnings as errors
 	$(if $(GOLANGCI_LINT),,GOBIN="$$PWD/build" go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0)

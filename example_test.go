@@ -11,14 +11,9 @@ import (
 )
 
 func Example() {
-	a, err := arena.NewArena(arena.Options{Name: "points", Limit: offheap.GiB})
-	if err != nil {
-		log.Fatal(err)
-	}
+	a, _ := arena.NewArena(arena.Options{Name: "points", Limit: offheap.GiB})
 	defer a.Close() // frees everything at once
-
-	type point struct{ X, Y float64 }
-	points, err := arena.MakeSlice[point](a, 1_000_000, 1_000_000)
+	points, err := arena.MakeSlice[struct{ X, Y float64 }](a, 1_000_000, 1_000_000)
 	fmt.Println(points[0], err)
 	fmt.Println(a.Stats())
 	// Output:

@@ -14,6 +14,22 @@ import (
 	"github.com/arena/arena/offheap"
 )
 
+func Example() {
+	type Customer struct {
+		Name   string
+		Joined time.Time
+		Extra  map[string]any
+	}
+	customers, _ := offheap.NewMap[string, Customer](offheap.MapOptions{})
+	defer customers.Close()
+	err := customers.Set("c7", Customer{"Ada", time.Now(), map[string]any{"seats": 3}})
+
+	names, _ := offheap.Project[struct{ Name string }](customers) // will decode no other field
+	c, ok := names.Get("c7")                                      // c.Name is "Ada"
+	fmt.Println(c.Name, ok, err)
+	// Output: Ada true <nil>
+}
+
 type Rule struct {
 	Action string
 	Tags   []string

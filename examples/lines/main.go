@@ -58,7 +58,7 @@ func run(root string, out, progress io.Writer) error {
 	}
 
 	a, m, g := results[0], results[1], results[2]
-	fmt.Fprintf(out, "%s files, %s lines, %s distinct: all three counts agree\n",
+	fmt.Fprintf(out, "files: %s, lines: %s, distinct: %s; all three counts agree\n",
 		humanize.Comma(int64(len(files))), humanize.Comma(g.lines), humanize.Comma(g.distinct))
 	for _, stats := range append(a.stats, m.stats...) {
 		fmt.Fprintln(out, stats)
@@ -69,12 +69,12 @@ func run(root string, out, progress io.Writer) error {
 		fmt.Fprint(out, "on the fallback in Go: this build has no C core\n\n")
 	}
 	w := tabwriter.NewWriter(out, 0, 0, 3, ' ', 0)
-	fmt.Fprintf(w, "\tarena\toffheap.Map\tGo map\n")
-	fmt.Fprintf(w, "build\t%v\t%v\t%v\n", a.build, m.build, g.build)
-	fmt.Fprintf(w, "full collection\t%v\t%v\t%v\n", a.collect, m.collect, g.collect)
-	fmt.Fprintf(w, "Go heap\t%s\t%s\t%s\n", a.goHeap, m.goHeap, g.goHeap)
-	fmt.Fprintf(w, "resident\t%s\t%s\t%s\n", a.resident, m.resident, g.resident)
-	fmt.Fprintf(w, "resident after Close\t%s\t%s\t%s (dropped, after debug.FreeOSMemory)\n", a.left, m.left, g.left)
+	fmt.Fprintf(w, "\tarena\toffheap.Map\tGo map\t\n")
+	fmt.Fprintf(w, "build\t%v\t%v\t%v\tthe time to read and count the lines\n", a.build, m.build, g.build)
+	fmt.Fprintf(w, "collection\t%v\t%v\t%v\tthe time of one full garbage collection\n", a.collect, m.collect, g.collect)
+	fmt.Fprintf(w, "Go heap\t%s\t%s\t%s\tthe memory that Go scans\n", a.goHeap, m.goHeap, g.goHeap)
+	fmt.Fprintf(w, "resident\t%s\t%s\t%s\tall that the process holds\n", a.resident, m.resident, g.resident)
+	fmt.Fprintf(w, "afterwards\t%s\t%s\t%s\twhat it holds after Close and debug.FreeOSMemory\n", a.left, m.left, g.left)
 	return w.Flush()
 }
 

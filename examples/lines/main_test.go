@@ -34,8 +34,8 @@ func TestAnyBytesAndAnyLineLengthAreCounted(t *testing.T) {
 	}
 
 	for path, want := range map[string]string{
-		root: "5 files, 5,008 lines, 5,005 distinct", link: "5,008 lines, 5,005 distinct",
-		filepath.Join(root, "plain"): "4 lines, 3 distinct", tempDir(t): "0 lines",
+		root: "files: 5, lines: 5,008, distinct: 5,005;", link: "lines: 5,008, distinct: 5,005;",
+		filepath.Join(root, "plain"): "lines: 4, distinct: 3;", tempDir(t): "lines: 0,",
 	} {
 		var out strings.Builder
 		require.NoError(t, run(path, &out, io.Discard))

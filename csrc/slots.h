@@ -1,5 +1,7 @@
 // A span cut into equal slots. Nothing is stored in a slot, so a write after free cannot mislead
-// the allocator. A record beside the span says which of three states each slot is in:
+// the allocator, or hide a second free. That costs time when cores free each other's objects, for
+// they write to the same cache lines of the record beside the span. It says which of three states
+// each slot is in:
 //
 //   available   its bit is set; guarded by the central list's lock
 //   listed      neither; it waits in a processor's free list

@@ -9,6 +9,7 @@ import (
 	"regexp"
 	"strings"
 	"testing"
+	"unicode/utf8"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
@@ -61,6 +62,15 @@ func TestEveryLinkInTheDocsLeadsToAFileAndAHeading(t *testing.T) {
 		}
 	}
 	assert.Positive(t, links)
+}
+
+func TestTheProseOfTheDocsIsWrappedAtOneWidth(t *testing.T) {
+	unwrappable := regexp.MustCompile("(?ms)^```.*?^```|^(\\||!\\[)[^\n]*") // code, a table's row or an image
+	for _, page := range pages() {
+		for line := range strings.SplitSeq(unwrappable.ReplaceAllString(string(Must(os.ReadFile(page))), ""), "\n") {
+			assert.LessOrEqual(t, utf8.RuneCountInString(line), 100, "%s: %s", page, line)
+		}
+	}
 }
 
 // anchors are the names that GitHub gives to a page's headings.

@@ -20,6 +20,10 @@ type MapOptions struct {
 	// Name is shown in Stats and in errors.
 	Name string
 	// Limit is the most that Stats().Held may reach. 0 is no limit, and any other is at least 1 MiB.
+	//
+	// Leave a tenth to spare. Memory is reused in blocks, so a full map may have to lose 1% of its entries before it
+	// takes new ones, and up to 4% if it is small or was offered many more. What fits also varies by a few percent
+	// from one map to the next, though a full map's snapshot does load under the same Limit.
 	Limit Size
 	// Lenient lets [Map.Load] drop the values of fields that V no longer has, and leave new unexported fields zero.
 	// Without it, such a snapshot is refused.

@@ -1,5 +1,10 @@
 // Package codec turns Go values into bytes and back: Keys for keys, Plain for the values that need no codec,
 // and Binary for ordinary ones. Each looks at its type once, by reflection, and then works on memory.
+//
+// Binary finds the shape of every type that its own leads to (shape.go), by the rules of rules.go, and makes a plan for
+// each (plan.go). Nested structs are laid flat, and neighbouring numbers are one step. Only maps, a type's own methods
+// and interfaces with methods need reflection after that. Version 1 of the format needs no second decoder: the same Go
+// type gets a second shape by that version's rules, whose plan reads the bytes that have its fingerprint.
 package codec
 
 import (

@@ -8,7 +8,10 @@
 //	evict  the cache, which makes room by evicting
 //	keep   the map, which makes room by compacting and growing
 //
-// docs/design.md numbers the steps of the main operations. The other packages in this folder are data structures and
+// The store carries a few things that only the cache reads: an entry's expiry and marks, a segment's epoch, the ghosts
+// in a bucket, and a local list's Stream.
+//
+// docs/design.md has the vocabulary and a Set's steps. The other packages in this folder are data structures and
 // formats, and none imports this one:
 //
 //	logs        a shard's segments: appending, the queues, what is due

@@ -22,6 +22,8 @@ package cache
 // from within them, so it must put back less than it is given. If it panics, it is still called for the other entries,
 // and a Set, Update, Resize or Trim still finishes. The first panic then goes on to the caller. A Load stops early.
 //
+// Entries are copied to the Go heap for f. A Set copies what it evicts, and a Resize or a Trim a few MiB at a time.
+//
 // Functions are called in the order in which they were added, and none can be removed. A nil one is ignored. One that
 // refers to the cache does not keep a dropped cache from being released and reported.
 func (c *Cache) OnEvict(f func(key, value []byte, expired bool)) {

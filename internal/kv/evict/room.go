@@ -16,7 +16,8 @@ var errNoRoom = errors.New("no room")
 // cannot gives back all that it has, and tries again alone. If a shrink has left too little even for that, it
 // tries once more when the shrink is over or between its steps, and then the cap has room for the longest entry.
 //
-// So a Set never waits for room while it has segments, and nothing can wait for it in turn.
+// So a Set never waits for room while it has segments, and nothing can wait for it in turn. But each cleans a segment of
+// its own, so dozens that meet in a cache of 64 segments can empty probation, and go on to evict from main.
 func (c *Cache) setSlow(w *write, unless *watch, need int, gone *notices) (bool, error) {
 	// A reader must find the old value until there is the new one, and a watched entry is not evicted.
 	if unless == nil && c.has(w, gone) {

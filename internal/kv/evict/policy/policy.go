@@ -1,9 +1,21 @@
 // Package policy decides what is admitted, kept and evicted: numbers in, decisions out. It has no
 // lock and knows no address.
 //
-// Entries wait in two queues. Main keeps what has been of use, and Probation gives new keys their chance,
-// for as long as that has lately been worth it. docs/design.md explains the whole, and each rule here names
-// the pattern that needs it. Everything is measured in bytes, time too: it passes as new keys come.
+// Entries wait in two first-in, first-out queues. A write that needs room takes it from the front of Probation if that
+// is longer than its target, and otherwise from the front of Main.
+//
+// A key's first write says little about whether it will be read, so a new key starts in Probation. At the front it moves
+// to Main if it was read, and is dropped if it was not. The time that an entry takes to pass through Main is a lap. At
+// the front of Main, it goes round again if it has a read to its credit.
+//
+// A key that is dropped from Probation leaves a ghost. If it comes back within a lap, it would have been a hit in Main,
+// and now goes straight there. Its miss also shows that Probation is too short, and raises the target.
+//
+// So entries that are never read do not leave in order of age. What first filled the cache stays in Main until that is
+// stale, while newer entries pass through Probation.
+//
+// Each rule in shard.go names the pattern that needs it. Everything is measured in bytes, time too: it passes as new
+// keys come, so the policy acts alike at any rate of requests.
 package policy
 
 import (

@@ -6,13 +6,13 @@ import (
 )
 
 // Every error in this module wraps one of these; test for them with [errors.Is]. After a failure
-// the allocator, and all that it handed out, stay usable.
+// the allocator, Map or cache stays usable, and so does all that it handed out.
 var (
 	// ErrClosed means that the allocator, Map or cache was closed, or was not made by its constructor.
 	ErrClosed = report.ErrClosed
 	// ErrInvalid means that a size, alignment or option makes no sense, or overflows.
 	ErrInvalid = report.ErrInvalid
-	// ErrLimit means that the allocator's own limit forbids the request.
+	// ErrLimit means that a Limit, or a cache's MaxBytes, forbids the request.
 	ErrLimit = report.ErrLimit
 	// ErrNoMemory means that the operating system refused memory.
 	ErrNoMemory = report.ErrNoMemory

@@ -97,6 +97,19 @@ func TestOnlyLenientDropsAValueOrLeavesAnUnexportedFieldZero(t *testing.T) {
 	}
 }
 
+func TestARefusalNamesEveryFieldThatLenientWouldDrop(t *testing.T) {
+	type before struct {
+		Fax, Name string
+		Home      struct{ Zip, City string }
+	}
+	type after struct {
+		Title string
+		Home  struct{ City string }
+	}
+	_, err := changed[after](t, before{Fax: "555"}, false)
+	requireTypeError(t, err, "set MapOptions.Lenient, which drops every field that is gone: Fax, Name, Zip")
+}
+
 func TestAChangeThatWouldAlterAValueIsRefusedEvenLeniently(t *testing.T) {
 	type of[T any] struct{ F T }
 	for _, lenient := range []bool{false, true} {

@@ -28,8 +28,9 @@ func (m *Map[K, V]) Save(ctx context.Context, w io.Writer, label string) (int, e
 // SaveFile is Save to a file that only its owner may read, in a folder that must exist. Whatever happens, even to
 // the process, path holds the old file or the new one, whole. When it returns nil, the new one is on the disk.
 //
-// The new file is written beside the old one, so the disk needs room for both. If the process is killed, the next
-// SaveFile to the same path removes the unfinished file.
+// It replaces whatever file path names. The new one is written beside that, so the disk needs room for both. If the
+// process is killed, the next SaveFile to the same path removes the unfinished file. That of another path stays, so do
+// not put a date or a process ID in the name.
 //
 // Windows promises less. There the file gets its folder's permissions, and the rename may not be atomic: a
 // crash during it may leave no file at path. LoadFile refuses a file that is not whole.

@@ -257,8 +257,8 @@ func TestAClosedMapRefusesWritesAndMissesReads(t *testing.T) {
 	fillMap(t, replaced, 0, 1, 1)
 	require.NoError(t, closed.Close())
 	require.NoError(t, open.Replace(replaced))
-	require.EqualError(t, closed.Replace(open), `map "test": replace the entries: it is closed`)
-	require.EqualError(t, open.Replace(closed), `map "test": replace the entries: the other map: it is closed`)
+	require.EqualError(t, closed.Replace(open), `map "test": replace the entries: the map is closed`)
+	require.EqualError(t, open.Replace(closed), `map "test": replace the entries: the other map is closed`)
 	for _, m := range []*Map[int, string]{closed, replaced, {}} {
 		m.Clear()
 		m.Trim()

@@ -2,6 +2,7 @@ package offheap
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"reflect"
 	"unsafe"
@@ -51,8 +52,10 @@ func NewPool[T any](o PoolOptions) (*Pool[T], error) {
 		central, err = core.NewPool((max(size, 1)+7)&^7, initial, o.GrowCount, int64(o.Limit))
 	}
 	if err != nil {
-		request := fmt.Sprintf("create for %v of %v with InitialCount %d, GrowCount %d and Limit %v",
-			reflect.TypeFor[T](), Size(size), o.InitialCount, o.GrowCount, o.Limit)
+		request := fmt.Sprint("create for ", reflect.TypeFor[T]())
+		if !errors.Is(err, ErrPointers) {
+			request += fmt.Sprintf(" of %v with InitialCount %d, GrowCount %d and Limit %v", Size(size), o.InitialCount, o.GrowCount, o.Limit)
+		}
 		return nil, registry.Refuse(poolKind, o.Name, request, err)
 	}
 	f := front.New(central)

@@ -124,6 +124,7 @@ func TestAPoolOrAHeapAdvisesOnlyWhatItCanHold(t *testing.T) {
 	} {
 		require.ErrorIs(t, err, ErrPointers)
 		assert.Regexp(t, advice+"$", err.Error())
+		assert.NotContains(t, err.Error(), "InitialCount")
 	}
 }
 

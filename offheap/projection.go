@@ -13,6 +13,8 @@ import (
 // A Projection reads some fields of a [Map]'s values, and decodes no others. Its results are copies, like the Map's. It
 // follows the Map through Replace, Load and Close, and keeps it alive. It is safe for concurrent use. Make one with
 // [Project], once, and keep it; the zero value acts as closed.
+//
+// A read still copies the entry's bytes, since it takes no lock. For a record of many kilobytes that is most of its time.
 type Projection[K comparable, P any] struct {
 	of     *table[K] // inside the Map
 	values codec.Projection[P]

@@ -127,6 +127,7 @@ func TestAProjectionThatMayNotHoldAValueIsRefusedWithThePath(t *testing.T) {
 		"it is spelled ID":                Err(Project[struct{ Id int32 }](m)),
 		"it is inside the embedded place": Err(Project[struct{ Host string }](openMap[int, struct{ place }](t, 0))),
 		".Name is a func":                 Err(Project[struct{ Name func() }](m)),
+		"{S}; it can only be read whole":  Err(Project[struct{ S string }](openMap[int, map[string]any](t, 0))),
 		"the map is nil":                  Err(Project[brief]((*Map[int, customer])(nil))),
 	} {
 		require.ErrorIs(t, err, ErrInvalid, want)

@@ -3,6 +3,7 @@ package codec
 import (
 	"fmt"
 	"reflect"
+	"slices"
 	"strings"
 )
 
@@ -11,7 +12,7 @@ import (
 // advice says what to do about two shapes that do not match.
 func (p purpose) advice(from, to *shape) string {
 	switch {
-	case p == toProject && (from.converter != nil || from.op == opInterface):
+	case p == toProject && (from.converter != nil || from.op == opInterface || from.op == opMap && to.isStruct()):
 		return "it can only be read whole, so give it the stored type"
 	case p == toProject:
 		return "give it a type that holds every value of the stored one"
@@ -22,6 +23,16 @@ func (p purpose) advice(from, to *shape) string {
 	}
 	return "to keep the values, load them into the stored type and copy them over; " +
 		"to drop a field's values, give it another name and set MapOptions.Lenient"
+}
+
+// errGone is for a dropped field that has a value. Lenient would drop all that are gone, so it names the others too.
+func errGone(c *conversion, gone []string) error {
+	others := ""
+	if gone = slices.Compact(slices.Sorted(slices.Values(gone))); len(gone) > 1 {
+		others = ", which drops every field that is gone: " + shorten(strings.Join(gone, ", "))
+	}
+	return fmt.Errorf("this %v is no longer stored here, and is not zero or nil in every entry; if it was renamed, tag the new field "+
+		"`offheap:%q`; if it has moved, keep it until you have copied it over; to drop its values, set MapOptions.Lenient%s", c.from, c.name, others)
 }
 
 // whereIs is a hint about a field that a struct seems to have, but does not store under that name.

@@ -19,6 +19,7 @@ type rewrite struct {
 
 	types    map[uint64]*storedType // by their stored ids
 	builtins []*conversion          // by their codes, if an interface may hold a type that has changed
+	gone     []string               // the matcher's, for an error
 }
 
 // apply rewrites what follows an encoding's prefix. The result is in a buffer's spare room, which it extends if it must.
@@ -135,8 +136,7 @@ func (r *rewriter) drop(c *conversion) bool {
 	}
 	if c.action == dropIfZero {
 		if _, ok := cutZeros(c.from, 1, r.src[start:r.at]); !ok {
-			return r.fail(fmt.Errorf("this %v is no longer stored here, and is not zero or nil in every entry; if it was renamed, tag the new field "+
-				"`offheap:%q`; if it has moved, keep it until you have copied it over; to drop its values, set MapOptions.Lenient", c.from, c.name))
+			return r.fail(errGone(c, r.gone))
 		}
 	}
 	return true

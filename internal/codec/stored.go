@@ -97,6 +97,7 @@ func (f *format) importer(stored description, lenient bool) (Import, error) {
 	if m.typesDiffer {
 		w.builtins = m.matchTypes(from.types)
 	}
+	w.gone = m.gone
 	deeper := *f
 	deeper.extraDepth = maxCalls
 	return func(src []byte, room *[]byte) ([]byte, error) {

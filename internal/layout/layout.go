@@ -87,7 +87,7 @@ func remedy(part reflect.Type) (advice, handle string) {
 	case part.Kind() == reflect.Pointer:
 		return "; use an index", "Ref"
 	case part.Kind() == reflect.UnsafePointer:
-		return "; in place of an atomic.Pointer, use an index in an atomic.Int64", "AtomicRef"
+		return "; if it is inside an atomic.Pointer, use an index in an atomic.Int64", "AtomicRef"
 	}
 	return "", ""
 }

@@ -1,7 +1,6 @@
 package registry
 
 import (
-	"errors"
 	"fmt"
 
 	"github.com/arena/arena/internal/mem"
@@ -11,13 +10,17 @@ import (
 // Identity is the part of a Handle that words errors and keeps samples. A copy does not hide a leak.
 type Identity struct{ entry *entry }
 
-// Refuse words a failure: who was asked, for what, and why not. A bare ErrLimit gains the figures.
+// Refuse words a failure: who was asked, for what, and why not. A bare ErrLimit gains the figures,
+// and a bare ErrClosed the kind.
 func (i Identity) Refuse(request string, cause error) error {
 	e := i.entry
 	if e == nil {
-		return fmt.Errorf("%s: %w, since it was not made by its constructor", request, report.ErrClosed)
+		return fmt.Errorf("%s: the receiver was not made by its constructor, so it acts as %w", request, report.ErrClosed)
 	}
-	if errors.Is(cause, report.ErrLimit) && errors.Unwrap(cause) == nil {
+	switch cause { //nolint:errorlint // one that is wrapped has its words already
+	case report.ErrClosed:
+		cause = fmt.Errorf("the %s is %w", e.kind, cause)
+	case report.ErrLimit:
 		e.mu.Lock()
 		u := e.usage()
 		e.mu.Unlock()

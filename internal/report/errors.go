@@ -6,7 +6,7 @@ import "errors"
 
 // The sentinels.
 var (
-	ErrClosed   = errors.New("it is closed")
+	ErrClosed   = errors.New("closed")
 	ErrInvalid  = errors.New("invalid argument")
 	ErrLimit    = errors.New("limit reached")
 	ErrNoMemory = errors.New("the operating system refused memory")

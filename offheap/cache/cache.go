@@ -12,6 +12,8 @@
 // in keys and values has been written after it, unless it is deleted, rewritten or expires, or the cache
 // shrinks. Each write counts as 8 bytes at least, and a rewrite starts a new sixteenth. This holds as long
 // as the system supplies the memory, and the cache has fewer than the most entries, which [Options] gives.
+// One pattern can defeat it: nearly every entry of a full cache is rewritten in the same size, in bursts that come
+// exactly a quarter of MaxBytes apart.
 //
 // No other entry is promised to stay, even if all would fit. For data that must not be lost, use [offheap.Map].
 package cache

@@ -225,7 +225,8 @@ func TestClosedAndZeroCachesRefuseWritesAndMiss(t *testing.T) {
 	closed := open(t, miB)
 	fill(t, closed, 0, 10, 10)
 	require.NoError(t, closed.Close())
-	require.EqualError(t, closed.Resize(miB), `cache "test": resize to 1.0 MiB: it is closed`)
+	require.EqualError(t, closed.Resize(miB), `cache "test": resize to 1.0 MiB: the cache is closed`)
+	require.EqualError(t, new(Cache).Resize(miB), "resize to 1.0 MiB: the receiver was not made by its constructor, so it acts as closed")
 	for _, c := range []*Cache{closed, {}} {
 		c.Clear()
 		require.NoError(t, c.Close())
@@ -266,7 +267,7 @@ func TestStatsCountAndReadWell(t *testing.T) {
 	present(t, c, 0, 1600, 100)
 	s := c.Stats()
 	assert.Equal(t, `cache "test": 139 KiB in use, 192 KiB held, limit 1.0 MiB, 1,200 entries, 75.0% hit ratio, 0 evictions, 0 expirations`, fmt.Sprint(s))
-	assert.Contains(t, Stats{Entries: 1, Evictions: 1, Expirations: 1}.String(), "1 entry, 0.0% hit ratio, 1 eviction, 1 expiration")
+	assert.Contains(t, Stats{Entries: 1, Evictions: 1, Expirations: 1}.String(), "1 entry, 1 eviction, 1 expiration")
 	var out strings.Builder
 	slog.New(slog.NewTextHandler(&out, nil)).Info("", "c", s)
 	assert.Contains(t, out.String(), `c.limit="1.0 MiB" c.entries=1200 c.hit_ratio=75.0% c.hits=1200 c.misses=400`)

@@ -29,9 +29,14 @@ func (c *Cache) Stats() Stats {
 // String gives one line, such as
 //
 //	cache "users": 230 MiB in use, 256 MiB held, limit 256 MiB, 2,031,616 entries, 93.4% hit ratio, ...
+//
+// It leaves out the hit ratio until there has been a lookup.
 func (s Stats) String() string {
-	return fmt.Sprintf("%v, %s, %s hit ratio, %s, %s", s.Stats, report.Count(s.Entries, "entry"), s.hitRatio(),
-		report.Count(s.Evictions, "eviction"), report.Count(s.Expirations, "expiration"))
+	line := fmt.Sprintf("%v, %s", s.Stats, report.Count(s.Entries, "entry"))
+	if s.Hits != 0 || s.Misses != 0 {
+		line += ", " + s.hitRatio() + " hit ratio"
+	}
+	return fmt.Sprintf("%s, %s, %s", line, report.Count(s.Evictions, "eviction"), report.Count(s.Expirations, "expiration"))
 }
 
 // LogValue gives slog the attributes of [offheap.Stats.LogValue], the counts and the hit ratio.

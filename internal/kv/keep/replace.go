@@ -29,7 +29,7 @@ func (m *Map) Replace(next *Map) error {
 
 // swap returns m's old store, which the caller must leave.
 func (m *Map) swap(next *Map) (old *store, err error) {
-	errNextClosed := fmt.Errorf("the other map: %w", report.ErrClosed)
+	errNextClosed := fmt.Errorf("the other map is %w", report.ErrClosed)
 	if next == nil {
 		return nil, errNextClosed
 	}

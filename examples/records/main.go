@@ -33,8 +33,12 @@ func main() {
 }
 
 func run(count int, out io.Writer) error {
-	fmt.Fprintf(out, "%s customers, each with strings, a slice, a time and a JSON object (C core: %t)\n\n",
-		humanize.Comma(int64(count)), offheap.Cgo)
+	fmt.Fprintf(out, "There are %s customers, each with strings, a slice, a time and a JSON object.\n", humanize.Comma(int64(count)))
+	if offheap.Cgo {
+		fmt.Fprint(out, "Off-heap memory comes from the library's C core.\n\n")
+	} else {
+		fmt.Fprint(out, "Off-heap memory comes from the fallback in Go, since this build has no C core.\n\n")
+	}
 	ours, err1 := inMap(count)
 	theirs, err2 := inGoMap(count)
 	if err := errors.Join(err1, err2); err != nil {
@@ -49,7 +53,8 @@ func run(count int, out io.Writer) error {
 	row("Go heap", ours.goHeap, theirs.goHeap, "the part that Go scans, and lets garbage double")
 	row("collection", ours.collection, theirs.collection, "the time of one full garbage collection")
 	row("write", ours.write, theirs.write, "the time to make a record and store it")
-	row("read a field", ours.read, theirs.read, "the time to get the name at a random key")
+	row("read a field", ours.field, theirs.field, "the time to get the name at a random key")
+	row("read it all", ours.whole, theirs.whole, "the same for a whole record, which only we copy")
 	return w.Flush()
 }
 
@@ -63,10 +68,15 @@ func inMap(count int) (costs, error) {
 	if err != nil {
 		return costs{}, err
 	}
-	return measure(count, customers.Set, func(key string) string {
+	field := func(key string) string {
 		c, _ := names.Get(key)
 		return c.Name
-	})
+	}
+	whole := func(key string) string {
+		c, _ := customers.Get(key)
+		return c.Name
+	}
+	return measure(count, customers.Set, field, whole)
 }
 
 // inGoMap holds pointers and takes no lock, which is a Go map's best case.
@@ -76,15 +86,16 @@ func inGoMap(count int) (costs, error) {
 		customers[key] = &c
 		return nil
 	}
-	return measure(count, set, func(key string) string { return customers[key].Name })
+	name := func(key string) string { return customers[key].Name }
+	return measure(count, set, name, name)
 }
 
 type costs struct {
-	memory, goHeap          offheap.Size
-	collection, write, read time.Duration
+	memory, goHeap                  offheap.Size
+	collection, write, field, whole time.Duration
 }
 
-func measure(count int, set func(key string, c Customer) error, name func(key string) string) (c costs, err error) {
+func measure(count int, set func(key string, c Customer) error, field, whole func(key string) string) (c costs, err error) {
 	start := time.Now()
 	for i := range count {
 		id := strconv.Itoa(i)
@@ -107,13 +118,19 @@ func measure(count int, set func(key string, c Customer) error, name func(key st
 	c.goHeap = offheap.Size(stats.HeapAlloc)
 	c.memory = c.goHeap + offheap.Total().Held
 
-	start = time.Now()
+	if c.field, err = timeReads(count, field); err == nil {
+		c.whole, err = timeReads(count, whole)
+	}
+	return c, err
+}
+
+func timeReads(count int, name func(key string) string) (time.Duration, error) {
+	start := time.Now()
 	for range count {
 		id := strconv.Itoa(rand.IntN(count))
 		if got := name("customer/" + id); got != "Customer "+id {
-			return c, fmt.Errorf("customer %s has the name %q", id, got)
+			return 0, fmt.Errorf("customer %s has the name %q", id, got)
 		}
 	}
-	c.read = time.Since(start) / time.Duration(count)
-	return c, nil
+	return time.Since(start) / time.Duration(count), nil
 }

@@ -17,6 +17,6 @@ func TestEachFigureIsShownForBothMapsAndExplained(t *testing.T) {
 }
 
 func TestAWrongReadIsAnError(t *testing.T) {
-	_, err := measure(1, func(string, Customer) error { return nil }, func(string) string { return "Ada" })
+	_, err := timeReads(1, func(string) string { return "Ada" })
 	assert.EqualError(t, err, `customer 0 has the name "Ada"`)
 }

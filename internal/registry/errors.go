@@ -17,7 +17,8 @@ func (i Identity) Refuse(request string, cause error) error {
 	if e == nil {
 		return fmt.Errorf("%s: the receiver was not made by its constructor, so it acts as %w", request, report.ErrClosed)
 	}
-	switch cause { //nolint:errorlint // one that is wrapped has its words already
+	//nolint:errorlint // one that is wrapped has its words already
+	switch cause {
 	case report.ErrClosed:
 		cause = fmt.Errorf("the %s is %w", e.kind, cause)
 	case report.ErrLimit:

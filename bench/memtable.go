@@ -64,7 +64,11 @@ func memtableExperiment(name string, keys, valueSize, goroutines, garbage int) e
 	}
 	title := fmt.Sprintf("%d keys with values of %d B, on %d goroutines, with %d B of garbage for each call", keys, valueSize, goroutines, garbage)
 	return experiment{name: name, title: title, rounds: 5, sides: []side{
-		{name: "arena", measure: func() figures { return measure(must(NewMemtable("bench", 0))) }},
+		{name: "arena", measure: func() figures {
+			m := must(NewMemtable("bench", 0))
+			defer m.arena.Close() // the memtable's own Close logs a line
+			return measure(m)
+		}},
 		{name: "Go pointers", measure: func() figures { return measure(new(goMemtable)) }},
 	}}
 }

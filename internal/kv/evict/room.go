@@ -46,6 +46,7 @@ func (c *Cache) setSlow(w *write, unless *watch, need int, gone *notices) (bool,
 // A long value is streamed into the segments that are emptied for it, if the cache is too large for the processor to have
 // those cached. Below either of these sizes it gains little, and far below them a plain copy is twice as fast.
 // Nor does it gain with listeners, for which the segments have just been read.
+// The price is that a Get right after the Set finds the value in none of the processor's caches.
 const streamedValue, streamingCap = 12 << 10, 128 << 20
 
 func (c *Cache) makeRoomAndSet(w *write, unless *watch, need int, alone bool, gone *notices) (bool, error) {

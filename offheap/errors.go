@@ -12,7 +12,7 @@ var (
 	ErrClosed = report.ErrClosed
 	// ErrInvalid means that a size, alignment or option makes no sense, or overflows.
 	ErrInvalid = report.ErrInvalid
-	// ErrLimit means that a Limit, or a cache's MaxBytes, forbids the request.
+	// ErrLimit means that a Limit, a cache's MaxBytes, or a fixed bound such as a key's length, forbids the request.
 	ErrLimit = report.ErrLimit
 	// ErrNoMemory means that the operating system refused memory.
 	ErrNoMemory = report.ErrNoMemory

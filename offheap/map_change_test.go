@@ -100,14 +100,14 @@ func TestOnlyLenientDropsAValueOrLeavesAnUnexportedFieldZero(t *testing.T) {
 func TestARefusalNamesEveryFieldThatLenientWouldDrop(t *testing.T) {
 	type before struct {
 		Fax, Name string
-		Home      struct{ Zip, City string }
+		Home      struct{ Name, City string }
 	}
 	type after struct {
 		Title string
 		Home  struct{ City string }
 	}
 	_, err := changed[after](t, before{Fax: "555"}, false)
-	requireTypeError(t, err, "set MapOptions.Lenient, which drops every field that is gone: Fax, Name, Zip")
+	requireTypeError(t, err, "set MapOptions.Lenient, which drops every field that is gone: after.Fax, after.Name, struct{City}.Name")
 }
 
 func TestAChangeThatWouldAlterAValueIsRefusedEvenLeniently(t *testing.T) {

@@ -14,6 +14,7 @@ func TestEachFigureIsShownForBothMapsAndExplained(t *testing.T) {
 	assert.Contains(t, out.String(), "2,000 customers")
 	assert.Regexp(t, `\nmemory +[\d.]+ [KM]iB +[\d.]+ [KM]iB +what the program holds`, out.String())
 	assert.Regexp(t, `\nread a field +\S+s +\S+s +the time to get`, out.String())
+	assert.Regexp(t, `\nread it all +\S+s +\S+s +\w`, out.String())
 }
 
 func TestAWrongReadIsAnError(t *testing.T) {

@@ -73,7 +73,7 @@ type matcher struct {
 	typesDiffer bool // an interface may hold a type that has changed
 	conversions map[[2]*shape]*conversion
 	work        int
-	gone        []string // the names of the fields that it has dropped
+	gone        []string // the fields that it has dropped, each with the struct that lacks it
 }
 
 // maxWork bounds the matcher's time, memory and stack, whatever a description says. A pair of shapes costs pairWork,
@@ -230,7 +230,8 @@ func (m *matcher) matchFields(c *conversion) error {
 			if m.purpose == toLoad {
 				gone.action = dropIfZero
 			}
-			c.parts, m.gone = append(c.parts, part{conversion: gone, path: "." + gone.name}), append(m.gone, gone.name)
+			c.parts = append(c.parts, part{conversion: gone, path: "." + gone.name})
+			m.gone = append(m.gone, cmp.Or(c.to.typ.Name(), c.to.spell(1))+"."+gone.name)
 		}
 	}
 	if !slices.IsSorted(order) {
